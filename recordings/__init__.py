@@ -1,0 +1,1 @@
+"""Files to recordings, scorings and cohorts; the simulator."""

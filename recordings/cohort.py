@@ -1,0 +1,282 @@
+"""The cohort file: a row per night, checked whole before any work starts."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from .errors import InputError, reading, require
+from .files import PathLike, existing, head, parts_of
+from .numbers import MISSING
+from .read import open_source, read_recording
+from .recording import Recording, check_sensor
+from .scoring import Scoring
+from .scorings.labels import label_table
+from .scorings.read import read_scoring
+from .signals.channels import choose
+from .signals.tables import unknown_rate
+from .text import Table, find_table, read_document, table_from_rows
+
+_REQUIRED = ("night", "subject", "sensor", "recording")
+_SCORINGS = {
+    "events": "events",
+    "epochs": "epochs",
+    "hypnogram": "stages",
+}  # Column: what its file must hold.
+_OWN_COLUMNS = (*_REQUIRED, *_SCORINGS, "channel", "rate_hz", "ahi", "offset_s", "split", "simulated")
+_MAX_AHI = 250
+
+
+@dataclass(frozen=True, eq=False)
+class CohortNight:
+    """One row. `ahi` is the stated one, or else counted from the events; `groups` holds the other columns."""
+
+    night: str
+    subject: str
+    sensor: str
+    recording: Path
+    channel: str | None = None
+    rate_hz: float | None = None
+    ahi: float | None = None
+    scorings: dict[str, Scoring] = field(default_factory=dict)
+    offset_s: float | None = None
+    split: str | None = None
+    simulated: bool = False
+    groups: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def has_reference(self) -> bool:
+        return self.ahi is not None or self.has_labels
+
+    @property
+    def has_labels(self) -> bool:
+        return "events" in self.scorings or "epochs" in self.scorings
+
+    def read(self) -> Recording:
+        return read_recording(self.recording, sensor=self.sensor, channel=self.channel, rate_hz=self.rate_hz)
+
+
+@dataclass(frozen=True, eq=False)
+class Cohort:
+    """Nights with their references. `skipped` maps each night that was left out to the reason."""
+
+    name: str
+    nights: tuple[CohortNight, ...]
+    warnings: tuple[str, ...] = ()
+    skipped: dict[str, str] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.nights)
+
+    @property
+    def subjects(self) -> list[str]:
+        return sorted({night.subject for night in self.nights})
+
+
+def read_cohort(path: PathLike, *, labels: PathLike | None = None, skip_bad: bool = False) -> Cohort:
+    """Read a cohort from CSV or .xlsx, and raise one error that lists every fault by row.
+
+    Args:
+        labels: A TOML file of further label spellings for the scorings.
+        skip_bad: Leave out the nights whose files cannot be read, instead of raising.
+    """
+    path = existing(path)
+    label_table(labels)
+    if (table := cohort_table(path)) is None:
+        raise InputError(
+            f"{path}: is no cohort file. Its header must name the columns {', '.join(_REQUIRED)}."
+        )
+    if missing := [column for column in _REQUIRED if column not in table.columns]:
+        raise InputError(
+            f"{path}: has no column {', '.join(missing)}. A cohort needs {', '.join(_REQUIRED)}."
+        )
+    columns = {name: table.column(name) for name in table.columns if name}
+    rows = [{name: cells[at] for name, cells in columns.items()} for at in range(len(table.rows))]
+    rows = [{name: cell for name, cell in row.items() if cell.lower() not in MISSING} for row in rows]
+    nights, faults, warnings, skipped = [], [], [], {}
+    for line, row, row_faults in zip(table.lines, rows, _faults_between_rows(rows), strict=True):
+        night = _parse_row(path.parent, row, row_faults)
+        file_faults: list[str] = []
+        notes: list[str] = []
+        night = _open_files(path.parent, row, night, labels, file_faults, notes)
+        warnings += [f"{night.night}: {note}" for note in notes]
+        if skip_bad and file_faults:
+            skipped[night.night] = " ".join(file_faults)
+        else:
+            row_faults += file_faults
+            nights.append(night)
+        faults += [f"row {line} ({night.night or 'no name'}): {fault}" for fault in row_faults]
+    if faults:
+        count = f"{len(faults)} faults" if len(faults) > 1 else "1 fault"
+        raise InputError("\n  ".join([f"{path}: {count} to correct.", *faults]))
+    if not nights:
+        raise InputError(
+            f"{path}: lists no readable night. Add a row per night. {' '.join(skipped.values())}".strip()
+        )
+    return Cohort(str(path), _one_spelling(nights), tuple(warnings), skipped)
+
+
+def pool(cohorts: Sequence[Cohort]) -> Cohort:
+    """Several cohorts as one. The same subject name is taken to be the same person."""
+    if len(cohorts) == 1:
+        return cohorts[0]
+    names = [night.night for cohort in cohorts for night in cohort.nights]
+    clash = len(set(names)) < len(names)
+    nights = [
+        replace(night, night=f"{at}:{night.night}" if clash else night.night)
+        for at, cohort in enumerate(cohorts, 1)
+        for night in cohort.nights
+    ]
+    return Cohort(
+        " + ".join(cohort.name for cohort in cohorts),
+        _one_spelling(nights),
+        tuple(warning for cohort in cohorts for warning in cohort.warnings),
+        {night: why for cohort in cohorts for night, why in cohort.skipped.items()},
+    )
+
+
+def cohort_table(path: Path) -> Table | None:
+    def is_header(names: list[str]) -> bool:
+        return len(set(names) & set(_REQUIRED)) >= 2
+
+    if head(path, 4) not in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
+        return find_table(str(path), read_document(path), is_header)
+    tables = (table_from_rows(str(path), enumerate(sheet, 1), is_header) for sheet in read_sheets(path))
+    return next((table for table in tables if table), None)
+
+
+def read_sheets(path: Path) -> list[list[list[str]]]:
+    """Each sheet of a workbook as rows of text."""
+    require("train", f"{path}: reading a spreadsheet", "fastexcel")
+    import fastexcel
+
+    with reading(path, "a spreadsheet"):
+        book = fastexcel.read_excel(path)
+        sheets = [
+            book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string") for name in book.sheet_names
+        ]
+        return [[[cell or "" for cell in row] for row in sheet.to_polars().rows()] for sheet in sheets]
+
+
+def _one_spelling(nights: list[CohortNight]) -> tuple[CohortNight, ...]:
+    """S01 and s01 are one subject, who must not land on both sides of a split."""
+    spelling: dict[str, str] = {}
+    return tuple(replace(n, subject=spelling.setdefault(n.subject.casefold(), n.subject)) for n in nights)
+
+
+def _faults_between_rows(rows: list[dict[str, str]]) -> list[list[str]]:
+    has_references = any({"ahi", "events", "epochs"} & row.keys() for row in rows)
+    has_split = any("split" in row for row in rows)
+    names: set[str] = set()
+    faults = []
+    for row in rows:
+        found = []
+        if "night" in row and row["night"] in names:
+            found.append("this night's name is used twice. Give each row its own.")
+        if has_references and not {"ahi", "events", "epochs"} & row.keys():
+            found.append("no reference. Fill in ahi, events or epochs.")
+        if has_split and row.get("split", "").lower() not in ("train", "test"):
+            found.append(f'split is "{row.get("split", "")}". Write train or test.')
+        names.add(row.get("night", ""))
+        faults.append(found)
+    return faults
+
+
+def _parse_row(folder: Path, row: dict[str, str], faults: list[str]) -> CohortNight:
+    def number(column: str, low: float, high: float) -> float | None:
+        if column not in row:
+            return None
+        try:
+            value = float(row[column].replace(",", ".").replace("−", "-"))
+        except ValueError:
+            value = math.nan
+        if low <= value <= high:
+            return value
+        faults.append(f'{column} is "{row[column]}". Write a number from {low:g} to {high:g}.')
+        return None
+
+    faults += [f"{column} is empty. Fill it in." for column in _REQUIRED if column not in row]
+    try:
+        sensor = check_sensor(row["sensor"]) if "sensor" in row else ""
+    except InputError as error:
+        faults.append(str(error))
+        sensor = ""
+    return CohortNight(
+        night=row.get("night", ""),
+        subject=row.get("subject", ""),
+        sensor=sensor,
+        recording=_path(folder, row.get("recording", "")),
+        channel=row.get("channel"),
+        rate_hz=number("rate_hz", 0.99, 50_000),
+        ahi=number("ahi", 0, _MAX_AHI),
+        offset_s=number("offset_s", -1e6, 1e6),
+        split=row.get("split", "").lower() or None,
+        simulated=row.get("simulated", "").lower() in ("true", "yes", "1"),
+        groups={name: cell for name, cell in row.items() if name not in _OWN_COLUMNS},
+    )
+
+
+def _path(folder: Path, cell: str) -> Path:
+    return folder / cell.replace("\\", "/")
+
+
+def _open_files(
+    folder: Path,
+    row: dict[str, str],
+    night: CohortNight,
+    labels: PathLike | None,
+    faults: list[str],
+    notes: list[str],
+) -> CohortNight:
+    """Check the recording's header, read the scorings, and settle the AHI."""
+    try:
+        if "recording" in row:
+            source = open_source(first := parts_of(night.recording)[0], night.rate_hz)
+            if night.sensor:
+                choose(str(first), source.labels, night.channel, night.sensor)
+            if night.sensor != "beats" and not (source.knows_rate or "rate_hz" in row):
+                raise InputError(unknown_rate(first))
+            night = replace(night, simulated=night.simulated or source.simulated)
+    except InputError as error:
+        faults.append(str(error))
+    files: dict[str, Scoring] = {}
+    scorings = {}
+    for column in (column for column in _SCORINGS if column in row):
+        try:
+            if row[column] not in files:
+                files[row[column]] = read_scoring(_path(folder, row[column]), labels=labels)
+                notes += [f"{row[column]}: {note}" for note in files[row[column]].notes]
+            if getattr(scoring := files[row[column]], _SCORINGS[column]) is None:
+                why = " ".join(scoring.notes) or "Check the column that it is in."
+                raise InputError(f"{scoring.name}: holds no scored {_SCORINGS[column]}. {why}")
+            scorings[column] = scoring
+        except InputError as error:
+            faults.append(str(error))
+    night = replace(night, scorings=scorings)
+    try:
+        return night if faults or not night.sensor or "recording" not in row else _with_ahi(night, notes)
+    except InputError as error:
+        faults.append(str(error))
+        return night
+
+
+def _with_ahi(night: CohortNight, notes: list[str]) -> CohortNight:
+    if (events := night.scorings.get("events")) is None:
+        return night
+    count, sleep_hours = events.event_count or 0, night.scorings.get("hypnogram", events).sleep_hours
+    hours = sleep_hours if sleep_hours is not None else night.read().hours
+    if night.ahi is None:
+        if not hours or count / hours > _MAX_AHI:
+            raise InputError(
+                f"{count} events in {hours:.2f} h give no believable AHI. Check the files, or fill in ahi."
+            )
+        return replace(night, ahi=count / hours)
+    counted = count / max(hours, 1e-9)
+    highest = counted if sleep_hours else counted / 0.6  # Not all of a recording is sleep.
+    if not counted - max(5, 0.2 * counted) <= night.ahi <= highest + max(5, 0.2 * highest):
+        per = "sleep" if sleep_hours else "recording"
+        notes.append(
+            f"the stated AHI of {night.ahi:g} disagrees with the events: {counted:.1f} per hour of {per}. "
+            "The stated one is used."
+        )
+    return night

@@ -1,0 +1,54 @@
+"""Columns of text to numbers, whichever decimal mark they use."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from .errors import InputError
+from .recording import Floats, Mask
+
+MISSING = ("", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "-", "--", "–", "—", "?", ".")
+
+
+def parse_numbers(name: str, columns: Sequence[Sequence[str] | pl.Series]) -> list[tuple[Floats, Mask]]:
+    """Each column's values, NaN where missing, and which of its cells hold something that is no number.
+
+    The columns of one file settle the decimal mark together.
+    """
+    texts = [pl.Series(column, dtype=pl.String).str.strip_chars() for column in columns]
+    values = [text.cast(pl.Float64, strict=False) for text in texts]
+    if any(value.null_count() > text.null_count() for value, text in zip(values, texts, strict=True)):
+        texts = [text.str.replace_all("[\\s'’\"]", "").str.replace("−", "-") for text in texts]
+        comma = _decimal_comma(name, pl.concat(texts))
+        values = [_with_point(text, comma).cast(pl.Float64, strict=False) for text in texts]
+    parsed = []
+    for value, text in zip(values, texts, strict=True):
+        numbers = value.to_numpy(writable=True)
+        odd = np.isnan(numbers)
+        odd[odd] = ~text.filter(odd).fill_null("").str.to_lowercase().is_in(MISSING).to_numpy()
+        numbers[np.isinf(numbers)] = np.nan
+        parsed.append((numbers, odd))
+    return parsed
+
+
+def _with_point(text: pl.Series, decimal_comma: bool) -> pl.Series:
+    group = r"\." if decimal_comma else ","
+    grouped = text.str.contains(rf"^[+-]?[1-9]\d{{0,2}}({group}\d{{3}})+([.,]\d*)?$")
+    plain = text.str.replace_all(group, "").zip_with(grouped.fill_null(False), text)
+    return plain.str.replace(",", ".", literal=True) if decimal_comma else plain
+
+
+def _decimal_comma(name: str, text: pl.Series) -> bool:
+    numeric = text.filter(text.str.contains(r"^[+-]?[\d.,]*\d[\d.,]*([eE][+-]?\d+)?$"))
+    commas = numeric.filter(numeric.str.contains(",", literal=True))
+    if commas.is_empty() or commas.str.contains(r",.*[.,]").any():
+        return False
+    if not commas.str.contains(r"^[+-]?[1-9]\d{0,2},\d{3}$").all():
+        return True
+    if numeric.str.contains(".", literal=True).any():
+        return False
+    raise InputError(
+        f'{name}: in "{commas[0]}" the comma could mark decimals or thousands. '
+        "Save the numbers with a decimal point and no thousands separator."
+    )

@@ -1,0 +1,113 @@
+"""From a path to a recording, whatever the format."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from . import limits
+from .errors import InputError
+from .files import PathLike, content_hash, head, parts_of
+from .recording import Recording, check_sensor
+from .signals import edf, wfdb
+from .signals.channels import choose, sensor_of
+from .signals.join import join
+from .signals.source import Source
+
+
+def read_recording(
+    source: PathLike,
+    *,
+    sensor: str | None = None,
+    channel: str | Sequence[str] | None = None,
+    rate_hz: float | None = None,
+) -> Recording:
+    """Read one sensor's night from a file, or from a folder or pattern of its parts.
+
+    Args:
+        sensor: `belt`, `bed`, `imu`, `beats` or `ecg`. By default the channels' labels tell.
+        channel: A label, or several as a list or joined by `+`. By default the best for the sensor.
+        rate_hz: The sampling rate, for a file that holds neither a rate nor times.
+    """
+    return read_for_model(source, sensor, channel, rate_hz, ())
+
+
+def read_for_model(
+    source: PathLike,
+    sensor: str | None,
+    channel: str | Sequence[str] | None,
+    rate_hz: float | None,
+    suits: Sequence[str],
+) -> Recording:
+    """As `read_recording`, preferring the sensors that a model `suits`."""
+    sensor = sensor and check_sensor(sensor)
+    parts = [_read_part(path, sensor, channel, rate_hz, suits) for path in parts_of(source)]
+    return parts[0] if len(parts) == 1 else join(str(source), parts)
+
+
+def open_source(path: Path, rate_hz: float | None) -> Source:
+    """Recognise a signal file by its content, and read no more than its header."""
+    if rate_hz is not None:
+        limits.check_rate(path, rate_hz)
+    opening, suffix = head(path, 256), path.suffix.lower()
+    if edf.is_edf(opening) or suffix in (".edf", ".bdf", ".rec"):
+        return edf.open_edf(path)
+    if suffix == ".hea" or (suffix == ".dat" and path.with_suffix(".hea").is_file()):
+        return wfdb.open_record(path.with_suffix(".hea"))
+    if wfdb.is_annotations(path):
+        return wfdb.open_beat_annotations(path, rate_hz)
+    from .signals import tables  # Imports polars, which the formats above can do without.
+
+    if opening.startswith(b"PAR1"):
+        return tables.open_parquet(path, rate_hz)
+    return (tables.open_npy if opening.startswith(b"\x93NUMPY") else tables.open_text)(path, rate_hz)
+
+
+def recording_hash(source: PathLike) -> str:
+    """Changes whenever a file that the recording is read from changes."""
+    return content_hash(p for path in parts_of(source) for p in (path, *wfdb.companions(path)))
+
+
+def _read_part(
+    path: Path,
+    sensor: str | None,
+    channel: str | Sequence[str] | None,
+    rate_hz: float | None,
+    suits: Sequence[str],
+) -> Recording:
+    source = open_source(path, rate_hz)
+    sensor, chosen = choose(str(path), source.labels, channel, sensor, suits)
+    labels = tuple(source.labels[at] for at in chosen)
+    if sensor == "beats":
+        if source.read_beats is None:
+            raise InputError(f"{path}: holds waveforms, not beat times. For an ECG lead, use --sensor ecg.")
+        block = source.read_beats(chosen[0])
+        rate, rows = None, block.rows
+    else:
+        block = source.read(chosen)
+        if not block.rates_hz or sensor_of(labels[0]) == "beats":
+            raise InputError(
+                f"{path}: holds heartbeats, not a {sensor} signal. Use --sensor beats and its model."
+            )
+        if len(set(block.rates_hz)) > 1:
+            rates = ", ".join(
+                f"{label} at {hz:g} Hz" for label, hz in zip(labels, block.rates_hz, strict=True)
+            )
+            raise InputError(
+                f"{path}: the channels differ in rate ({rates}). Choose matching ones with --channel."
+            )
+        rate, rows = block.rates_hz[0], block.rows
+        limits.check_rate(path, rate)
+        limits.check_duration(path, len(rows[0]) / rate)
+        if rate_hz and abs(rate_hz / rate - 1) > 0.02:
+            raise InputError(
+                f"{path}: the file says {rate:.5g} Hz and the rate given is {rate_hz:g} Hz. "
+                "Leave out --rate (rate_hz in a cohort), or correct the file."
+            )
+    notes = list(block.notes)
+    if (labelled := sensor_of(labels[0])) not in (None, sensor):
+        notes.append(f'"{labels[0]}" is labelled like a {labelled} signal and was read as {sensor}.')
+    samples = rows[0][None] if len(rows) == 1 else np.stack(rows)
+    return Recording(
+        sensor, samples, rate, labels, str(path), block.start, block.first_s, source.simulated, tuple(notes)
+    )

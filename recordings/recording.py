@@ -1,0 +1,106 @@
+"""One sensor's night, in memory."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import limits
+from .errors import InputError
+
+Floats = NDArray[np.floating[Any]]
+Mask = NDArray[np.bool_]
+Ints = NDArray[np.integer[Any]]
+
+SENSORS = ("belt", "bed", "imu", "beats", "ecg")
+HEART_SENSORS = ("beats", "ecg")
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """The channels of one sensor, evenly sampled.
+
+    Attributes:
+        samples: `[channels, samples]`, NaN where missing. For `beats`, one row of beat times in seconds.
+        rate_hz: None for `beats`.
+        start: The wall-clock time of the first sample, where the file says.
+        first_s: What the file's own column of seconds reads at the first sample. Events are reported,
+            and scorings are read, on that axis.
+        notes: What the reader had to decide or repair.
+    """
+
+    sensor: str
+    samples: Floats
+    rate_hz: float | None
+    channels: tuple[str, ...] = ()
+    name: str = "array"
+    start: datetime | None = None
+    first_s: float = 0.0
+    simulated: bool = False
+    notes: tuple[str, ...] = ()
+
+    @property
+    def seconds(self) -> float:
+        if self.rate_hz is None:
+            return float(self.samples.max(initial=0))
+        return float(self.samples.shape[1] / self.rate_hz)
+
+    @property
+    def hours(self) -> float:
+        return self.seconds / 3600
+
+
+def check_sensor(sensor: str) -> str:
+    if (name := sensor.strip().lower()) not in SENSORS:
+        raise InputError(f'No sensor "{sensor}". Choose one of: {", ".join(SENSORS)}.')
+    return name
+
+
+def check_channel_count(name: str, sensor: str, count: int) -> None:
+    allowed = {"bed": range(1, 257), "imu": (1, 3, 6)}.get(sensor, (1,))
+    if count not in allowed:
+        wants = {"bed": "up to 256 channels", "imu": "3 accelerometer axes, then 3 gyroscope axes if present"}
+        raise InputError(
+            f"{name}: {count} channels were given, and sensor {sensor} takes "
+            f"{wants.get(sensor, 'one channel')}. Choose with --channel."
+        )
+
+
+def from_array(values: ArrayLike, sensor: str, rate_hz: float | None) -> Recording:
+    """A recording from `[samples]`, `[channels, samples]` or `[samples, channels]`."""
+    try:
+        samples = np.atleast_2d(np.ma.asarray(values, dtype=float).filled(np.nan))
+    except (TypeError, ValueError) as error:
+        raise InputError("array: holds something other than numbers. Pass a numeric array.") from error
+    if samples.ndim > 2 or samples.size == 0:
+        raise InputError(f"array: its shape is {samples.shape}. Pass [samples] or [channels, samples].")
+    if samples.shape[0] > samples.shape[1]:
+        samples = samples.T
+    check_channel_count("array", sensor, len(samples))
+    if sensor == "beats":
+        from .signals.beats import beat_times
+
+        return Recording(sensor, beat_times("array", "", samples[0], rate_hz)[None], None)
+    if rate_hz is None:
+        raise InputError("array: its sampling rate is unknown. Pass rate_hz.")
+    limits.check_rate("array", rate_hz)
+    limits.check_duration("array", samples.shape[1] / rate_hz)
+    return Recording(sensor, samples, float(rate_hz))
+
+
+def runs(mask: Mask) -> tuple[Ints, Ints]:
+    """Where each stretch of True starts, and where it stops (exclusive)."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    return edges[::2], edges[1::2]
+
+
+def cover(starts: Ints | Sequence[int], stops: Ints | Sequence[int], size: int) -> Mask:
+    """True inside any of the stretches: the inverse of `runs`."""
+    opened, closed = (
+        np.bincount(np.clip(np.asarray(at, dtype=int), 0, size), minlength=size + 1) for at in (starts, stops)
+    )
+    inside: Mask = np.cumsum(opened - closed)[:size] > 0
+    return inside

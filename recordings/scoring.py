@@ -1,0 +1,109 @@
+"""What a scorer marked in one night, and lists of events in general."""
+
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+
+import numpy as np
+
+from .recording import Floats, Ints, Mask, cover, runs
+
+SLEEP_STAGES = ("N1", "N2", "N3", "NREM", "REM")
+
+
+@dataclass(frozen=True, eq=False)
+class Events:
+    """Stretches of time, in seconds."""
+
+    onset_s: Floats = field(default_factory=lambda: np.empty(0))
+    duration_s: Floats = field(default_factory=lambda: np.empty(0))
+
+    def __len__(self) -> int:
+        return len(self.onset_s)
+
+    def __getitem__(self, which: Mask | Ints) -> "Events":
+        return Events(self.onset_s[which], self.duration_s[which])
+
+    @property
+    def end_s(self) -> Floats:
+        return self.onset_s + self.duration_s
+
+    @staticmethod
+    def where(mask: Mask, rate_hz: float) -> "Events":
+        """The runs of True in an evenly sampled mask."""
+        starts, stops = runs(mask)
+        return Events(starts / rate_hz, (stops - starts) / rate_hz)
+
+    def lasting(self, shortest_s: float, longest_s: float) -> "Events":
+        return self[(self.duration_s >= shortest_s) & (self.duration_s <= longest_s)]
+
+    def shifted(self, seconds: float) -> "Events":
+        return Events(self.onset_s + seconds, self.duration_s)
+
+    def mask(self, size: int, rate_hz: float = 1) -> Mask:
+        """True at each of `size` samples that an event covers."""
+        starts, stops = (np.round(times * rate_hz).astype(int) for times in (self.onset_s, self.end_s))
+        return cover(starts, stops, size)
+
+    def share_of(self, seconds: Mask) -> Floats:
+        """How much of each event falls in the seconds marked True."""
+        total = np.r_[0, np.cumsum(seconds)]
+        before, after = (
+            np.interp(times, np.arange(len(total)), total) for times in (self.onset_s, self.end_s)
+        )
+        share: Floats = (after - before) / np.maximum(self.duration_s, 1e-9)
+        return share
+
+
+@dataclass(frozen=True, eq=False)
+class Scoring:
+    """A scorer's marks. What a file does not score is None, which is not the same as none found.
+
+    Attributes:
+        events: Apneas and hypopneas, each with its meaning in `event_labels`.
+        epochs: Stretches scored as a whole, each with its verdict in `epoch_apnea`.
+        stages: The hypnogram, each stretch with its stage in `stage_labels`.
+        start: The wall-clock time that the seconds count from. None means the recording's start.
+        clock_times: Whether the file gives clock times only, so that its seconds mean nothing without `start`.
+        unknown_labels: Labels that are in no table, with their counts.
+    """
+
+    name: str
+    format: str
+    events: Events | None = None
+    event_labels: tuple[str, ...] = ()
+    epochs: Events | None = None
+    epoch_apnea: Mask = field(default_factory=lambda: np.empty(0, dtype=bool))
+    stages: Events | None = None
+    stage_labels: tuple[str, ...] = ()
+    start: datetime | None = None
+    clock_times: bool = False
+    unknown_labels: dict[str, int] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    @property
+    def event_count(self) -> int | None:
+        return None if self.events is None else len(self.events)
+
+    @property
+    def sleep(self) -> Events | None:
+        return None if self.stages is None else self.stages[np.isin(self.stage_labels, SLEEP_STAGES)]
+
+    @property
+    def sleep_hours(self) -> float | None:
+        if (sleep := self.sleep) is None:
+            return None
+        sleep = sleep[np.argsort(sleep.onset_s)]
+        reached = np.maximum.accumulate(np.r_[-np.inf, sleep.end_s])[:-1]  # Overlaps count once.
+        return float(np.maximum(sleep.end_s - np.maximum(sleep.onset_s, reached), 0).sum() / 3600)
+
+    @property
+    def ahi(self) -> float | None:
+        """All listed apneas and hypopneas per hour of sleep, where the file holds both."""
+        return len(self.events) / self.sleep_hours if self.events is not None and self.sleep_hours else None
+
+    def shifted(self, seconds: float) -> "Scoring":
+        events, epochs, stages = (
+            None if part is None else part.shifted(seconds)
+            for part in (self.events, self.epochs, self.stages)
+        )
+        return replace(self, events=events, epochs=epochs, stages=stages)

@@ -1,0 +1,126 @@
+"""What scorers' labels mean, and how a list of labelled marks becomes a scoring."""
+
+import re
+import tomllib
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from .. import limits
+from ..errors import InputError
+from ..files import PathLike, existing
+from ..recording import Floats
+from ..scoring import SLEEP_STAGES, Events, Scoring
+from ..text import key, read_document
+
+COUNTED = ("obstructive apnea", "central apnea", "mixed apnea", "apnea", "hypopnea")
+_STAGES = ("W", *SLEEP_STAGES, "unscored")
+_MEANINGS = (*COUNTED, "other breathing", "ignore", *_STAGES)
+EPOCH_S = 30.0
+
+Labels = dict[str, str]
+
+
+@dataclass(frozen=True)
+class Marks:
+    """What a format's reader found, before the labels are understood."""
+
+    format: str
+    onset_s: Floats | Sequence[float]
+    duration_s: Floats | Sequence[float]
+    labels: Sequence[str]
+    start: datetime | None = None
+    clock_times: bool = False
+    lists_events: bool = False
+    """Whether the file is a list of respiratory events, so that an empty one means none."""
+    notes: tuple[str, ...] = ()
+
+    @staticmethod
+    def from_rows(
+        format: str, rows: Sequence[tuple[float, float, str]], start: datetime | None = None
+    ) -> "Marks":
+        return Marks(
+            format, [row[0] for row in rows], [row[1] for row in rows], [row[2] for row in rows], start
+        )
+
+
+def _spelling(label: str) -> str:
+    return key(label).replace("_", "") or label.strip()
+
+
+def _read_table(path: Path) -> Labels:
+    try:
+        table = tomllib.loads(read_document(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f'{path}: is not TOML ({error}). Write lines such as: hypopnea = ["Hyp"]') from error
+    for meaning, spellings in table.items():
+        if meaning not in _MEANINGS or not isinstance(spellings, list):
+            raise InputError(f'{path}: "{meaning}" must be a list, named one of: {", ".join(_MEANINGS)}.')
+    return {
+        _spelling(str(label)) + "*" * str(label).endswith("*"): meaning
+        for meaning, spellings in table.items()
+        for label in spellings
+    }
+
+
+@cache
+def _built_in() -> Labels:
+    return _read_table(Path(__file__).with_name("labels.toml"))
+
+
+def label_table(extra: PathLike | None) -> Labels:
+    return _built_in() | (_read_table(existing(extra)) if extra else {})
+
+
+def meaning_of(label: str, table: Labels) -> str | None:
+    label = label.split("@@")[0]
+    for half in label.split("|")[:2]:  # NSRR writes "standard name|vendor's name".
+        if found := table.get(_spelling(half)):
+            return found
+    if re.search(r"[?\ufffd]", label):  # An accent that a code page lost.
+        pattern = ".".join(re.escape(key(piece).replace("_", "")) for piece in re.split(r"[?\ufffd]", label))
+        if len(found_all := {m for spelling, m in table.items() if re.fullmatch(pattern, spelling)}) == 1:
+            return found_all.pop()
+    return next((m for s, m in table.items() if s[-1:] == "*" and _spelling(label).startswith(s[:-1])), None)
+
+
+def interpret(name: str, marks: Marks, table: Labels) -> Scoring:
+    known = {label: meaning_of(label, table) for label in set(marks.labels)}
+    meanings = np.array([known[label] or "" for label in marks.labels], dtype=str)
+    unknown = Counter(label.strip() or "(blank)" for label in marks.labels if known[label] is None)
+    counted, staged = np.isin(meanings, COUNTED), np.isin(meanings, _STAGES)
+    onsets, durations = np.array(marks.onset_s, dtype=float), np.array(marks.duration_s, dtype=float)
+    durations[staged & ~(durations > 0)] = EPOCH_S
+    durations[np.isnan(durations)] = 0
+    if (bad := (counted | staged) & ~(np.isfinite(onsets) & (durations >= 0))).any():
+        raise InputError(
+            f'{name}: entry {np.argmax(bad) + 1} ("{marks.labels[np.argmax(bad)]}") has no readable time, '
+            "or a negative duration. Correct it."
+        )
+    limits.check_duration(name, (np.abs(onsets) + durations)[counted | staged].max(initial=0))
+    order = np.argsort(onsets, kind="stable")
+    events, stages = order[counted[order]], order[staged[order]]
+    scored = counted.any() or (not unknown and (marks.lists_events or "other breathing" in meanings))
+    notes = list(marks.notes)
+    if unknown:
+        listed = ", ".join(f'"{label}" ({count})' for label, count in unknown.most_common(20))
+        notes.append(f"Unknown labels were not counted: {listed}. Say what they mean with --labels.")
+    if repeats := len(events) - len(set(zip(onsets[events], durations[events], strict=True))):
+        notes.append(f"{repeats} events repeat another's onset and duration. All were counted.")
+    return Scoring(
+        name,
+        marks.format,
+        events=Events(onsets[events], durations[events]) if scored else None,
+        event_labels=tuple(meanings[events].tolist()),
+        stages=Events(onsets[stages], durations[stages]) if staged.any() else None,
+        stage_labels=tuple(meanings[stages].tolist()),
+        start=marks.start,
+        clock_times=marks.clock_times,
+        unknown_labels=dict(unknown),
+        notes=tuple(notes),
+    )

@@ -1,0 +1,80 @@
+"""Scorings in XML: NSRR, Compumedics Profusion and Philips Alice RML."""
+
+import re
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+from xml.etree.ElementTree import Element
+
+from defusedxml import DefusedXmlException, ElementTree
+
+from ..clock import is_stamp, parse_stamps
+from ..errors import InputError, reading
+from .labels import EPOCH_S, Marks
+
+_PROFUSION_STAGES = {"0": "W", "1": "N1", "2": "N2", "3": "N3", "4": "N3", "5": "REM", "6": "?", "9": "?"}
+_Row = tuple[float, float, str]
+
+
+def read_xml(path: Path, text: str) -> Marks | None:
+    if not text.lstrip().startswith("<"):
+        return None
+    with reading(path, "XML"):
+        try:
+            root = ElementTree.fromstring(re.sub(r"^\s*<\?xml[^>]*\?>", "", text))
+        except DefusedXmlException as error:
+            raise InputError(
+                f"{path}: declares XML entities, which are never expanded. Remove its DOCTYPE."
+            ) from error
+        for element in root.iter():
+            element.tag = element.tag.rpartition("}")[2]
+        readers = {"PSGAnnotation": _nsrr, "CMPStudyConfig": _profusion, "PatientStudy": _alice}
+        if root.tag not in readers:
+            raise InputError(
+                f"{path}: <{root.tag}> is no scoring that apneakit reads. Use NSRR, Profusion or RML."
+            )
+        return readers[root.tag](str(path), root)
+
+
+def _number(text: str | None) -> float:
+    return float(text.replace(",", ".")) if text and text.strip() else float("nan")
+
+
+def _events(root: Element, label: str) -> list[_Row]:
+    return [
+        (_number(event.findtext("Start")), _number(event.findtext("Duration")), event.findtext(label, ""))
+        for event in root.iterfind("ScoredEvents/ScoredEvent")
+    ]
+
+
+def _start(name: str, text: str) -> datetime | None:
+    return parse_stamps(name, [text], ordered=True)[0] if is_stamp(text.strip()) else None
+
+
+def _nsrr(name: str, root: Element) -> Marks:
+    clock = root.findtext("ScoredEvents/ScoredEvent/ClockTime", "").split()
+    return Marks.from_rows(
+        "NSRR XML", _events(root, "EventConcept"), _start(name, clock[-1]) if clock else None
+    )
+
+
+def _profusion(name: str, root: Element) -> Marks:
+    epoch_s = _number(root.findtext("EpochLength", str(EPOCH_S)))
+    codes = [(stage.text or "").strip() for stage in root.iterfind("SleepStages/SleepStage")]
+    stages = [(at * epoch_s, epoch_s, _PROFUSION_STAGES.get(code, code)) for at, code in enumerate(codes)]
+    return Marks.from_rows("Profusion XML", _events(root, "Name") + stages)
+
+
+def _alice(name: str, root: Element) -> Marks:
+    events = root.findall("ScoringData/Events/Event")
+    rows = [(_number(e.get("Start")), _number(e.get("Duration")), e.get("Type", "")) for e in events]
+    staging = next((s for s in root.iterfind("ScoringData/StagingData/UserStaging/*") if len(s)), [])
+    stages = sorted((_number(stage.get("Start")), stage.get("Type", "")) for stage in staging)
+    ends = [*(at for at, _ in stages[1:]), _number(root.findtext("Acquisition/Sessions/Session/Duration"))]
+    rows += [(at, end - at, label) for (at, label), end in zip(stages, ends, strict=False) if end != at]
+    automatic = sum(e.get("Machine") == "true" and e.get("Family") == "Respiratory" for e in events)
+    notes = (
+        (f"{automatic} respiratory events are marked as machine-scored, and were kept.",) if automatic else ()
+    )
+    start = _start(name, root.findtext("Acquisition/Sessions/Session/RecordingStart", ""))
+    return replace(Marks.from_rows("Alice RML", rows, start), notes=notes)

@@ -1,0 +1,44 @@
+"""From a path to a scoring, recognised by its content."""
+
+from pathlib import Path
+
+from ..errors import InputError
+from ..files import PathLike, existing, head
+from ..scoring import Scoring
+from ..signals.edf import is_edf
+from ..signals.wfdb import is_annotations
+from ..text import read_document
+from .binary import read_edf_annotations, read_wfdb_scoring
+from .labels import Labels, interpret, label_table
+from .lists import read_domino, read_ucddb_events, read_ucddb_stages
+from .markup import read_xml
+from .tables import read_table
+
+_TEXT_READERS = (read_xml, read_domino, read_ucddb_events, read_table, read_ucddb_stages)
+
+
+def read_scoring(path: PathLike, *, labels: PathLike | None = None) -> Scoring:
+    """Read events, epochs or a hypnogram from a lab's export or a plain CSV file.
+
+    Args:
+        labels: A TOML file of further label spellings, such as `hypopnea = ["Hyp"]`.
+    """
+    if (scoring := find_scoring(existing(path), label_table(labels))) is None:
+        raise InputError(
+            f"{path}: is in none of the scoring formats that apneakit reads. Save it as CSV with the header "
+            "onset_s,duration_s and then label (events), apnea (epochs) or stage (hypnogram)."
+        )
+    return scoring
+
+
+def find_scoring(path: Path, table: Labels) -> Scoring | None:
+    """The scoring in `path`, or None where no format's signature matches."""
+    if is_edf(head(path, 256)):
+        return interpret(str(path), read_edf_annotations(path), table)
+    if is_annotations(path):
+        return read_wfdb_scoring(path, table)
+    text = read_document(path)
+    for reader in _TEXT_READERS:
+        if (found := reader(path, text)) is not None:
+            return found if isinstance(found, Scoring) else interpret(str(path), found, table)
+    return None

@@ -1,0 +1,134 @@
+"""Scorings with a header row: our plain CSVs, BIDS events.tsv, Noxturnal and RemLogic."""
+
+import json
+import re
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+
+from .. import limits
+from ..clock import is_stamp, parse_stamps
+from ..errors import InputError, reading
+from ..numbers import MISSING, parse_numbers
+from ..recording import Floats
+from ..scoring import Events, Scoring
+from ..text import Table, find_table, read_document
+from .labels import Marks
+
+_ONSET = (
+    "onset_s",
+    "onset",
+    "start_s",
+    "start_time",
+    "heure_de_debut",
+    "heure_de_d_but",
+    "time_hh_mm_ss",
+    "heure_hh_mm_ss",
+    "start",
+)
+_DURATION = ("duration_s", "duration", "duree", "duree_s", "dur_e", "dur_e_s")
+_LABEL = ("label", "event", "evenement", "v_nement", "ev_nement", "trial_type", "type")
+_STAGE = ("stage", "sleep_stage", "stage_hum")
+_VERDICTS = {
+    **dict.fromkeys(("1", "1.0", "1,0", "true", "yes", "y", "a"), True),
+    **dict.fromkeys(("0", "0.0", "0,0", "false", "no", "n"), False),
+}
+
+
+def _is_header(names: list[str]) -> bool:
+    return bool(set(names) & set(_ONSET) and set(names) & set(_DURATION))
+
+
+def read_table(path: Path, text: str) -> Marks | Scoring | None:
+    if (table := find_table(str(path), text, _is_header)) is None:
+        return None
+    has_units = bool(table.rows) and all(re.fullmatch(r"(\[.*\])?", cell) for cell in table.rows[0])
+    if has_units:
+        table = Table(table.name, table.columns, table.rows[1:], table.lines[1:])
+    onset = table.find(_ONSET) or ""
+    start, onsets, durations = _times(table, onset, table.find(_DURATION) or "")
+    if "apnea" in table.columns:
+        return _epochs(table, Events(onsets, durations), start)
+    label, stage = table.find(_LABEL), table.find(_STAGE)
+    if label is None and stage is None:
+        raise InputError(
+            f"{path}: has times but no column that says what they mark. Name it label, stage or apnea."
+        )
+    labels = table.column(label or stage or "")
+    if onset == "onset":
+        name, labels = "BIDS events.tsv", _with_levels(path, label or stage or "", labels)
+        if label and stage:  # Stages in a column of their own, beside events.
+            stages = _with_levels(path, stage, table.column(stage))
+            labels = [s if text.lower() in MISSING else text for text, s in zip(labels, stages, strict=True)]
+    else:
+        name = "RemLogic text" if "hh_mm_ss" in onset else "Noxturnal CSV" if has_units else "plain CSV"
+    lists_events = name == "plain CSV" and label is not None
+    return Marks(name, onsets, durations, labels, start, start is not None, lists_events)
+
+
+def _times(table: Table, onset: str, duration: str) -> tuple[datetime | None, Floats, Floats]:
+    texts, start = [table.column(onset), table.column(duration)], None
+    if any(map(is_stamp, texts[0][:5])):
+        if "hh_mm_ss" in onset:
+            texts[0] = _english_halves(table, texts[0])
+        start, onsets = parse_stamps(table.name, texts[0], ordered=False)
+        parsed = [(onsets, np.isnan(onsets)), *parse_numbers(table.name, texts[1:])]
+        if onset in ("onset_s", "onset", "start_s") and start.year == 1900 and start.hour < 6:
+            raise InputError(
+                f'{table.name}: "{texts[0][0]}" could be a clock time or the time since the start. '
+                "Give seconds, or name the column start_time if it is the clock."
+            )
+    else:
+        parsed = parse_numbers(table.name, texts)
+    for (_, odd), cells, column in zip(parsed, texts, (onset, duration), strict=True):
+        if odd.any():
+            at = int(np.argmax(odd))
+            raise InputError(
+                f'{table.name}: line {table.lines[at]}: {column} "{cells[at]}" is no time. Correct it.'
+            )
+    return start, parsed[0][0], parsed[1][0]
+
+
+def _english_halves(table: Table, times: list[str]) -> list[str]:
+    """A localised AM or PM as the English one. A night's first row is in the evening unless it is past 12."""
+    found = [re.fullmatch(r"(\d\d?)([:.]\d\d[:.]\d\d(?:[.,]\d+)?)\s*(\D+)", time) for time in times]
+    if all(map(is_stamp, times)) or not all(found):
+        return times
+    rows = [match for match in found if match]
+    first_half, other_half = ("PM", "AM") if 6 <= int(rows[0][1]) < 12 else ("AM", "PM")
+    if len({row[3] for row in rows}) > 2:
+        raise InputError(f"{table.name}: its times are not understood. Export them on the 24-hour clock.")
+    return [f"{row[1]}{row[2]} {first_half if row[3] == rows[0][3] else other_half}" for row in rows]
+
+
+def _with_levels(path: Path, column: str, labels: list[str]) -> list[str]:
+    """Numeric codes as the BIDS sidecar describes them. Without one they stay unknown."""
+    sidecar = path.with_suffix(".json")
+    if not sidecar.is_file():
+        return labels
+    with reading(sidecar, "a BIDS sidecar"):
+        levels = json.loads(read_document(sidecar)).get(column, {}).get("Levels", {})
+        levels = {code: str(v["Description"] if isinstance(v, dict) else v) for code, v in levels.items()}
+    return [f"{label}|{levels[label]}" if label in levels else label for label in labels]
+
+
+def _epochs(table: Table, epochs: Events, start: datetime | None) -> Scoring:
+    cells = [cell.lower() for cell in table.column("apnea")]
+    for at, cell in enumerate(cells):
+        timed = np.isfinite(epochs.onset_s[at]) and epochs.duration_s[at] > 0
+        if cell not in MISSING and not (cell in _VERDICTS and timed):
+            raise InputError(
+                f"{table.name}: line {table.lines[at]} needs an onset, a duration and an apnea of 0 or 1. Correct it."
+            )
+    scored = np.array([at for at in np.argsort(epochs.onset_s) if cells[at] in _VERDICTS], dtype=int)
+    limits.check_duration(table.name, (np.abs(epochs.onset_s) + epochs.duration_s)[scored].max(initial=0))
+    verdicts = np.array([_VERDICTS[cells[at]] for at in scored], dtype=bool)
+    return Scoring(
+        table.name,
+        "plain CSV",
+        epochs=epochs[scored],
+        epoch_apnea=verdicts,
+        start=start,
+        clock_times=bool(start),
+    )

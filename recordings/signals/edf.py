@@ -1,0 +1,177 @@
+"""EDF, EDF+ and BDF.
+
+edfio decodes and calibrates the samples. It is handed only the wanted channels under a tidied
+header, because it would load a BDF file whole, stops at odd fields, and hides where EDF+D records start.
+"""
+
+import re
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+import edfio
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import limits
+from ..clock import UNDATED
+from ..errors import InputError, reading
+from ..files import head
+from ..recording import Floats
+from .source import Block, Source, distinct
+
+_WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)  # Each signal's header fields, in bytes.
+_LABEL, _RANGES, _SAMPLES = 0, slice(3, 7), 8
+_RECORD_ONSET = re.compile(rb"[+-]\d+(?:\.\d*)?(?=\x14\x14)")
+SIMULATED_MARK = "simulated-by-apneakit"
+
+
+@dataclass(frozen=True)
+class EdfFile:
+    path: Path
+    header: bytes
+    fields: list[list[bytes]]
+    records: int
+    record_s: float
+    notes: list[str]
+
+    @property
+    def is_bdf(self) -> bool:
+        return self.header[0] == 0xFF
+
+    @property
+    def labels(self) -> list[str]:
+        return [decode_field(fields[_LABEL]) for fields in self.fields]
+
+    @property
+    def annotation_channels(self) -> list[int]:
+        return [at for at, label in enumerate(self.labels) if label in ("EDF Annotations", "BDF Annotations")]
+
+    @property
+    def start(self) -> datetime | None:
+        day, clock = (re.findall(rb"\d\d?", self.header[at : at + 8]) for at in (168, 176))
+        try:
+            hour, minute, second = map(int, clock)
+            moment = UNDATED.replace(hour=hour, minute=minute, second=second)
+        except ValueError:
+            return None
+        try:
+            d, m, y = map(int, day)
+            return moment.replace(year=y + (1900 if y >= 85 else 2000), month=m, day=d)
+        except ValueError:
+            return moment
+
+    def raw(self, channel: int) -> NDArray[np.uint8]:
+        """One channel's bytes, a row per data record."""
+        edges = np.cumsum([0, *(_samples(fields) * (2 + self.is_bdf) for fields in self.fields)])
+        shape = (self.records, int(edges[-1]))
+        data = np.memmap(self.path, np.uint8, "r", offset=256 * (1 + len(self.fields)), shape=shape)
+        return np.asarray(data[:, edges[channel] : edges[channel + 1]])
+
+    def decode(self, channel: int) -> edfio.Edf | edfio.Bdf:
+        fields = list(self.fields[channel])
+        fields[_RANGES] = [b"%-8s" % _number(field) for field in fields[_RANGES]]
+        fields[_SAMPLES] = b"%-8d" % _samples(fields)
+        counts = b"%-8d%-44s%-8d%-8s%-4d" % (512, b"", self.records, _number(self.header[244:252]), 1)
+        content = b"".join([self.header[:184], counts, *fields, self.raw(channel).tobytes()])
+        read = edfio.read_bdf if self.is_bdf else edfio.read_edf
+        return read(content, header_encoding="latin-1")
+
+    def record_onsets(self) -> Floats:
+        """When each data record starts. Only in EDF+D can that differ from back to back."""
+        if self.header[195:197] != b"+D" or not self.annotation_channels:
+            return np.arange(self.records) * self.record_s
+        found = [_RECORD_ONSET.match(row.tobytes()) for row in self.raw(self.annotation_channels[0])]
+        onsets = np.array([float(match[0]) if match else np.nan for match in found])
+        if not (
+            np.isfinite(onsets).all() and onsets[0] >= 0 and (np.diff(onsets) > 0.9 * self.record_s).all()
+        ):
+            raise InputError(
+                f"{self.path}: the start times of its EDF+D records are damaged. Export it again."
+            )
+        return onsets
+
+
+def is_edf(first_bytes: bytes) -> bool:
+    return first_bytes[:8] in (b"0       ", b"\xffBIOSEMI") and not re.search(
+        rb"[\n\r]", first_bytes[168:256]
+    )
+
+
+def decode_field(field: bytes) -> str:
+    try:
+        return field.decode().strip("\0 ")
+    except UnicodeDecodeError:
+        return field.decode("cp1252", errors="replace").strip("\0 ")
+
+
+def _number(field: bytes) -> bytes:
+    return field.strip(b"\0 ").replace(b",", b".")
+
+
+def _samples(fields: list[bytes]) -> int:
+    return int(float(_number(fields[_SAMPLES])))
+
+
+def read_header(path: Path) -> EdfFile:
+    with reading(path, "EDF"):
+        header = head(path, 256)
+        stated, record_s = int(_number(header[236:244])), float(_number(header[244:252]))
+        count = int(_number(header[252:256]))
+        table = head(path, 256 * (1 + max(count, 0)))[256:]
+        if count < 1 or len(table) < 256 * count:
+            raise ValueError("the header is cut off or lists no signals")
+        starts = np.cumsum([0, *_WIDTHS[:-1]]) * count
+        fields = [
+            [table[start + at * width :][:width] for start, width in zip(starts, _WIDTHS, strict=True)]
+            for at in range(count)
+        ]
+        sizes = [_samples(signal) for signal in fields]
+        if min(sizes) < 0 or sum(sizes) == 0 or not record_s >= 0:
+            raise ValueError("the header gives its data records no size")
+    record_bytes = sum(sizes) * (3 if header[0] == 0xFF else 2)
+    records, rest = divmod(path.stat().st_size - 256 - len(table), record_bytes)
+    limits.check_duration(path, max(stated, records) * record_s)
+    limits.check_bytes(path, record_bytes)
+    if records == 0:
+        raise InputError(f"{path}: holds a header but no complete data record. Copy or export it again.")
+    notes = []
+    if rest or stated > records:
+        notes.append(f"The file is cut off: only its first {records} complete data records were read.")
+    elif 0 < stated < records:
+        notes.append(f"The header lists {stated} data records and the file holds {records}: all were read.")
+    return EdfFile(path, header, fields, records, record_s, notes)
+
+
+def open_edf(path: Path) -> Source:
+    edf = read_header(path)
+    channels = [at for at, fields in enumerate(edf.fields) if _samples(fields)]
+    channels = [at for at in channels if at not in edf.annotation_channels]
+    if not channels or edf.record_s == 0:
+        raise InputError(f"{path}: holds annotations but no signals. Name the night's recording instead.")
+
+    def read(chosen: Sequence[int]) -> Block:
+        onsets = edf.record_onsets()
+        seconds = onsets[-1] + edf.record_s
+        rates = [_samples(edf.fields[channels[at]]) / edf.record_s for at in chosen]
+        limits.check_duration(path, seconds)
+        limits.check_bytes(path, 8 * seconds * sum(rates))
+        rows = [_signal(edf, channels[at], onsets, rate) for at, rate in zip(chosen, rates, strict=True)]
+        return Block(rows, rates, edf.start, notes=edf.notes)
+
+    labels = distinct(edf.labels[at] for at in channels)
+    return Source(labels, read, simulated=SIMULATED_MARK.encode() in edf.header)
+
+
+def _signal(edf: EdfFile, channel: int, onsets: Floats, rate_hz: float) -> Floats:
+    with reading(edf.path, "EDF"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # About a missing calibration, which no method here needs.
+        records = edf.decode(channel).signals[0].data.reshape(edf.records, -1)
+    starts = np.round(onsets * rate_hz).astype(int)
+    if starts[-1] + records.shape[1] == records.size:
+        return records.ravel()
+    row = np.full(starts[-1] + records.shape[1], np.nan)
+    row[starts[:, None] + np.arange(records.shape[1])] = records
+    return row

@@ -1,0 +1,81 @@
+"""A night that was saved in several files, joined by time."""
+
+import re
+from dataclasses import replace
+from datetime import datetime, timedelta
+from itertools import pairwise
+
+import numpy as np
+
+from .. import limits
+from ..clock import is_dated, through_midnight
+from ..errors import InputError
+from ..recording import Recording
+
+_MAX_GAP_S = 6 * 3600
+_MAX_UNTIMED_PART_S = 2 * 3600
+_NAMED_START = re.compile(r"((?:19|20)\d\d)\D?(\d\d)\D?(\d\d)\D?(\d\d)\D?(\d\d)\D?(\d\d)?(?!\d)")
+
+
+def join(name: str, parts: list[Recording]) -> Recording:
+    first = parts[0]
+    for part in parts[1:]:
+        same_rate = np.isclose(part.rate_hz or 0, first.rate_hz or 0, rtol=0.002)
+        if (part.sensor, part.channels) != (first.sensor, first.channels) or not same_rate:
+            raise InputError(
+                f"{name}: {part.name} and {first.name} differ in their channels or rate, so they are not "
+                "parts of one night. Narrow the pattern."
+            )
+    starts = [part.start or _start_in_name(part.name) for part in parts]
+    offsets, notes = _offsets(name, parts, starts)
+    order = np.argsort(offsets, kind="stable")
+    first, start = parts[order[0]], starts[order[0]]
+    placed = [(offsets[at] - min(offsets), parts[at]) for at in order]
+    for (at, before), (next_at, after) in pairwise(placed):
+        gap = (
+            next_at + (0 if after.rate_hz else after.samples.min(initial=after.seconds)) - at - before.seconds
+        )
+        if not -min(before.seconds / 2, 60) <= gap <= _MAX_GAP_S:
+            fault = f"overlap by {-gap:.0f} s" if gap < 0 else f"are {gap / 3600:.1f} h apart"
+            raise InputError(
+                f"{name}: {before.name} and {after.name} {fault}, so they are not parts of one night. "
+                "To score them separately, list the files one by one."
+            )
+    limits.check_duration(name, seconds := max(at + part.seconds for at, part in placed))
+    if first.rate_hz is None:
+        samples = np.unique(np.concatenate([at + part.samples[0] for at, part in placed]))[None]
+    else:
+        limits.check_bytes(name, 8 * len(first.samples) * seconds * first.rate_hz)
+        places = [round(at * first.rate_hz) for at, _ in placed]
+        length = max(at + part.samples.shape[1] for at, (_, part) in zip(places, placed, strict=True))
+        samples = np.full((len(first.samples), length), np.nan)
+        for at, (_, part) in zip(places, placed, strict=True):
+            samples[:, at : at + part.samples.shape[1]] = part.samples
+    notes += dict.fromkeys(note for part in parts for note in part.notes)
+    return replace(first, samples=samples, name=name, start=start, notes=tuple(notes))
+
+
+def _offsets(
+    name: str, parts: list[Recording], starts: list[datetime | None]
+) -> tuple[list[float], list[str]]:
+    if len(known := [start for start in starts if start]) == len(parts):
+        seconds = np.array([(start - min(known)) / timedelta(seconds=1) for start in known])
+        return (seconds if all(map(is_dated, known)) else through_midnight(seconds)).tolist(), []
+    if len({part.first_s for part in parts}) > 1:
+        return [part.first_s for part in parts], []
+    if max(part.seconds for part in parts) > _MAX_UNTIMED_PART_S:
+        raise InputError(
+            f"{name}: its files carry no start times and are hours long, so they may be different nights. "
+            "To score them separately, list the files one by one."
+        )
+    note = f"The {len(parts)} files carry no start times: they were joined in name order, without gaps."
+    return np.cumsum([0, *(part.seconds for part in parts[:-1])]).tolist(), [note]
+
+
+def _start_in_name(path: str) -> datetime | None:
+    try:
+        found = _NAMED_START.search(re.split(r"[/\\]", path)[-1])
+        year, month, day, hour, minute, second = map(int, found.groups("0") if found else ())
+        return datetime(year, month, day, hour, minute, second)
+    except ValueError:
+        return None

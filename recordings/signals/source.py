@@ -1,0 +1,41 @@
+"""What every signal reader offers: the channels first, and samples only for those asked for."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+
+from ..recording import Floats
+
+
+@dataclass(frozen=True)
+class Block:
+    """Some channels of one file. For beats, `rates_hz` is empty and the one row holds beat times."""
+
+    rows: list[Floats]
+    rates_hz: list[float]
+    start: datetime | None = None
+    first_s: float = 0.0
+    notes: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Source:
+    """An opened signal file."""
+
+    labels: list[str]
+    read: Callable[[Sequence[int]], Block]
+    read_beats: Callable[[int], Block] | None = None
+    knows_rate: bool = True
+    simulated: bool = False
+
+
+def distinct(labels: Iterable[str]) -> list[str]:
+    """Labels that can each be asked for: a second "Thor" becomes "Thor#2"."""
+    seen: Counter[str] = Counter()
+    names = []
+    for at, label in enumerate(labels, 1):
+        label = "".join(c for c in label if c.isprintable()).strip() or f"column{at}"
+        seen[label] += 1
+        names.append(label if seen[label] == 1 else f"{label}#{seen[label]}")
+    return names

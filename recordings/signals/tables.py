@@ -1,0 +1,235 @@
+"""Signals in columns: delimited text, Parquet and NPY."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from .. import limits
+from ..clock import parse_stamps
+from ..errors import InputError, reading
+from ..numbers import parse_numbers
+from ..recording import Floats, Mask, cover, runs
+from ..text import cells, key, read_utf8
+from . import timebase
+from .beats import are_times, beat_times
+from .layout import find_layout
+from .source import Block, Source, distinct
+
+_OPENING_BYTES = 2**17
+_ROW_COUNTERS = ("index", "sample", "samples", "row", "n", "unnamed_0", "index_level_0")
+
+
+@dataclass
+class _Columns:
+    """A table's columns before any is loaded. Whole rows that are blank are already left out."""
+
+    name: str
+    names: list[str]
+    kinds: list[str]
+    load: Callable[[list[int]], list[pl.Series]]
+    first_column: Floats
+    """The opening values of the first column, to tell whether an unnamed one is time."""
+    notes: list[str] = field(default_factory=list)
+
+
+def open_text(path: Path, rate_hz: float | None) -> Source:
+    opening = read_utf8(path, first=_OPENING_BYTES).decode(errors="replace").split("\n")
+    lines = opening[:-1][:1000] if len(opening) > 100 else opening
+    layout = find_layout(str(path), lines)
+    notes: list[str] = []
+
+    def load(wanted: list[int]) -> list[pl.Series]:
+        body = read_utf8(path).split(b"\n", layout.first_row)[-1].rstrip(b"\n")
+        if layout.separator == " ":
+            body = re.sub(rb"(?m)^ | $", b"", re.sub(rb"  +", b" ", body))
+        with reading(path, "a table"):
+            frame = pl.read_csv(
+                layout.separator.encode() * len(layout.names) + b"\n" + body,  # Fixes the width.
+                has_header=False,
+                separator=layout.separator,
+                comment_prefix="#",
+                infer_schema=False,
+                truncate_ragged_lines=True,
+                encoding="utf8-lossy",
+                columns=[*sorted(wanted), len(layout.names)],
+            )[1:]
+        *columns, beyond = frame.get_columns()
+        if (beyond.str.strip_chars() != "").sum() > len(frame) / 100:
+            raise InputError(
+                f"{path}: rows have more cells than the table has columns. If the numbers have decimal "
+                "commas, separate the columns by semicolons or tabs."
+            )
+        blank = frame.select(pl.all_horizontal(pl.all().is_null())).to_series().to_numpy()
+        if len(wanted) < len(layout.names) and blank.any():  # Another column may have a value there.
+            ends = np.flatnonzero(np.frombuffer(b"\n" + body + b"\n", np.uint8) == ord("\n"))
+            blank = blank & (np.diff(ends) <= len(layout.names)) if len(ends) == len(blank) + 1 else blank
+        keep = ~_only_spacing(blank)
+        return [columns[sorted(wanted).index(at)].filter(keep) for at in wanted]
+
+    first_cells = [(cells(line, layout.separator) or [""])[0] for line in lines[layout.first_row :]]
+    unnamed = not layout.names[0] and layout.kinds[0] == "number" and len(layout.names) > 1
+    first_column = _plain_numbers(first_cells if unnamed else [])
+    return _source(_Columns(str(path), layout.names, layout.kinds, load, first_column, notes), rate_hz)
+
+
+def _plain_numbers(texts: list[str]) -> Floats:
+    return pl.Series(texts, dtype=pl.String).str.replace(",", ".").cast(pl.Float64, strict=False).to_numpy()
+
+
+def _only_spacing(blank: Mask) -> Mask:
+    """Blank rows that lay the text out, as against those that stand for missing samples."""
+    starts, stops = runs(blank)
+    short = stops - starts <= 3
+    regular = len(np.unique(np.diff(starts[short]))) <= 2
+    if short.sum() > max(len(blank) / 100, 5) and not regular:
+        return np.zeros_like(blank)
+    return cover(starts[short], stops[short], len(blank))
+
+
+def open_parquet(path: Path, rate_hz: float | None) -> Source:
+    with reading(path, "Parquet"):
+        scan = pl.scan_parquet(path.resolve(), glob=False)
+        schema, length = scan.collect_schema(), scan.select(pl.len()).collect().item()
+        first = scan.select(pl.nth(0)).head(1000).collect().to_series()
+    names = schema.names()
+
+    def load(wanted: list[int]) -> list[pl.Series]:
+        limits.check_bytes(path, 8 * length * len(wanted))
+        with reading(path, "Parquet"):
+            found = scan.select(pl.nth(wanted)).collect().get_columns()
+            return [_temporal_as_text(column) for column in found]
+
+    def kind(name: str, dtype: pl.DataType) -> str:
+        if dtype.is_numeric() or dtype == pl.Null:
+            return "number"
+        return (
+            "stamp"
+            if dtype in (pl.Datetime, pl.Time, pl.Duration) or timebase.is_time_label(name)
+            else "text"
+        )
+
+    kinds = [kind(name, dtype) for name, dtype in schema.items()]
+    opening = first.cast(pl.Float64).to_numpy() if kinds[0] == "number" else np.empty(0)
+    return _source(_Columns(str(path), names, kinds, load, opening), rate_hz)
+
+
+def _temporal_as_text(column: pl.Series) -> pl.Series:
+    if column.dtype == pl.Duration:
+        return (column.dt.total_microseconds() / 1e6).alias("time_s")
+    return column.cast(pl.String) if column.dtype.is_temporal() else column
+
+
+def open_npy(path: Path, rate_hz: float | None) -> Source:
+    with reading(path, "a NumPy array of numbers"):
+        array = np.load(path, mmap_mode="r", allow_pickle=False)
+        if array.dtype.names:
+            names, columns = list(array.dtype.names), [array[name] for name in array.dtype.names]
+        else:
+            table = np.atleast_2d(array)
+            columns = list(table.T if table.shape[0] > table.shape[1] else table)
+            names = [""] * len(columns)
+        if not columns or any(c.ndim != 1 or c.dtype.kind not in "iuf" for c in columns):
+            raise ValueError(f"it holds {array.dtype} in the shape {array.shape}")
+
+    def load(wanted: list[int]) -> list[pl.Series]:
+        limits.check_bytes(path, 8 * len(columns[0]) * len(wanted))
+        return [pl.Series(np.array(columns[at], dtype=float)) for at in wanted]
+
+    opening = np.array(columns[0][:1000], dtype=float)
+    return _source(_Columns(str(path), names, ["number"] * len(names), load, opening), rate_hz)
+
+
+def _source(table: _Columns, rate_hz: float | None) -> Source:
+    labels = distinct(table.names)
+    numeric = [
+        at
+        for at, kind in enumerate(table.kinds)
+        if kind == "number" or (kind == "missing" and table.names[at])
+    ]
+    stamps = [at for at, kind in enumerate(table.kinds) if kind == "stamp"]
+    clocks = [at for at in numeric if timebase.is_time_label(table.names[at])] + stamps
+    counters = [at for at in numeric if key(table.names[at]) in _ROW_COUNTERS]
+    if not table.names[0] and len(numeric) > 1 and _advances(table.first_column):
+        (counters if any(table.names) else clocks).append(0)
+    clock = clocks[0] if clocks else None
+    channels = [at for at in numeric if at not in clocks + counters] or (clocks or counters or numeric)[:1]
+    if not channels:
+        raise InputError(f"{table.name}: holds no column of numbers. Export the signal again.")
+
+    def load(wanted: list[int], *, timed: bool) -> tuple[list[Floats], datetime | None, Floats | None]:
+        columns = table.load([*wanted, clock] if timed and clock is not None else wanted)
+        if len(columns) == len(wanted):
+            return _numbers(table, columns, [labels[at] for at in wanted]), None, None
+        if clock in stamps and columns[-1].dtype == pl.String:
+            start, times = parse_stamps(table.name, columns[-1], ordered=True)
+            return _numbers(table, columns[:-1], [labels[at] for at in wanted]), start, times
+        label = "time_s" if clock in stamps else labels[clocks[0]]
+        *rows, times = _numbers(table, columns, [*(labels[at] for at in wanted), label])
+        return rows, *timebase.to_seconds(table.name, label, times, rate_hz)
+
+    def read(chosen: Sequence[int]) -> Block:
+        wanted = [channels[at] for at in chosen]
+        if clock in wanted:
+            raise InputError(
+                f"{table.name}: holds times but no signal. If they are heartbeats, use --sensor beats."
+            )
+        if clock is None and rate_hz is None:
+            raise InputError(unknown_rate(table.name))
+        rows, start, times = load(wanted, timed=True)
+        if times is None:
+            return Block(rows, [rate_hz or 0.0] * len(rows), notes=table.notes)
+        rows, rate, first_s = timebase.regularise(table.name, times, rows)
+        return Block(rows, [rate] * len(rows), start, 0.0 if start else first_s, table.notes)
+
+    def read_beats(at: int) -> Block:
+        column, start = channels[at], None
+        if column in stamps:
+            start, values = parse_stamps(table.name, table.load([column])[0], ordered=True)
+        else:
+            (values,), _, _ = load([column], timed=False)
+            if are_times(values) and (epoch := timebase.from_epoch(values)):
+                start, values = epoch
+        times = None
+        if clock not in (None, column) and not are_times(values):
+            (values,), start, times = load([column], timed=True)
+            beats = beat_times(table.name, labels[column], values, rate_hz, times)
+            beats = beats if start or times is None else beats + max(np.nanmin(times) - beats[1:2].sum(), 0)
+        else:
+            beats = beat_times(table.name, "s" if start else labels[column], values, rate_hz)
+        first_s = float(np.floor(beats[0])) if len(beats) and not 0 <= beats[0] < 600 else 0.0
+        return Block([beats - first_s], [], start, first_s, table.notes)
+
+    simulated = any(key(name).startswith("simulated_") for name in table.names)
+    return Source([labels[at] for at in channels], read, read_beats, clock is not None, simulated)
+
+
+def unknown_rate(name: object) -> str:
+    return f"{name}: has no time column, so its sampling rate is unknown. Give it with --rate (rate_hz in a cohort)."
+
+
+def _advances(values: Floats) -> bool:
+    steps = np.diff(values[np.isfinite(values)])
+    return bool(len(steps) > 2 and steps.sum() > 0 and (steps < 0).mean() < 0.02)
+
+
+def _numbers(table: _Columns, columns: list[pl.Series], labels: list[str]) -> list[Floats]:
+    if not columns or columns[0].is_empty():
+        raise InputError(f"{table.name}: holds no samples. Export it again.")
+    if all(column.dtype != pl.String for column in columns):
+        rows = [column.cast(pl.Float64).to_numpy() for column in columns]
+        return [np.where(np.isfinite(row), row, np.nan) for row in rows]
+    parsed = parse_numbers(table.name, columns)
+    for (_, odd), column, label in zip(parsed, columns, labels, strict=True):
+        if odd.any():
+            first = int(np.argmax(odd))
+            found = f'{odd.sum()} cells of "{label}" are not numbers, first {column[first][:30]!r} in data row {first + 1}'
+            if odd.sum() > max(len(odd) / 100, 2):
+                raise InputError(f"{table.name}: {found}. Correct them, or leave them blank.")
+            if (note := f"{found}. They were read as missing.") not in table.notes:
+                table.notes.append(note)
+    return [values for values, _ in parsed]

@@ -1,0 +1,152 @@
+"""From a column of time stamps to evenly spaced samples."""
+
+import re
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from .. import limits
+from ..errors import InputError
+from ..recording import Floats, Ints, Mask, cover
+from ..text import key
+
+_UNITS = {
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
+    **dict.fromkeys(("ms", "msec", "millis", "milliseconds"), 1e-3),
+    **dict.fromkeys(("us", "μs", "micros", "microseconds"), 1e-6),
+    **dict.fromkeys(("ns", "nanos", "nanoseconds"), 1e-9),
+    **dict.fromkeys(("min", "minutes"), 60.0),
+    **dict.fromkeys(("h", "hours"), 3600.0),
+}
+_TIME_WORD = re.compile(r"t|ts|(date|unix|epoch|elapsed)?time(stamp)?s?|elapsed|clock|epoch|zeit|temps|heure")
+
+
+def is_time_label(label: str) -> bool:
+    words = key(label).split("_")
+    return any(map(_TIME_WORD.fullmatch, words)) or (
+        len(words) == 1 and len(label) > 1 and words[0] in _UNITS
+    )
+
+
+def named_unit_s(label: str) -> float | None:
+    return next((_UNITS[word] for word in reversed(key(label).split("_")) if word in _UNITS), None)
+
+
+def from_epoch(values: Floats) -> tuple[datetime, Floats] | None:
+    """Unix time in s, ms, µs or ns, told apart by its size, as a start in UTC and seconds since."""
+    first = float(np.nanmin(values))
+    for per_second in (1, 1e3, 1e6, 1e9):
+        if 6e8 < first / per_second < 4.2e9:
+            return datetime(1970, 1, 1) + timedelta(seconds=first / per_second), (values - first) / per_second
+    return None
+
+
+def to_seconds(
+    name: str, label: str, values: Floats, rate_hz: float | None
+) -> tuple[datetime | None, Floats]:
+    """A numeric time column in seconds. Its unit comes from its size, its name or `rate_hz`."""
+    if np.isfinite(values).sum() < 2:
+        raise InputError(f'{name}: column "{label}" holds fewer than two times. Export a longer recording.')
+    unit = named_unit_s(label)
+    if epoch := from_epoch(values):
+        per_second = np.nanmax(values - np.nanmin(values)) / (np.nanmax(epoch[1]) or 1)
+        if unit is None or abs(per_second * unit - 1) < 0.01:
+            return epoch
+    if unit:
+        return None, values * unit
+    steps = np.abs(np.diff(values[np.isfinite(values)]))
+    step = float(steps[steps <= 3 * np.median(steps[steps > 0])].mean()) if steps.any() else 0.0
+    if rate_hz:
+        fitting = [u for u in (1, 1e-3, 1e-6, 1e-9) if abs(step * u * rate_hz - 1) < 0.2]
+        counts_rows = step == 1 and not fitting
+        return None, values / rate_hz if counts_rows else values * (fitting or [1])[0]
+    if step > 1.5 or (step == 1 and (not is_time_label(label) or len(values) > 2 * 86400)):
+        raise InputError(
+            f'{name}: column "{label}" rises by {step:g} a row, which could be seconds, milliseconds or a '
+            "count. Name it time_s or time_ms, or give --rate."
+        )
+    return None, values
+
+
+def regularise(name: str, times: Floats, rows: list[Floats]) -> tuple[list[Floats], float, float]:
+    """Evenly spaced rows with NaN in the gaps, their rate, and the time of their first sample."""
+    known = np.isfinite(times)
+    if known.sum() < 2 or np.nanmax(times) == np.nanmin(times):
+        raise InputError(f"{name}: its time column does not advance. Remove that column and give --rate.")
+    if np.mean(np.sign(np.diff(times[known]))) < -0.5:
+        times, known, rows = times[::-1], known[::-1], [row[::-1] for row in rows]
+    if not known.all():
+        times = _fill_stamps(times, known)
+    times = _spread_repeats(times)
+    steps = np.diff(times)
+    typical = float(np.median(steps[steps > 0])) if (steps > 0).any() else 0.0
+    if steps.min() < -max(5 * typical, 1.0) or typical == 0:
+        raise InputError(
+            f"{name}: time runs back by {-steps.min():g} s at data row {np.argmin(steps) + 2}. If the clock was "
+            "reset or put back, correct the times or split the file there; otherwise sort it by time."
+        )
+    first = float(times.min())
+    times = times - first
+    limits.check_duration(name, times.max())
+    gaps = np.flatnonzero(steps > max(4.5 * typical, 0.5))
+    rate, places = _on_lattice(times, typical) or _in_row_order(times, gaps)
+    limits.check_rate(name, rate)
+    limits.check_bytes(name, 8 * times.max() * rate * len(rows))
+    if places is None:
+        grid, order = np.arange(round(times.max() * rate) + 1) / rate, np.argsort(times, kind="stable")
+        holes = cover(*(np.ceil(times[at] * rate).astype(int) for at in (gaps, gaps + 1)), len(grid))
+        return (
+            [np.where(holes, np.nan, np.interp(grid, times[order], row[order])) for row in rows],
+            rate,
+            first,
+        )
+    even = np.full((len(rows), int(places.max()) + 1), np.nan)
+    even[:, places.astype(int)] = rows
+    return list(even), rate, first
+
+
+def _fill_stamps(times: Floats, known: Mask) -> Floats:
+    at, index = np.flatnonzero(known), np.arange(len(times))
+    step = np.median(np.diff(times[at]) / np.diff(at))
+    filled: Floats = np.interp(index, at, times[at]) + step * (index - np.clip(index, at[0], at[-1]))
+    return filled
+
+
+def _spread_repeats(times: Floats) -> Floats:
+    """Space out rows that share a stamp because the clock is coarser than the sampling."""
+    starts = np.flatnonzero(np.diff(times, prepend=np.nan) != 0)
+    counts = np.diff(starts, append=len(times))
+    if (usual := float(np.median(counts))) < 2:
+        return times
+    within = np.arange(len(times)) - np.repeat(starts, counts)
+    within[: counts[0]] += max(round(usual) - counts[0], 0)  # The first tick was joined part-way.
+    tick = np.median(np.diff(times[starts]))
+    spread: Floats = times + tick * within / np.maximum(np.repeat(counts, counts), usual)
+    return spread
+
+
+def _tidy(rate: float, seconds: float) -> float:
+    """The rate in few digits, where that moves no sample by half a step."""
+    return next((r for r in (round(rate), round(rate, 2)) if abs(r - rate) * seconds < 0.5), rate) * 1.0
+
+
+def _on_lattice(times: Floats, typical: float) -> tuple[float, Floats] | None:
+    """Stamps that sit on a regular grid, with some rows dropped or doubled."""
+    steps = np.diff(times)
+    short = steps[np.abs(steps) < 4.5 * typical]
+    rate = _tidy(float(np.round(short / typical).sum() / short.sum()), times.max()) if short.sum() > 0 else 0
+    places = np.round(times * rate)
+    return (rate, places) if rate and np.quantile(np.abs(times * rate - places), 0.99) < 0.2 else None
+
+
+def _in_row_order(times: Floats, gaps: Ints) -> tuple[float, Floats | None]:
+    """Even sampling under jittered stamps. No places are given where the sampling itself is uneven."""
+    starts = np.r_[0, gaps + 1]
+    counts = np.diff(starts, append=len(times))
+    stretch = np.repeat(np.arange(len(starts)), counts)
+    row, time = (v - (np.bincount(stretch, v) / counts)[stretch] for v in (np.arange(len(times)), times))
+    rate = _tidy(float(row @ row / max(row @ time, 1e-300)), times.max())
+    if not rate or np.abs(time - row / rate).max() > max(1 / rate, 0.05):
+        return rate, None
+    places = np.round((times - time) * rate + row + 1e-6)
+    return rate, places - places.min()

@@ -1,0 +1,140 @@
+"""WFDB records, through the wfdb package, and WFDB annotation files.
+
+Annotations are decoded here, so that beat files need no extra and a night reads in milliseconds.
+"""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import limits
+from ..clock import UNDATED, is_stamp, parse_stamps
+from ..errors import InputError, reading, require
+from ..files import head
+from ..recording import Floats, Ints
+from .source import Block, Source, distinct
+
+BEAT_SUFFIXES = (".qrs", ".atr", ".sqrs", ".gqrs", ".wqrs", ".xqrs", ".ecg", ".ann")
+_BEAT_CODES = (*range(1, 14), 25, 30, 34, 35, 38, 41)
+_SKIP, _TEXT = 59, 63
+
+
+@dataclass(frozen=True)
+class Annotations:
+    seconds: Floats
+    codes: Ints
+    texts: dict[int, str]
+    """By position in `seconds`."""
+    start: datetime | None
+
+
+def is_annotations(path: Path) -> bool:
+    """By its suffix, or as a binary file that ends as they do and lies beside a record's header."""
+    if path.suffix.lower() in (*BEAT_SUFFIXES, ".apn", ".st"):
+        return bool(re.search(rb"[\0-\x08]", head(path, 10**6)))
+    if path.suffix.lower() in (".dat", ".hea", ".mat") or not path.with_suffix(".hea").is_file():
+        return False
+    return path.stat().st_size < 10**7 and head(path, -1).endswith(b"\0\0")
+
+
+def read_annotations(path: Path, rate_hz: float | None = None) -> Annotations:
+    limits.check_bytes(path, path.stat().st_size, 10**8)
+    raw = head(path, -1)
+    words = np.frombuffer(raw, "<u2", len(raw) // 2).tolist()
+    samples: list[int] = []
+    codes, texts, now, at = [], {}, 0, 0
+    try:
+        while word := words[at]:
+            code, step = word >> 10, word & 1023
+            at += 1
+            if code == _SKIP:
+                now += ((words[at] << 16 | words[at + 1]) ^ 1 << 31) - (1 << 31)
+                at += 2
+            elif code == _TEXT:
+                texts[len(samples) - 1] = raw[2 * at : 2 * at + (step & 255)].decode("latin-1").strip("\0 ")
+                at += ((step & 255) + 1) // 2
+            elif code < _SKIP:
+                now += step
+                samples.append(now)
+                codes.append(code)
+    except IndexError:
+        raise InputError(f"{path}: this WFDB annotation file is cut off. Copy it again.") from None
+    header_rate, start = _record_line(path.with_suffix(".hea"))
+    own_rate = re.match(r"## time resolution: (\d+\.?\d*)", texts.get(0, ""))
+    if not (rate_hz := float(own_rate[1]) if own_rate else header_rate or rate_hz):
+        raise InputError(
+            f"{path}: its sampling rate is in {path.with_suffix('.hea').name}, which is missing or damaged. "
+            "Put that file beside it, or give --rate."
+        )
+    limits.check_duration(path, max(map(abs, samples), default=0) / rate_hz)
+    return Annotations(np.array(samples, dtype=float) / rate_hz, np.array(codes, dtype=int), texts, start)
+
+
+def _header_lines(header: Path) -> list[list[str]]:
+    lines = head(header, 10**6).decode("latin-1").splitlines() if header.is_file() else []
+    return [line.split() for line in lines if line.strip() and not line.lstrip().startswith("#")]
+
+
+def _record_line(header: Path) -> tuple[float | None, datetime | None]:
+    fields = next(iter(_header_lines(header)), [])
+    rate = re.match(r"\d+\.?\d*", fields[2]) if len(fields) > 2 else None
+    stamp = " ".join(reversed(fields[4:6]))
+    start = parse_stamps(str(header), [stamp], ordered=True)[0] if is_stamp(stamp) else None
+    return float(rate[0]) if rate else None, start
+
+
+def companions(path: Path) -> list[Path]:
+    """The other files whose content decides what `path` reads as."""
+    if path.suffix.lower() not in (".hea", ".dat"):
+        return [p for p in [path.with_suffix(".hea")] if p.is_file() and is_annotations(path)]
+    header = path.with_suffix(".hea")
+    found = {header}
+    for name, *_ in _header_lines(header)[1:]:
+        segment = path.parent / f"{name}.hea"
+        found |= {path.parent / name, segment, *(path.parent / f[0] for f in _header_lines(segment)[1:])}
+    return sorted(p for p in found if p.is_file() and p != path)
+
+
+def open_beat_annotations(path: Path, rate_hz: float | None) -> Source:
+    marks = read_annotations(path, rate_hz)
+    times = np.unique(marks.seconds[np.isin(marks.codes, _BEAT_CODES) & (marks.seconds >= 0)])
+    if len(times) < 2 or np.median(np.diff(times)) > 5:
+        raise InputError(
+            f"{path}: these annotations are not heartbeats. Name the record's .qrs or .atr file."
+        )
+    block = Block([times], [], marks.start)
+    return Source(["beats"], lambda _: block, lambda _: block)
+
+
+def open_record(path: Path) -> Source:
+    require("physionet", f"{path}: reading a WFDB record")
+    import wfdb
+
+    name = str(path.resolve().with_suffix(""))
+    with reading(path, "a WFDB header"):
+        header: Any = wfdb.rdheader(name, rd_segments=True)
+        segments = [s for s in getattr(header, "segments", [header]) if s is not None]
+        labels = [label or "" for label in segments[0].sig_name]
+        per_frame = [count or 1 for count in segments[0].samps_per_frame]
+        frames = header.sig_len or sum(p.stat().st_size for p in companions(path))
+        limits.check_duration(path, (header.sig_len or 0) / header.fs)
+    start = header.base_time and datetime.combine(header.base_date or UNDATED, header.base_time)
+
+    def read(chosen: Sequence[int]) -> Block:
+        limits.check_bytes(path, 8 * frames * sum(per_frame[at] for at in chosen))
+        for missing in {f for s in segments for f in s.file_name if not (path.parent / f).exists()} - {"~"}:
+            raise InputError(
+                f"{path}: its signal file {missing} is missing. Put it beside the header, "
+                "or name the record's beat annotations (.qrs) instead."
+            )
+        with reading(path, "a WFDB record"):
+            record = wfdb.rdrecord(name, channels=list(chosen), smooth_frames=False)
+            rows = [np.asarray(row, dtype=float) for row in record.e_p_signal]
+        return Block(rows, [float(header.fs * per_frame[at]) for at in chosen], start)
+
+    return Source(distinct(labels), read)

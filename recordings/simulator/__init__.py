@@ -1,0 +1,1 @@
+"""Seeded synthetic nights, for the demo and the tests."""

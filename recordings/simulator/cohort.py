@@ -1,0 +1,91 @@
+"""Simulated cohorts on disk."""
+
+import io
+from collections.abc import Callable
+from pathlib import Path
+
+import edfio
+import numpy as np
+
+from ..errors import InputError
+from ..files import PathLike, csv_text, head, write_atomic
+from ..recording import Recording, check_sensor
+from ..signals.edf import SIMULATED_MARK
+from .physiology import EPOCH_S, Body, draw_person, live_night
+from .sensors import record
+
+_AHI_QUANTILES = ((0, 0.25, 0.5, 0.75, 1), (0.3, 5, 15, 30, 70))  # A quarter in each severity class.
+
+
+def simulate(
+    sensor: str,
+    subjects: int,
+    out: PathLike,
+    *,
+    hours: float = 8,
+    seed: int = 0,
+    nights: int = 1,
+    cells: int = 1,
+    progress: Callable[[str, int, int], None] | None = None,
+) -> Path:
+    """Write simulated nights with their scorings into `out`, and return the path of its cohort.csv.
+
+    Args:
+        nights: Nights per subject.
+        cells: Channels of a `bed` sensor: 4 gives four load cells.
+        progress: Called with a task's name, the steps done and the steps in all.
+    """
+    sensor, cohort = check_sensor(sensor), Path(out) / "cohort.csv"
+    if min(subjects, nights, cells) < 1 or seed < 0 or not 0.05 <= hours <= 336:
+        raise InputError(
+            "Cannot simulate that. Ask for at least one subject, 0.05 to 336 hours and a seed from 0."
+        )
+    if cohort.is_file() and b"simulated" not in head(cohort, 200):
+        raise InputError(
+            f"{cohort}: exists and is not simulated, so it is left alone. Choose another folder."
+        )
+    rng = np.random.default_rng(seed)
+    ahis = np.interp((rng.permutation(subjects) + rng.random(subjects)) / subjects, *_AHI_QUANTILES)
+    rows = []
+    for at, (ahi, own_rng) in enumerate(zip(ahis, rng.spawn(subjects), strict=True)):
+        person, subject = draw_person(own_rng, ahi), f"sim{seed}-{at + 1:03d}"
+        traits = {
+            "age": int(own_rng.uniform(25, 70) + ahi / 8),
+            "sex": "F" if own_rng.random() < 0.4 else "M",
+            "bmi": round(own_rng.normal(25 + ahi / 8, 3), 1),
+        }
+        for number in range(1, nights + 1):
+            night, body = (
+                f"{subject}-n{number}" if nights > 1 else subject,
+                live_night(own_rng, person, hours),
+            )
+            files = _write_night(cohort.parent, night, body, record(own_rng, body, sensor, cells))
+            rows.append(
+                {"night": night, "subject": subject, "sensor": sensor, **files, "simulated": "true", **traits}
+            )
+        if progress:
+            progress("Simulating", at + 1, subjects)
+    return write_atomic(cohort, csv_text(rows))
+
+
+def _write_night(folder: Path, night: str, body: Body, recording: Recording) -> dict[str, object]:
+    if recording.rate_hz is None:
+        lines = [recording.channels[0], *(f"{beat:.3f}" for beat in recording.samples[0])]
+        signal = write_atomic(folder / f"{night}.csv", "\n".join(lines) + "\n")
+    else:
+        channels = zip(recording.samples, recording.channels, strict=True)
+        edf = edfio.Edf(
+            [edfio.EdfSignal(row.astype(float), recording.rate_hz, label=label) for row, label in channels],
+            recording=edfio.Recording(equipment_code=SIMULATED_MARK),
+        )
+        edf.write(content := io.BytesIO())
+        signal = write_atomic(folder / f"{night}.edf", content.getvalue())
+    events = zip(body.events.onset_s, body.events.duration_s, body.event_labels, strict=True)
+    stages = [(at * EPOCH_S, EPOCH_S, stage) for at, stage in enumerate(body.stages)]
+    files = {"recording": signal.name}
+    for column, last, marks in (("events", "label", events), ("hypnogram", "stage", stages)):
+        names = ("onset_s", "duration_s", last)
+        text = csv_text((dict(zip(names, mark, strict=True)) for mark in marks), names)
+        files[column] = write_atomic(folder / f"{night}_{column}.csv", text).name
+    sleep_hours = sum(stage != "W" for stage in body.stages) * EPOCH_S / 3600
+    return {**files, "ahi": round(len(body.events) / sleep_hours, 2)}
