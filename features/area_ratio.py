@@ -1,0 +1,111 @@
+"""Hayano et al. 2024, "Quantitative detection of sleep apnea ... wristwatch wearable devices"."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..recordings.recording import Floats, Mask, runs
+from ..recordings.scoring import Events
+from .dsp import bandpass, moving_max, moving_mean, odd_size
+from .night import BREATHING_RATE_HZ as RATE_HZ
+from .night import Night, hours, inside, per_hour
+from .rule import CLINICAL_CUTOFFS, Cutoffs, Evidence, Measurement, Rule
+from .vitals import breathing_rate
+
+_ACCELEROMETER, _GYROSCOPE = 0, 3  # The first of each one's three rows.
+
+
+@dataclass(frozen=True)
+class AreaRatioRule(Rule):
+    """Events as drops of a fast trend that enclose enough of the area under a slow one.
+
+    Where the paper is silent or we depart from it:
+
+    - The work is done at 10 Hz, with second-order Butterworth filters run both ways.
+    - The upper envelope is the moving maximum over 3 s.
+    - A drop lasts from where the fast trend crosses below the slow one to where it crosses back.
+    - A single channel needs no norm, and so no second filter.
+    - The norm doubles the breathing frequency, which leaves the band above 21 breaths a minute: we warn.
+    - RES is never below 0. Without a working gyroscope, the accelerometer's REI stands in for it.
+    - The paper has no cutoff for mild apnea, so we use the clinical 5.
+    - Unusable stretches leave both the count and the recording time.
+    """
+
+    band_hz: tuple[float, float] = (0.13, 0.70)
+    envelope_s: float = 3
+    fast_s: float = 3
+    slow_s: float = 30
+    min_ratio: float = 0.35
+    duration_s: tuple[float, float] = (10, 90)
+
+    sensors = ("imu", "belt", "bed")
+    definitions: ClassVar = {
+        "area_rei": "Drops of the breathing amplitude (an IMU's accelerometer) by the area ratio, per usable hour",
+        "area_rei_gyroscope": "The same from an IMU's gyroscope",
+    }
+    cutoffs = (5.0, 10.0, 20.0)
+    fits_cutoffs = True
+    caveat = "The paper gives no cutoff between normal and mild, so the clinical 5 is used."
+
+    def trends(self, night: Night, first_axis: int) -> tuple[Floats, Floats]:
+        def compute() -> tuple[Floats, Floats]:
+            axes = bandpass(
+                night.bridged(RATE_HZ)[first_axis : first_axis + 3], RATE_HZ, self.band_hz
+            ).astype(float)
+            movement = (
+                axes[0] if len(axes) == 1 else bandpass(np.linalg.norm(axes, axis=0), RATE_HZ, self.band_hz)
+            )
+            envelope = moving_max(np.abs(movement, dtype=float), odd_size(self.envelope_s, RATE_HZ))
+            fast, slow = (odd_size(seconds, RATE_HZ) for seconds in (self.fast_s, self.slow_s))
+            return moving_mean(envelope, fast), moving_mean(envelope, slow)
+
+        return night.once(
+            ("trends", first_axis, self.band_hz, self.envelope_s, self.fast_s, self.slow_s), compute
+        )
+
+    def detect(self, fast: Floats, slow: Floats) -> Events:
+        starts, stops = runs(fast < slow)
+        between, under = (np.r_[0, np.cumsum(curve)] for curve in (slow - fast, slow))
+        deep = between[stops] - between[starts] > self.min_ratio * (under[stops] - under[starts])
+        return Events(starts / RATE_HZ, (stops - starts) / RATE_HZ)[deep].lasting(*self.duration_s)
+
+    def measure(self, night: Night) -> Measurement:
+        fast, slow = self.trends(night, _ACCELEROMETER)
+        events = inside(self.detect(fast, slow), night.usable)
+        indices, notes = {"area_rei": per_hour(len(events), night.usable)}, []
+        if (turning := _usable_gyroscope(night)) is not None:
+            turns = inside(self.detect(*self.trends(night, _GYROSCOPE)), turning)
+            indices["area_rei_gyroscope"] = per_hour(len(turns), turning)
+        elif night.sensor == "imu":
+            notes.append(
+                "Without a working gyroscope, RES is not available: only the accelerometer's REI is."
+            )
+        if night.sensor == "imu" and len(night.signal) > 1 and (breathing_rate(night).typical or 0) > 21:
+            notes.append(
+                "Above 21 breaths a minute the wrist method's filter weakens the breathing it looks for."
+            )
+        evidence = Evidence(
+            "Breath size (sensor units)",
+            RATE_HZ,
+            {"Fast trend": fast, "Slow trend": slow},
+            f"An event is a drop of the fast trend below the slow one, {self.duration_s[0]:g} to "
+            f"{self.duration_s[1]:g} seconds long, that cuts out over {self.min_ratio:.0%} of the area under the slow one.",
+        )
+        return Measurement(indices, events, night.usable, evidence, tuple(notes))
+
+    def published(self, indices: dict[str, float]) -> tuple[float, Cutoffs]:
+        if "area_rei_gyroscope" not in indices:
+            return indices["area_rei"], CLINICAL_CUTOFFS
+        return max(1.3 * indices["area_rei"] + 1.3 * indices["area_rei_gyroscope"] - 19.2, 0), self.cutoffs
+
+    def grid(self) -> list[dict[str, Any]]:
+        """The thresholds of the paper's Table 2."""
+        return [{"min_ratio": percent / 100} for percent in (10, 20, 25, 30, 35, 40, 45, 50, 60)]
+
+
+def _usable_gyroscope(night: Night) -> Mask | None:
+    if len(night.signal) < 6:
+        return None
+    seconds = night.once("gyroscope", lambda: night.usable & night.gate(night.signal[_GYROSCOPE:])[0])
+    return seconds if hours(seconds) >= max(0.5 * hours(night.usable), 1) else None

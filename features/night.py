@@ -1,0 +1,171 @@
+"""A recording with what the methods share, each part computed once and only when asked for."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..recordings.errors import InputError
+from ..recordings.recording import HEART_SENSORS, Floats, Mask, Recording
+from ..recordings.scoring import Events
+from . import bcg, usable
+from .dsp import fill_gaps, resample
+from .intervals import interval_series, r_peaks
+from .ops import NumpyOps
+
+BREATHING_RATE_HZ = 10
+_MIN_ECG_HZ = 64
+T = TypeVar("T")
+
+
+class Night:
+    """What every method takes: `Night(recording)`."""
+
+    def __init__(self, recording: Recording) -> None:
+        if recording.sensor == "ecg" and (recording.rate_hz or 0) < _MIN_ECG_HZ:
+            raise InputError(
+                f"{recording.name}: at {recording.rate_hz:g} Hz an ECG does not show its beats. "
+                f"Choose a lead of at least {_MIN_ECG_HZ} Hz with --channel."
+            )
+        self.recording = recording
+        self.sensor = recording.sensor
+        self.seconds = int(recording.seconds + 1e-6)
+        self._memo: dict[Hashable, Any] = {}
+
+    def once(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """The result of `compute`, kept under `key` for the next caller."""
+        if key not in self._memo:
+            self._memo[key] = compute()
+        result: T = self._memo[key]
+        return result
+
+    @cached_property
+    def _centred(self) -> tuple[list[Floats], float]:
+        """A row per axis (a bed's cells summed) around zero, with gaps of up to a second bridged."""
+        samples, rate = self.recording.samples, self.recording.rate_hz or 1.0
+        if self.sensor == "bed" and len(samples) > 1:
+            samples = samples.sum(axis=0, keepdims=True)
+        rows = []
+        for row in samples:
+            probe = row[:: len(row) // 2000 + 1]
+            row = np.subtract(
+                row, np.median(kept) if len(kept := probe[np.isfinite(probe)]) else 0, dtype=float
+            )
+            row[np.isinf(row)] = np.nan
+            row = fill_gaps(row, round(rate))
+            rows.append(
+                resample(row, rate, bcg.RATE_HZ) if self.sensor == "bed" and rate > bcg.RATE_HZ else row
+            )
+        return rows, min(rate, bcg.RATE_HZ) if self.sensor == "bed" else rate
+
+    def waveform(self, rate_hz: int) -> Floats:
+        """`[axes, samples]` at `rate_hz`, NaN where missing."""
+
+        def compute() -> Floats:
+            rows, rate = self._centred
+            out = np.full((len(rows), self.seconds * rate_hz), np.nan)
+            for target, row in zip(out, rows, strict=True):
+                values = resample(row, rate, rate_hz)[: len(target)]
+                target[: len(values)] = values
+            return out
+
+        return self.once(("waveform", rate_hz), compute)
+
+    def bridged(self, rate_hz: int) -> Floats:
+        """As `waveform`, with a straight line across each dropout so that filters do not ring."""
+
+        def compute() -> Floats:
+            rows = self.waveform(rate_hz)
+            if (stuck := self.excluded["flat"] | self.excluded["saturated"]).any():
+                rows = np.where(np.repeat(stuck, rate_hz), np.nan, rows)
+            return np.array([fill_gaps(row) for row in rows])
+
+        return self.once(("bridged", rate_hz), compute)
+
+    @cached_property
+    def has_bcg(self) -> bool:
+        return self.sensor == "bed" and (self.recording.rate_hz or 0) >= bcg.MIN_RATE_HZ
+
+    @cached_property
+    def pulse_wave(self) -> Floats:
+        return bcg.pulse_wave(self.bridged(bcg.RATE_HZ)[0])
+
+    @cached_property
+    def beats_s(self) -> Floats:
+        """Heartbeat times. Empty where the sensor shows none."""
+        if self.sensor == "ecg":
+            return r_peaks(self.recording.samples[0], self.recording.rate_hz or 0)
+        if self.sensor == "beats":
+            return np.asarray(self.recording.samples[0], dtype=float)
+        return bcg.foot_points(self.pulse_wave) if self.has_bcg else np.empty(0)
+
+    @cached_property
+    def intervals_s(self) -> Floats:
+        """The beat-to-beat interval at 4 Hz."""
+        return interval_series(self.beats_s, self.seconds * usable.RATE_HZ, usable.RATE_HZ)
+
+    @cached_property
+    def signal(self) -> Floats:
+        """The input of a `timeline` model: float32 `[channels, samples]` at 4 Hz."""
+        if self.sensor in HEART_SENSORS:
+            return self.intervals_s[None].astype(np.float32)
+        rows = self.waveform(usable.RATE_HZ)
+        peak = np.nanmax(np.abs(rows), initial=0)
+        return np.ldexp(rows, -np.frexp(peak)[1]).astype(np.float32)  # A power of two loses no digit.
+
+    def gate(self, rows: Floats, *, beats: bool = False) -> tuple[Mask, dict[str, Mask]]:
+        """The usable seconds of 4 Hz `rows`, and the excluded ones by reason."""
+        window = usable.WINDOW_S * usable.RATE_HZ
+        padded = np.pad(
+            rows.astype(float), [(0, 0), (0, window - rows.shape[1] % window)], constant_values=np.nan
+        )
+        gate = (usable.beats_gate if beats else usable.breathing_gate)(NumpyOps(), padded)
+        excluded = {reason: mask[0, : self.seconds] > 0 for reason, mask in gate.excluded.items()}
+        return gate.usable[0, : self.seconds] > 0, excluded
+
+    @cached_property
+    def verdict(self) -> tuple[Mask, dict[str, Mask]]:
+        """What `gate` says of the main signal. A model that holds the gate itself sets this."""
+        return self.gate(self.signal[:3], beats=self.sensor in HEART_SENSORS)
+
+    @property
+    def usable(self) -> Mask:
+        """Per second."""
+        return self.verdict[0]
+
+    @property
+    def excluded(self) -> dict[str, Mask]:
+        return self.verdict[1]
+
+    @cached_property
+    def usable_beats(self) -> Mask:
+        """The seconds whose heartbeats can carry the signal."""
+        if self.sensor in HEART_SENSORS:
+            return self.usable
+        excluded = self.gate(self.intervals_s[None], beats=True)[1]  # A bed's timing jitter is no arrhythmia.
+        return self.usable & ~(excluded["missing"] | excluded["too_regular"])
+
+    def part(self, start_s: int, stop_s: int) -> "Night":
+        """A stretch of the night, as a night of its own."""
+        recording = self.recording
+        if self.sensor in HEART_SENSORS:
+            beats = self.beats_s[(self.beats_s >= start_s) & (self.beats_s < stop_s)] - start_s
+            return Night(replace(recording, sensor="beats", samples=beats[None], rate_hz=None))
+        start, stop = (round(at * (recording.rate_hz or 0)) for at in (start_s, stop_s))
+        return Night(replace(recording, samples=recording.samples[:, start:stop]))
+
+
+def inside(events: Events, seconds: Mask) -> Events:
+    """The events that lie wholly in the seconds marked True."""
+    return events[events.share_of(seconds) > 1 - 1e-6]
+
+
+def hours(seconds: Mask) -> float:
+    return float(np.count_nonzero(seconds) / 3600)
+
+
+def per_hour(count: float, seconds: Mask) -> float:
+    """NaN where there is too little signal for an index."""
+    return count / hours(seconds) if hours(seconds) >= usable.MIN_HOURS else float("nan")

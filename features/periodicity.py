@@ -1,0 +1,122 @@
+"""Davidovich et al., "Sleep apnea screening with a contact-free under-the-mattress sensor"."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import ClassVar
+
+import numpy as np
+
+from ..recordings.recording import Floats, Mask
+from ..recordings.scoring import Events
+from .dsp import bandpass, local_maxima, moving_max, moving_mean, odd_size, windows
+from .night import BREATHING_RATE_HZ as RATE_HZ
+from .night import Night, inside, per_hour
+from .rule import Evidence, Measurement, Rule
+from .sleep import asleep
+
+
+@dataclass(frozen=True)
+class PeriodicityRule(Rule):
+    """Recurring events, found in the spectrum and in the envelope, per hour of estimated sleep.
+
+    The paper fixes the rate of 10 Hz, the 5-minute segments, the band, the 3 s and 15 s windows and the
+    10 s of reduction. Every other value here is ours, and so are these choices:
+
+    - The spectrum is that of the envelope's logarithm, since a linear sensor has little power at the event rate.
+    - Segments overlap by half, and each answers for its middle half.
+    - The 3 s running window takes the maximum of the rectified 0.1–0.7 Hz band.
+    - Each segment counts the larger of the two paths, so that no event counts twice. The events listed
+      are the time path's, as the frequency path gives only a number.
+    - A segment with events is sleep, whatever `sleep.py` says: their arousals look like waking.
+    """
+
+    segment_s: int = 300
+    band_hz: tuple[float, float] = (0.009, 0.062)
+    min_peak_ratio: float = 4
+    min_modulation: float = 0.15
+    max_drift: float = 0.3
+    window_s: float = 3
+    average_s: float = 15
+    min_reduction: float = 0.3
+    min_reduction_s: float = 10
+    spacing_s: tuple[float, float] = (18, 102)
+    max_spacing_change: float = 2
+    max_roughness: float = 1.5
+
+    sensors = ("bed", "belt")
+    definitions: ClassVar = {
+        "periodic_index": "Recurring dips of the breathing envelope per hour of estimated sleep"
+    }
+    denominator = "sleep"
+    caveat = "The paper withholds its thresholds and its sleep detector, so these are ours."
+
+    def envelope(self, night: Night) -> Floats:
+        """One value a second."""
+        breathing = np.abs(bandpass(night.bridged(RATE_HZ)[0], RATE_HZ, (0.1, 0.7)), dtype=float)
+        running = moving_max(breathing, odd_size(self.window_s, RATE_HZ))
+        return np.maximum(moving_mean(running, odd_size(self.average_s, RATE_HZ))[::RATE_HZ], 1e-30)
+
+    def frequency_path(self, envelope: Floats) -> Floats:
+        """Per half segment, the frequency of recurring events in Hz, or 0."""
+        hop = self.segment_s // 2
+        level = np.pad(np.log(envelope), (hop // 2, hop // 2 + -len(envelope) % hop), "symmetric")
+        frames, taper = windows(level, self.segment_s, hop), np.hanning(self.segment_s)
+        hz = np.fft.rfftfreq(1024)
+        size = (
+            np.abs(np.fft.rfft((frames - frames.mean(axis=1, keepdims=True)) * taper, 1024)) * 2 / taper.sum()
+        )
+        peak = np.argmax(size * ((hz >= self.band_hz[0]) & (hz <= self.band_hz[1])), axis=1)
+        height, found = size[np.arange(len(size)), peak], hz[peak]
+        around = np.median(size[:, hz <= 1.5 * self.band_hz[1]], axis=1)
+        candidate = (height > self.min_peak_ratio * around) & (height > self.min_modulation)
+        holds = (
+            candidate[1:]
+            & candidate[:-1]
+            & (np.abs(np.diff(np.log(np.maximum(found, 1e-9)))) < self.max_drift)
+        )
+        stable = np.r_[holds, False] | np.r_[False, holds]
+        dense = np.convolve(stable, np.ones(7))[3:-3] >= 3
+        return np.where(stable & dense, found, 0)
+
+    def time_path(self, envelope: Floats) -> Events:
+        peaks = local_maxima(envelope)
+        peaks = peaks[envelope[peaks] >= moving_max(envelope, odd_size(self.spacing_s[0], 1))[peaks]]
+        found = []
+        for peak, following in pairwise(peaks):
+            cycle = envelope[peak : following + 1]
+            low = np.flatnonzero(cycle < (1 - self.min_reduction) * min(cycle[0], cycle[-1]))
+            smooth = np.abs(np.diff(cycle)).sum() <= self.max_roughness * (
+                cycle[0] + cycle[-1] - 2 * cycle.min()
+            )
+            if (
+                len(low) >= self.min_reduction_s
+                and smooth
+                and self.spacing_s[0] <= len(cycle) - 1 <= self.spacing_s[1]
+            ):
+                found.append((peak + low[0], low[-1] - low[0] + 1, len(cycle) - 1))
+        onset, duration, spacing = np.array(found, dtype=float).reshape(-1, 3).T
+        regular = np.abs(np.diff(np.log(spacing))) <= np.log(self.max_spacing_change)
+        paired = regular & (np.diff(onset) <= 2 * self.spacing_s[1])
+        return Events(onset, duration)[(np.r_[paired, False] | np.r_[False, paired])[: len(onset)]]
+
+    def measure(self, night: Night) -> Measurement:
+        envelope, hop = self.envelope(night), self.segment_s // 2
+        events = inside(self.time_path(envelope), night.usable)
+        whole = _per_segment(night.usable, hop)
+        by_frequency = self.frequency_path(envelope) * hop * whole
+        counts = np.maximum(
+            by_frequency, np.bincount(events.onset_s.astype(int) // hop, minlength=len(whole))
+        )
+        sleep = asleep(night) | (np.repeat(counts > 0, hop)[: night.seconds] & night.usable)
+        evidence = Evidence(
+            "Breath size (sensor units)",
+            1,
+            {"Envelope": envelope},
+            f"An event is a dip of {self.min_reduction:.0%} between two peaks of the envelope, in a regular run of such "
+            "dips. Stretches with a steady rhythm in the spectrum add to the count without being marked.",
+        )
+        return Measurement({"periodic_index": per_hour(counts.sum(), sleep)}, events, sleep, evidence)
+
+
+def _per_segment(seconds: Mask, size: int) -> Mask:
+    return np.asarray(np.pad(seconds, (0, -len(seconds) % size)).reshape(-1, size).all(axis=1))

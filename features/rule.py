@@ -1,0 +1,85 @@
+"""What a published rule looks like to the rest of the package."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from ..recordings.recording import Floats, Mask
+from ..recordings.reference import Reference
+from ..recordings.scoring import Events
+from .night import Night
+
+Cutoffs = tuple[float, float, float]
+CLINICAL_CUTOFFS: Cutoffs = (5.0, 15.0, 30.0)
+SEVERITIES = ("normal", "mild", "moderate", "severe")
+
+
+def severity_class(ahi: float, cutoffs: Cutoffs = CLINICAL_CUTOFFS) -> int:
+    """The position in `SEVERITIES`."""
+    return sum(ahi >= cutoff for cutoff in cutoffs)
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """The curves that a decision rests on, for a report's close-ups."""
+
+    unit: str
+    rate_hz: float
+    curves: dict[str, Floats]
+    explanation: str
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    """What a rule found in one night. An index is NaN where the signal does not support it."""
+
+    indices: dict[str, float]
+    events: Events
+    counted: Mask
+    """The seconds in the denominator."""
+    evidence: Evidence | None = None
+    notes: tuple[str, ...] = field(default=())
+
+
+@dataclass(frozen=True)
+class Rule(ABC):
+    """A method's constants, as fields whose defaults are its paper's, and its steps.
+
+    A new rule needs `sensors`, `definitions` and `measure`. The rest have defaults.
+    """
+
+    sensors: ClassVar[tuple[str, ...]]
+    definitions: ClassVar[dict[str, str]]
+    """Each index that `measure` can give, and what it is."""
+    cutoffs: ClassVar[Cutoffs] = CLINICAL_CUTOFFS
+    fits_cutoffs: ClassVar[bool] = False
+    """Whether the paper takes its severity cutoffs from ROC curves."""
+    denominator: ClassVar[str] = "recording"
+    is_published: ClassVar[bool] = True
+    caveat: ClassVar[str] = ""
+    """What a user of the published constants should know."""
+
+    @abstractmethod
+    def measure(self, night: Night) -> Measurement: ...
+
+    def published(self, indices: dict[str, float]) -> tuple[float, Cutoffs]:
+        """The paper's stand-in for the AHI, and the severity cutoffs on it."""
+        return next(iter(indices.values())), self.cutoffs
+
+    def grid(self) -> list[dict[str, Any]]:
+        """The changes to the constants that the paper's fitting tries."""
+        return [{}]
+
+    def search(self, night: Night) -> Floats:
+        """The indices at each point of the grid, as `[points, definitions]`."""
+        found = (self.changed(point).measure(night).indices for point in self.grid())
+        return np.array([[indices.get(name, np.nan) for name in self.definitions] for indices in found])
+
+    def merit(self, night: Night, reference: Reference) -> Floats | None:
+        """Each grid point's confusion counts, where the paper fits for balanced accuracy, not correlation."""
+        return None
+
+    def changed(self, constants: dict[str, Any]) -> Self:
+        return replace(self, **{k: tuple(v) if isinstance(v, list) else v for k, v in constants.items()})

@@ -1,0 +1,143 @@
+"""Which seconds of a night can be trusted.
+
+Every test is relative to the night itself, so units and gain change nothing. An apnea looks like a dead
+sensor for a minute and a severe night like noise for several, so noise is judged over ten minutes.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .ops import Array, Ops, band_kernels, lasting, mean_where, widen
+
+RATE_HZ = 4
+WINDOW_S = 30
+"""Signals are padded with NaN to whole windows."""
+MIN_HOURS = 1.0
+
+BREATHING_HZ = (0.1, 0.42)
+"""Ends below 0.5 Hz, so that a belt gives the same answer at 1 Hz as at 200."""
+_STEP_S = 15
+_TINY = 1e-20
+
+
+@dataclass(frozen=True)
+class Gate:
+    """Per second, except for `wave`."""
+
+    usable: Array
+    excluded: dict[str, Array]
+    """Why seconds are not usable. Several reasons may hold at once."""
+    wave: Array
+    """The signal at 4 Hz without its offset, and 0 in dropouts."""
+    power: Array
+    """Of the breathing band."""
+
+
+def breathing_gate(ops: Ops, signal: Array) -> Gate:
+    """For a breathing waveform, or the axes of one accelerometer or gyroscope."""
+    present = 1 - ops.max(1 - ops.finite(signal), 0)
+    x = ops.where(present, signal, 0.0)
+    x = x / (ops.max(ops.max(abs(x), 1), 0) + 1e-37)
+    flat, railed = _stuck(ops, x, present)
+    live = present * (1 - ops.repeat(flat, RATE_HZ))
+    baseline = ops.mean(ops.mean(x * live, 33), 33) / (ops.mean(ops.mean(live, 33), 33) + 1e-9)
+    wave = (x - baseline) * live
+    band = ops.fir(wave, band_kernels(BREATHING_HZ, 16, RATE_HZ), RATE_HZ)
+    power = ops.sum(band * band, 0)
+
+    missing = (ops.mean(1 - present, 12, RATE_HZ) > 0.4) * 1.0
+    dropout = widen(ops, ops.maximum(missing, ops.maximum(flat, railed)), 11)
+    intact = 1 - dropout
+    level = 0.5 * ops.log(ops.mean(power, 5) + _TINY)
+    swing = ops.minimum(abs(level - mean_where(ops, level, intact, 91)), 1.0)
+    typical = ops.quantile(level, intact, 0.75)
+    rounding = level < ops.log(2e-6 * ops.mean(ops.max(abs(x), 0), RATE_HZ, RATE_HZ) + _TINY)
+    faint = lasting(ops, ops.maximum(rounding * 1.0, (level < typical + np.log(0.005)) * 1.0), 121)
+
+    weight = ops.mean(intact, _STEP_S, _STEP_S)
+    spectra = _spectra(ops, wave)
+    swing, quiet = (mean_where(ops, row, intact, _STEP_S, _STEP_S) for row in (swing, level - typical))
+
+    def noise_only(steps: int, peak: float, swings: float) -> Array:
+        mean = mean_where(ops, spectra, weight, steps)
+        steady = (_prominence(ops, mean) < peak) * (mean_where(ops, swing, weight, steps) < swings)
+        white = ops.max(mean[2:21], 0) < -2 * ops.max(0 - mean[2:21], 0)
+        return ops.maximum(steady * 1.0, white * 1.0) * (ops.mean(weight, steps) > 0.05)
+
+    noise = 1 - lasting(ops, 1 - widen(ops, noise_only(41, 0.7, 0.33), 41), 61)
+    absent = widen(ops, noise_only(11, 1.0, 0.36) * (ops.mean((quiet < np.log(0.25)) * 1.0, 11) > 0.95), 15)
+    no_breathing = ops.maximum(ops.repeat(ops.maximum(noise, absent), _STEP_S), widen(ops, faint, 21))
+    excluded = {"missing": missing, "flat": flat, "saturated": railed, "no_breathing": no_breathing}
+    return Gate(lasting(ops, intact * (1 - no_breathing), 61), excluded, wave, power)
+
+
+def beats_gate(ops: Ops, intervals_s: Array) -> Gate:
+    """For beat-to-beat intervals, which must vary, but not at random as in atrial fibrillation."""
+    known = ops.where(ops.finite(intervals_s), intervals_s, 0.0)
+    present = (known > 0.25) * (known < 2.5) * 1.0
+    x = ops.log(ops.where(present, known, 1.0))
+    second = ops.mean(present, RATE_HZ, RATE_HZ)
+    per_second = mean_where(ops, x, present, RATE_HZ, RATE_HZ)
+    wave = (x - ops.repeat(mean_where(ops, per_second, second, 181), RATE_HZ)) * present
+    band = ops.fir(wave, band_kernels((0.15, 0.45), 16, RATE_HZ), RATE_HZ)
+
+    missing = (ops.mean(second, 11) < 0.5) * 1.0
+    intact = 1 - missing
+    weight = ops.mean(intact, _STEP_S, _STEP_S)
+
+    def typical(row: Array) -> Array:
+        return mean_where(ops, mean_where(ops, abs(row), second, _STEP_S, _STEP_S), weight, 41)
+
+    each = ops.mean(wave, RATE_HZ, RATE_HZ)
+    slow, jump = typical(ops.mean(each, 11)), typical(each - ops.shift(each, 1))
+    featureless = _prominence(ops, mean_where(ops, _spectra(ops, wave), weight, 41)) < 0.5
+    judged = ops.mean(weight, 41) > 0.05
+    irregular = judged * featureless * (slow < ops.where(jump > 0.045, 0.9, 0.55) * jump) * 1.0
+    regular = judged * (slow < 0.0025) * 1.0
+    irregular, regular = (ops.repeat(widen(ops, row, 41), _STEP_S) for row in (irregular, regular))
+    excluded = {"missing": missing, "too_regular": regular, "too_irregular": irregular}
+    usable = lasting(ops, intact * (1 - irregular) * (1 - regular), 61)
+    return Gate(usable, excluded, wave, ops.sum(band * band, 0))
+
+
+def _stuck(ops: Ops, x: Array, present: Array) -> tuple[Array, Array]:
+    """The seconds that are exactly constant, and those spent mostly at the ends of the range."""
+    step = ops.sum(abs(x - ops.shift(x, 1)), 0)
+    per_second = mean_where(ops, step, present * ops.shift(present, 1), RATE_HZ, RATE_HZ)
+    tolerance = 1e-4 * ops.quantile(per_second, (per_second > 0) * 1.0, 0.5) + _TINY
+    same = (step < tolerance) * present
+    still = (ops.mean(same, RATE_HZ, RATE_HZ) > 0.9) * 1.0
+    top, bottom = (ops.max(ops.where(present, side, -2.0), 1) for side in (x, 0 - x))
+    at_rail = (
+        ops.max(ops.maximum((x > top - tolerance) * 1.0, (0 - x > bottom - tolerance) * 1.0), 0) * present
+    )
+    short, long = lasting(ops, still, 5), lasting(ops, still, 121)
+    # Where samples repeat even during breathing, the file is coarsely quantised and an apnea may be constant.
+    moving = present * (1 - ops.repeat(widen(ops, short, 5), RATE_HZ)) * (1 - at_rail)
+    coarse = ops.sum(same * moving, 1) > 0.01 * ops.sum(moving, 1)
+    on_rail = ops.mean(at_rail, RATE_HZ, RATE_HZ)
+    flat = ops.where(coarse, ops.maximum(long, short * (on_rail > 0.9)), short)
+    return flat, widen(ops, (ops.mean(on_rail * (1 - flat), 61) > 0.6) * 1.0, 61)
+
+
+def _spectra(ops: Ops, wave: Array) -> Array:
+    """The shape of the spectrum from 0.06 to 0.7 Hz, in 32 s windows. Each sums to 1."""
+    size = 32 * RATE_HZ
+    phase = 2 * np.pi * np.arange(2, 23)[:, None] * np.arange(size) / size
+    parts = [ops.fir(wave, part(phase) * np.hanning(size), _STEP_S * RATE_HZ) for part in (np.cos, np.sin)]
+    power = ops.fold(parts[0] * parts[0] + parts[1] * parts[1], len(phase))
+    return power / (ops.sum(power, 0) + _TINY)
+
+
+def _prominence(ops: Ops, spectra: Array) -> Array:
+    """How far the best peak stands above the lowest point on both its sides, as a natural logarithm.
+
+    White, pink and drifting noise have none.
+    """
+    smooth = [ops.log(spectra[at : at + 1] + spectra[at + 1 : at + 2] + 1e-4) for at in range(20)]
+    below, above = [smooth[0]], [smooth[-1]]
+    for at in range(1, len(smooth)):
+        below.append(ops.minimum(below[-1], smooth[at]))
+        above.append(ops.minimum(above[-1], smooth[-1 - at]))
+    return ops.max(ops.stack(smooth) - ops.maximum(ops.stack(below), ops.stack(above[::-1])), 0)

@@ -1,0 +1,101 @@
+"""Heart rate and breathing rate, in 30 s windows every 15 s, and for the night.
+
+A window gives a rate only where one rhythm stands out, and the night only where its windows agree.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..recordings.recording import HEART_SENSORS, Floats, Mask
+from . import bcg
+from .dsp import fill_gaps, refine_peak, windows
+from .mat import HOP_S, WINDOW_S, bed_states
+from .night import Night
+from .usable import RATE_HZ
+
+_BREATHING_HZ = (0.1, 0.7)
+_MIN_SECONDS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Rate:
+    """Per minute. `by_window` is NaN where unclear, and `typical` is None with a `reason` if the sensor should show it."""
+
+    by_window: Floats
+    typical: float | None = None
+    reason: str | None = None
+
+
+def heart_rate(night: Night) -> Rate:
+    return night.once("heart rate", lambda: _heart_rate(night))
+
+
+def breathing_rate(night: Night) -> Rate:
+    return night.once("breathing rate", lambda: _breathing_rate(night))
+
+
+def _heart_rate(night: Night) -> Rate:
+    if night.sensor not in (*HEART_SENSORS, "bed"):
+        return Rate(np.empty(0))
+    if night.sensor == "bed" and not night.has_bcg:
+        return Rate(
+            np.empty(0), reason=f"No heart rate: it needs a bed signal of at least {bcg.MIN_RATE_HZ} Hz."
+        )
+    if (size := min(WINDOW_S, night.seconds)) < _MIN_SECONDS:
+        return Rate(np.empty(0), reason="No heart rate: the recording is too short.")
+    if night.sensor == "bed":
+        periods, clarity = bcg.beat_periods(night.pulse_wave, size, HOP_S)
+        rates = np.where(clarity > 0.3, 60 / periods, np.nan)
+        if len(rates) == len(clean := bed_states(night.bridged(RATE_HZ)[0], RATE_HZ).clean):
+            rates[~clean] = np.nan
+        return _agreed(
+            rates, _live(night, size), 0.3, "No heart rate: no steady heartbeat shows in the signal."
+        )
+    frames = windows(night.intervals_s, size * RATE_HZ, HOP_S * RATE_HZ)
+    known = np.isfinite(frames).sum(axis=1)
+    rates = np.where(known > frames.shape[1] / 2, 60 * known / (np.nansum(frames, axis=1) + 1e-9), np.nan)
+    if night.sensor == "ecg":  # A detector finds "beats" in noise too.
+        rates[windows(night.excluded["too_irregular"], size, HOP_S).any(axis=1)] = np.nan
+    return _agreed(rates, np.ones(len(rates), dtype=bool), 0.1, "No heart rate: too few believable beats.")
+
+
+def _breathing_rate(night: Night) -> Rate:
+    if night.sensor in HEART_SENSORS:
+        return Rate(np.empty(0))
+    if (size := min(WINDOW_S, night.seconds)) < _MIN_SECONDS:
+        return Rate(np.empty(0), reason="No breathing rate: the recording is too short.")
+    hz = np.arange(0.04, 0.8, 0.01)
+    phase = 2 * np.pi * np.arange(size * RATE_HZ)[:, None] / RATE_HZ * hz
+    basis = (np.hstack([np.cos(phase), np.sin(phase)]) * np.hanning(len(phase))[:, None]).astype(np.float32)
+    power = np.zeros((1, 1))
+    for axis in night.signal[:3]:
+        slope = np.diff(fill_gaps(axis), prepend=np.float32(0))  # Drift would swamp the slowest breaths.
+        parts = np.square(windows(slope, len(phase), HOP_S * RATE_HZ) @ basis)
+        power = power + (parts[:, : len(hz)] + parts[:, len(hz) :]) / hz
+    band = (hz >= _BREATHING_HZ[0]) & (hz <= _BREATHING_HZ[1])
+    peak = np.argmax(power * band, axis=1).clip(1, len(hz) - 2)
+    near = np.abs(hz - hz[peak][:, None]) <= 1.6 / size
+    clear = (power * near).sum(axis=1) > 0.5 * power.sum(axis=1)
+    rates = np.where(
+        clear & band[peak - 1] & band[peak + 1], 60 * (hz[0] + 0.01 * refine_peak(power, peak)), np.nan
+    )
+    return _agreed(
+        rates, _live(night, size), 0.15, "No breathing rate: no steady breathing shows in the signal."
+    )
+
+
+def _live(night: Night, size_s: int) -> Mask:
+    """The windows that may give a rate. A recording of minutes is too short for the gate to judge noise."""
+    dead = ~night.usable if night.seconds >= 300 else night.excluded["missing"] | night.excluded["flat"]
+    return np.asarray(windows(dead, size_s, HOP_S).mean(axis=1) < 0.2)
+
+
+def _agreed(rates: Floats, live: Mask, min_share: float, reason: str) -> Rate:
+    rates = np.where(live, rates, np.nan)
+    clear = rates[np.isfinite(rates)]
+    if len(clear) and len(clear) >= min_share * live.sum():
+        median = float(np.median(clear))
+        if np.mean(np.abs(clear / median - 1) < 0.25) >= 0.6:
+            return Rate(rates, median)
+    return Rate(np.full(len(rates), np.nan), reason=reason)
