@@ -1,6 +1,7 @@
 """What a published rule looks like to the rest of the package."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Self
 
@@ -16,7 +17,7 @@ CLINICAL_CUTOFFS: Cutoffs = (5.0, 15.0, 30.0)
 SEVERITIES = ("normal", "mild", "moderate", "severe")
 
 
-def severity_class(ahi: float, cutoffs: Cutoffs = CLINICAL_CUTOFFS) -> int:
+def severity_class(ahi: float, cutoffs: Sequence[float] = CLINICAL_CUTOFFS) -> int:
     """The position in `SEVERITIES`."""
     return sum(ahi >= cutoff for cutoff in cutoffs)
 

@@ -17,6 +17,8 @@ MIN_HOURS = 1.0
 
 BREATHING_HZ = (0.1, 0.42)
 """Ends below 0.5 Hz, so that a belt gives the same answer at 1 Hz as at 200."""
+BREATHING_REASONS = ("missing", "flat", "saturated", "no_breathing")
+BEATS_REASONS = ("missing", "too_regular", "too_irregular")
 _STEP_S = 15
 _TINY = 1e-20
 
@@ -68,7 +70,7 @@ def breathing_gate(ops: Ops, signal: Array) -> Gate:
     noise = 1 - lasting(ops, 1 - widen(ops, noise_only(41, 0.7, 0.33), 41), 61)
     absent = widen(ops, noise_only(11, 1.0, 0.36) * (ops.mean((quiet < np.log(0.25)) * 1.0, 11) > 0.95), 15)
     no_breathing = ops.maximum(ops.repeat(ops.maximum(noise, absent), _STEP_S), widen(ops, faint, 21))
-    excluded = {"missing": missing, "flat": flat, "saturated": railed, "no_breathing": no_breathing}
+    excluded = dict(zip(BREATHING_REASONS, (missing, flat, railed, no_breathing), strict=True))
     return Gate(lasting(ops, intact * (1 - no_breathing), 61), excluded, wave, power)
 
 
@@ -96,7 +98,7 @@ def beats_gate(ops: Ops, intervals_s: Array) -> Gate:
     irregular = judged * featureless * (slow < ops.where(jump > 0.045, 0.9, 0.55) * jump) * 1.0
     regular = judged * (slow < 0.0025) * 1.0
     irregular, regular = (ops.repeat(widen(ops, row, 41), _STEP_S) for row in (irregular, regular))
-    excluded = {"missing": missing, "too_regular": regular, "too_irregular": irregular}
+    excluded = dict(zip(BEATS_REASONS, (missing, regular, irregular), strict=True))
     usable = lasting(ops, intact * (1 - irregular) * (1 - regular), 61)
     return Gate(usable, excluded, wave, ops.sum(band * band, 0))
 

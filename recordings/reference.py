@@ -10,7 +10,7 @@ from .recording import Floats, Mask
 from .scoring import Events, Scoring
 
 _EPOCH_S = 60.0
-_MIN_OVERLAP_S = 5.0
+MIN_OVERLAP_S = 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,7 @@ class Reference:
             return np.full(count, np.nan)
         size = round(count * window_s)
         if self.events is not None:
-            apnea = windows.share_of(self.events.mask(size)) * window_s >= _MIN_OVERLAP_S
+            apnea = windows.share_of(self.events.mask(size)) * window_s >= MIN_OVERLAP_S
         else:
             apnea = windows.share_of(self.epochs[self.epoch_apnea].mask(size)) >= 0.5
         return np.where(windows.share_of(self.epochs.mask(size)) >= 0.5, apnea, np.nan)
@@ -71,7 +71,7 @@ def align(
         epochs = Events(np.arange(count) * _EPOCH_S, np.full(count, _EPOCH_S))
         if stages is not None:  # The sensor may have run before and after the scored study.
             epochs = epochs[epochs.share_of(stages.mask(int(seconds))) >= 0.5]
-        apnea = epochs.share_of(events.mask(int(seconds))) * _EPOCH_S >= _MIN_OVERLAP_S
+        apnea = epochs.share_of(events.mask(int(seconds))) * _EPOCH_S >= MIN_OVERLAP_S
     return Reference(events, epochs, apnea, tuple(notes))
 
 

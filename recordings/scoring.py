@@ -44,9 +44,9 @@ class Events:
         starts, stops = (np.round(times * rate_hz).astype(int) for times in (self.onset_s, self.end_s))
         return cover(starts, stops, size)
 
-    def share_of(self, seconds: Mask) -> Floats:
-        """How much of each event falls in the seconds marked True."""
-        total = np.r_[0, np.cumsum(seconds)]
+    def share_of(self, seconds: Mask | Floats) -> Floats:
+        """How much of each event falls in the seconds marked True, or the mean of a value per second."""
+        total = np.r_[0, np.cumsum(seconds, dtype=float)]
         before, after = (
             np.interp(times, np.arange(len(total)), total) for times in (self.onset_s, self.end_s)
         )

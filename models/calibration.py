@@ -1,0 +1,56 @@
+"""From an index to an AHI, a severity class and an interval."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import least_squares
+from sklearn.metrics import roc_curve
+
+from ..features.rule import CLINICAL_CUTOFFS, Cutoffs
+from ..recordings.recording import Floats
+from ..serving.model_file import on_error_scale
+
+LEVEL = 0.9
+_MIN_PER_CLASS = 5
+
+
+def robust_line(index: Floats, ahi: Floats) -> tuple[float, float]:
+    """The slope, never negative, and the intercept of a line that one odd night cannot pull far."""
+    fit = least_squares(
+        lambda line: line[0] * index + line[1] - ahi,
+        [1, 0],
+        bounds=([0, -np.inf], np.inf),
+        loss="soft_l1",
+        f_scale=3,
+    )
+    return float(fit.x[0]), float(fit.x[1])
+
+
+def roc_cutoffs(estimates: Floats, ahi: Floats) -> Cutoffs:
+    """Cutoffs that balance sensitivity and specificity.
+
+    One stays clinical unless both classes beside it have five nights, and all do if they would cross.
+    """
+    counts = np.bincount(np.digitize(ahi, CLINICAL_CUTOFFS), minlength=4)
+    cutoffs = list(CLINICAL_CUTOFFS)
+    for at, clinical in enumerate(CLINICAL_CUTOFFS):
+        if counts[at : at + 2].min() >= _MIN_PER_CLASS and np.ptp(estimates) > 0:
+            false_alarms, hits, thresholds = roc_curve(ahi >= clinical, estimates, drop_intermediate=False)
+            best = 1 + np.argmin(np.hypot(false_alarms, 1 - hits)[1:-1])
+            cutoffs[at] = round(float(thresholds[best : best + 2].mean()), 3)
+    mild, moderate, severe = cutoffs
+    return (mild, moderate, severe) if 0 < mild < moderate < severe else CLINICAL_CUTOFFS
+
+
+def interval_half_width(held_out: Floats, ahi: Floats, subjects: ArrayLike) -> float | None:
+    """The conformal quantile of out-of-fold errors, with each subject weighing the same. None under 9 subjects."""
+    known = np.isfinite(held_out + ahi)
+    errors = np.array(
+        [abs(on_error_scale(a) - on_error_scale(b)) for a, b in zip(held_out[known], ahi[known], strict=True)]
+    )
+    _, subject, nights = np.unique(np.asarray(subjects)[known], return_inverse=True, return_counts=True)
+    if (level := LEVEL * (len(nights) + 1) / max(len(nights), 1)) > 1 + 1e-9 or not len(errors):
+        return None
+    width = np.quantile(errors, min(level, 1), weights=1 / nights[subject], method="inverted_cdf")
+    return math.ceil(width * 1e4) / 1e4

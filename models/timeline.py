@@ -1,0 +1,220 @@
+"""LightGBM per 30 s window, then events, then the AHI: all of it in one graph from the signal on."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, ClassVar, Self
+
+import lightgbm
+import numpy as np
+import onnx
+from numpy.typing import ArrayLike
+from scipy.special import expit
+
+from ..features.night import Night
+from ..features.usable import MIN_HOURS, WINDOW_S
+from ..recordings.errors import InputError
+from ..recordings.recording import HEART_SENSORS, Floats, Ints
+from ..recordings.reference import Reference
+from ..recordings.scoring import Events
+from ..serving.estimate import timeline_spans
+from ..serving.runtime import run
+from .augment import altered
+from .base import Estimator, at_least, shares
+from .calibration import robust_line
+from .folds import subject_folds
+from .timeline_features import front_end
+from .trees import REPEATABLE, lightgbm_trees, sum_of_trees
+
+_SMOOTHING = np.array([0.25, 0.5, 0.25])
+_CALIBRATION_FOLDS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Windows:
+    """One night as the timeline sees it. Labels are NaN where a window is unscored or unusable."""
+
+    features: Floats
+    usable: Floats
+    """The usable share of each window."""
+    labels: Floats
+    peaks_s: Ints
+    """Where each possible event peaks."""
+    cue: Floats
+    """Per second."""
+    copy_features: Floats
+    copy_labels: Floats
+
+    @property
+    def hours(self) -> float:
+        return float(self.usable.sum(dtype=float) * WINDOW_S / 3600)
+
+
+@cache
+def _table_graph(sensor: str) -> tuple[bytes, list[str]]:
+    front = front_end(sensor)
+    g, seconds = front.graph, [1, "seconds"]
+    model = g.build(
+        features=(g.stack(list(front.features.values())), [len(front.features), "windows"]),
+        usable=(g.mean(front.gate.usable, WINDOW_S, WINDOW_S), [1, "windows"]),
+        candidates=(front.candidates, seconds),
+        cue=(front.cue * front.gate.usable, seconds),
+    )
+    return model.SerializeToString(), list(front.features)
+
+
+class Timeline(Estimator):
+    """`X` is a sequence of `Windows`, each from `row`. `y` may be NaN for a night with labels but no AHI.
+
+    Each dip in breath size, or surge in heart rate, is a possible event. Those in windows that the trees call
+    disturbed are counted, and a robust line, fitted on out-of-fold counts, maps their rate to the AHI.
+
+    Args:
+        augment: Also train on an altered copy of each night.
+        max_rows: Windows beyond this many are sampled.
+    """
+
+    tuning: ClassVar = [{}, {"leaves": 4}, {"leaves": 24}, {"learning_rate": 0.025}, {"augment": False}]
+
+    def __init__(
+        self,
+        sensor: str = "belt",
+        trees: int = 200,
+        leaves: int | None = None,
+        learning_rate: float = 0.07,
+        augment: bool = True,
+        max_rows: int = 60_000,
+        seed: int = 0,
+    ) -> None:
+        self.sensor = sensor
+        self.trees = trees
+        self.leaves = leaves
+        self.learning_rate = learning_rate
+        self.augment = augment
+        self.max_rows = max_rows
+        self.seed = seed
+
+    def row(self, night: Night, reference: Reference | None = None) -> Windows:
+        """Run the same graph that the model file will hold."""
+        graph = _table_graph(self.sensor)[0]
+        out = run(graph, night.signal)
+        usable = out["usable"][0]
+        labels = reference.window_labels(len(usable), WINDOW_S) if reference else np.full(len(usable), np.nan)
+        labels = np.where(usable > 0.5, labels, np.nan)
+        copy, copy_labels = out, labels
+        if reference and np.isfinite(labels).any():
+            signal, copy_labels = altered(night, labels, plant=reference.events is None)
+            copy = run(graph, signal)
+            copy_labels = np.where(copy["usable"][0] > 0.5, copy_labels, np.nan)
+        peaks = np.flatnonzero(out["candidates"])
+        return Windows(
+            out["features"].T, usable, labels, peaks, out["cue"][0], copy["features"].T, copy_labels
+        )
+
+    def fit(self, X: Sequence[Windows], y: ArrayLike, groups: ArrayLike | None = None) -> Self:
+        ahi = np.asarray(y, dtype=float)
+        subjects = np.arange(len(X)) if groups is None else np.asarray(groups)
+        self.features_ = _table_graph(self.sensor)[1]
+        self.booster_ = self._boost(X)
+        index = np.full(len(X), np.nan)
+        for train, test in subject_folds(subjects, ahi, _CALIBRATION_FOLDS, self.seed):
+            try:
+                booster = self._boost([X[at] for at in train])
+            except InputError:  # Too few subjects to hold any out.
+                booster = self.booster_
+            index[test] = [_events_per_hour(booster, X[at]) for at in test]
+        known = np.isfinite(index + ahi)
+        self.line_ = robust_line(index[known], ahi[known]) if len(np.unique(index[known])) > 2 else (1.0, 0.0)
+        self.held_out_ = np.maximum(self.line_[0] * index + self.line_[1], 0)
+        return self
+
+    def _boost(self, nights: Sequence[Windows]) -> lightgbm.Booster:
+        tables = [(night.features, night.labels) for night in nights]
+        tables += [(night.copy_features, night.copy_labels) for night in nights if self.augment]
+        rng = np.random.default_rng(self.seed)
+        share = self.max_rows / max(sum(np.isfinite(labels).sum() for _, labels in tables), 1)
+        picks = [np.isfinite(labels) & (rng.random(len(labels)) < share) for _, labels in tables]
+        labels = np.concatenate(
+            [np.empty(0), *(table[1][pick] for table, pick in zip(tables, picks, strict=True))]
+        )
+        if len(np.unique(labels)) < 2:
+            raise InputError(
+                "timeline cannot be fitted: its training nights need usable stretches both with and without "
+                "scored events. Add subjects, and check that each scoring lines up with its recording."
+            )
+        rows = np.concatenate([table[0][pick] for table, pick in zip(tables, picks, strict=True)])
+        heart = self.sensor in HEART_SENSORS
+        settings: dict[str, Any] = REPEATABLE | {
+            "objective": "binary",
+            "num_leaves": self.leaves or (15 if heart else 6),
+            "learning_rate": self.learning_rate,
+            "min_data_in_leaf": 50,
+            "feature_fraction": 0.25,
+            "extra_trees": True,
+            "lambda_l2": 10,
+            "max_bin": 31,
+            "bin_construct_sample_cnt": 10_000,
+            # Every breathing feature is built to rise with disturbed breathing.
+            "monotone_constraints": [int(not heart)] * rows.shape[1],
+            "seed": self.seed,
+        }
+        return lightgbm.train(settings, lightgbm.Dataset(rows, labels), self.trees)
+
+    def probability(self, night: Windows) -> Floats:
+        """Of disturbed breathing, per window."""
+        return _probability(self.booster_, night)
+
+    def events(self, night: Windows) -> Events:
+        peaks = _called(night, self.probability(night))
+        return Events(*timeline_spans(peaks, night.cue, heart=self.sensor in HEART_SENSORS).T)
+
+    def predict(self, X: Sequence[Windows]) -> Floats:
+        index = np.array([_events_per_hour(self.booster_, night) for night in X])
+        return np.maximum(self.line_[0] * index + self.line_[1], 0)
+
+    def to_onnx(self) -> onnx.ModelProto:
+        front = front_end(self.sensor)
+        g, usable = front.graph, front.gate.usable
+        table = g.stack(list(front.features.values()))
+        logit = g.op("Transpose", sum_of_trees(g, g.op("Transpose", table), lightgbm_trees(self.booster_)))
+        logit = _SMOOTHING[0] * (g.shift(logit, 1) + g.shift(logit, -1)) + _SMOOTHING[1] * logit
+        judged = g.mean(usable, WINDOW_S, WINDOW_S) > 0.5
+        events = front.candidates * g.repeat((logit > 0) * judged, WINDOW_S)
+        seconds = g.sum(usable, 1)
+        ahi = at_least(g, g.sum(events, 1) * 3600.0 / seconds * self.line_[0] + self.line_[1], 0.0)
+
+        def flat(node: Any, length: int | str) -> tuple[Any, list[int | str]]:
+            return g.op("Reshape", node, [-1]), [length]
+
+        return g.build(
+            ahi=flat(g.where(seconds > MIN_HOURS * 3600 - 0.5, ahi, np.nan), 1),
+            analyzed_hours=flat(seconds / 3600.0, 1),
+            probability=flat(g.where(judged, g.op("Sigmoid", logit), np.nan), "windows"),
+            event_peak=flat(events, "seconds"),
+            usable=flat(usable, "seconds"),
+            excluded=(g.stack(list(front.gate.excluded.values())), [len(front.gate.excluded), "seconds"]),
+            trace=flat(front.trace, "seconds"),
+            cue=flat(front.cue, "seconds"),
+            profile=flat(g.sum(table * judged, 1) / g.sum(judged, 1), len(front.features)),
+        )
+
+    def settings(self) -> dict[str, Any]:
+        return super().settings() | {"window_s": WINDOW_S, "slope": self.line_[0], "intercept": self.line_[1]}
+
+    def importances(self) -> dict[str, float]:
+        return shares(self.features_, self.booster_.feature_importance("gain"))
+
+
+def _probability(booster: lightgbm.Booster, night: Windows) -> Floats:
+    logit = np.pad(np.asarray(booster.predict(night.features, raw_score=True, num_threads=1)), 1, "edge")
+    return np.where(night.usable > 0.5, expit(np.convolve(logit, _SMOOTHING, "valid")), np.nan)
+
+
+def _called(night: Windows, probability: Floats) -> Ints:
+    return night.peaks_s[probability[night.peaks_s // WINDOW_S] > 0.5]
+
+
+def _events_per_hour(booster: lightgbm.Booster, night: Windows) -> float:
+    if night.hours < MIN_HOURS - 0.5 / 3600:
+        return np.nan
+    return len(_called(night, _probability(booster, night))) / night.hours

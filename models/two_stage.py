@@ -1,0 +1,111 @@
+"""Mosquera-Lopez et al. 2019: a decision tree for "is it apnea?", then a regression for how much."""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.feature_selection import f_classif, r_regression
+from sklearn.linear_model import LinearRegression
+from sklearn.tree import DecisionTreeClassifier
+
+from ..features import moments
+from ..features.rule import CLINICAL_CUTOFFS
+from ..recordings.errors import InputError
+from ..recordings.recording import Floats
+from .base import NightEstimator, at_least, columns, enough_nights, linear
+from .graph import Graph, Node
+from .trees import sklearn_tree, sum_of_trees
+
+_ABNORMAL = CLINICAL_CUTOFFS[0]
+
+
+class TwoStage(NightEstimator):
+    """`X` has a column for each of `features`, by default the spectral moments of `features/moments.py`.
+
+    Where the paper is silent or we depart from it:
+
+    - With `bands="anova"`, the six moments with the highest F against normal, mild and moderate or severe
+      are chosen from the training nights alone (the paper used all its nights). The tree sees all six, and
+      the regression the three that follow the AHI of abnormal nights best.
+    - With `bands="published"`, each stage has the paper's three, and the first of the regression's is squared.
+    - A normal night gets the mean AHI of the normal training nights, and an abnormal one at least 5.
+    - The regression has at most one term for every three abnormal nights.
+    """
+
+    tuning: ClassVar = [{"max_depth": depth} for depth in (2, 1, 3)]
+
+    def __init__(
+        self, features: Sequence[str] | None = None, bands: str = "anova", max_depth: int = 2, seed: int = 0
+    ) -> None:
+        self.features = features
+        self.bands = bands
+        self.max_depth = max_depth
+        self.seed = seed
+
+    def _names(self) -> list[str]:
+        return list(self.features or moments.DEFINITIONS)
+
+    def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
+        names = [name for name in self._names() if name in moments.DEFINITIONS]
+        table, ahi = columns(X, self._names(), names), np.asarray(y, dtype=float)
+        kept = enough_nights(np.isfinite(table).any(axis=1) & np.isfinite(ahi), "two-stage")
+        table, ahi = table[kept].astype(float), ahi[kept]
+        whole = [name for name, column in zip(names, table.T, strict=True) if np.ptp(column) > 0]
+        abnormal = ahi >= _ABNORMAL
+        tree_bands, line_bands = self._choose_bands(whole, columns(table, names, whole).astype(float), ahi)
+        self.features_ = list(dict.fromkeys([*tree_bands, *line_bands]))
+        rows = columns(table, names, self.features_)
+        self.squared_ = np.array(
+            [self.bands == "published" and n == moments.LINE_BANDS[0] for n in self.features_]
+        )
+        self.tree_ = DecisionTreeClassifier(max_depth=self.max_depth, random_state=self.seed)
+        self.tree_.fit(rows * np.isin(self.features_, tree_bands), abnormal)
+        self.normal_ahi_ = float(ahi[~abnormal].mean()) if not abnormal.all() else 0.0
+        self.weights_ = np.zeros(len(self.features_), dtype=np.float32)
+        self.intercept_ = float(ahi[abnormal].mean()) if abnormal.any() else _ABNORMAL
+        if terms := [self.features_.index(name) for name in line_bands[: abnormal.sum() // 3]]:
+            line = LinearRegression().fit(self._terms(rows)[abnormal][:, terms], ahi[abnormal])
+            self.weights_[terms], self.intercept_ = line.coef_, float(line.intercept_)
+        return self
+
+    def _choose_bands(self, names: list[str], table: Floats, ahi: Floats) -> tuple[list[str], list[str]]:
+        if self.bands == "published":
+            if missing := [name for name in moments.TREE_BANDS + moments.LINE_BANDS if name not in names]:
+                raise InputError(
+                    f"two-stage: the published bands reach 1.7 Hz, and these signals lack {', '.join(missing)}. "
+                    "Use --set bands=anova."
+                )
+            return list(moments.TREE_BANDS), list(moments.LINE_BANDS)
+        if self.bands != "anova":
+            raise InputError(f'two-stage: bands is "{self.bands}". Set it to anova or published.')
+        classes = np.digitize(ahi, CLINICAL_CUTOFFS[:2])
+        comparable = 1 < len(np.unique(classes)) < len(ahi)
+        strength = f_classif(table, classes)[0] if comparable else np.abs(r_regression(table, ahi))
+        best = np.argsort(-strength, kind="stable")[:6]
+        abnormal = ahi >= _ABNORMAL
+        follows = (
+            np.abs(r_regression(table[abnormal][:, best], ahi[abnormal]))
+            if abnormal.sum() > 2
+            else np.zeros(len(best))
+        )
+        return [names[at] for at in best], [names[at] for at in best[np.argsort(-follows, kind="stable")[:3]]]
+
+    def _terms(self, rows: Floats) -> Floats:
+        return np.where(self.squared_, rows * rows, rows).astype(float)
+
+    def inputs(self, X: ArrayLike) -> Floats:
+        return columns(X, self._names(), self.features_)
+
+    def predict_inputs(self, rows: Floats) -> Floats:
+        line = np.maximum((self._terms(rows) * self.weights_).sum(axis=1) + self.intercept_, _ABNORMAL)
+        return np.where(self.tree_.predict(np.nan_to_num(rows)) | np.isnan(line), line, self.normal_ahi_)
+
+    def ahi_node(self, g: Graph) -> Node:
+        terms = g.where(self.squared_ * 1.0, g.input * g.input, g.input)
+        line = at_least(g, linear(g, terms, self.weights_, self.intercept_), _ABNORMAL)
+        tree: Any = self.tree_.tree_
+        abnormal = sum_of_trees(
+            g, g.input, [sklearn_tree(tree, self.tree_.classes_[tree.value[:, 0].argmax(axis=1)])]
+        )
+        return g.where(abnormal + (1 - g.finite(line)), line, self.normal_ahi_)

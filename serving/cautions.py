@@ -1,0 +1,119 @@
+"""Why a night has no index, and what to bear in mind when it has one."""
+
+import numpy as np
+
+from ..features.intervals import clean_intervals
+from ..features.night import Night
+from ..features.rule import CLINICAL_CUTOFFS, SEVERITIES, severity_class
+from ..features.usable import MIN_HOURS
+from ..recordings.recording import HEART_SENSORS
+from .estimate import Estimate
+from .model import Model
+
+SHORT_NIGHT_HOURS = 4
+REASONS = {
+    "missing": "missing samples or beats",
+    "flat": "a flat signal",
+    "saturated": "a saturated signal",
+    "no_breathing": "no breathing in the signal (out of bed, sensor off, or only noise)",
+    "too_regular": "beats too regular to carry the signal (a pacemaker, for example)",
+    "too_irregular": "beats too irregular to carry the signal (atrial fibrillation or noise, for example)",
+    "margins": "the seconds beside those stretches",
+}
+
+
+def excluded_hours(night: Night) -> dict[str, float]:
+    """Each unusable second under the first reason that holds for it."""
+    left, found = ~night.usable, {}
+    for reason, seconds in {**night.excluded, "margins": left}.items():
+        found[reason], left = np.count_nonzero(left & seconds) / 3600, left & ~seconds
+    return {reason: float(hours) for reason, hours in found.items() if hours}
+
+
+def _exclusions(night: Night) -> str:
+    hours = excluded_hours(night)
+    return "; ".join(
+        f"{h:.1f} h of {REASONS[reason]}" for reason, h in hours.items() if h >= 0.05 and reason != "margins"
+    )
+
+
+def no_index_reason(night: Night, found: Estimate) -> str:
+    if night.recording.hours < MIN_HOURS:
+        return (
+            f"No index: the recording lasts {night.recording.hours * 60:.0f} min, and at least 1 h is needed."
+        )
+    if found.counted_hours < MIN_HOURS:
+        lost = f" Left out: {_exclusions(night)}." if _exclusions(night) else ""
+        return f"No index: {found.counted_hours:.1f} h could be analysed, and at least 1 h is needed.{lost}"
+    missing = ", ".join(name for name, value in found.features.items() if np.isnan(value))
+    return (
+        f"No index: the model needs {missing}, which this signal does not give. Check its channels and rate."
+    )
+
+
+def about_signal(night: Night, found: Estimate) -> list[str]:
+    notes = []
+    if night.recording.simulated:
+        notes.append("This night is simulated.")
+    if night.sensor in HEART_SENSORS and len(intervals := clean_intervals(night.beats_s)):
+        if (dropped := np.isnan(intervals).mean()) > 0.15:
+            notes.append(
+                f"{dropped:.0%} of the beats are irregular and were set aside. Atrial fibrillation, ectopic "
+                "beats or poor beat detection make an estimate from heartbeats unreliable."
+            )
+    if np.isfinite(found.ahi):
+        if found.counted_hours < SHORT_NIGHT_HOURS:
+            notes.append(
+                f"Only {found.counted_hours:.1f} h could be analysed. Under 4 h may not represent the night."
+            )
+        if night.usable.mean() < 0.9:
+            notes.append(f"Left out: {_exclusions(night) or 'many short dropouts'}.")
+    return notes
+
+
+def about_model(model: Model, found: Estimate) -> list[str]:
+    """Where this night, or this result, lies outside what a trained model has seen."""
+    if model.content is None:
+        return []
+    cohort, notes = model.metadata["cohort"], []
+    if cohort["simulated"]:
+        notes.append(
+            "This model was trained on simulated nights, so its result says nothing about a real person."
+        )
+    if np.isnan(found.ahi):
+        return notes
+    if cohort["ahi_range"] is None:
+        notes.append(
+            "This model was trained without any night's AHI, so this is its uncalibrated event count."
+        )
+    else:
+        if unseen := [
+            name for name, n in zip(SEVERITIES, cohort["nights_by_severity"], strict=True) if n == 0
+        ]:
+            notes.append(f"This model was trained on no {' or '.join(unseen)} night, and may misjudge one.")
+        low, high = cohort["ahi_range"]
+        if not low - 5 <= found.ahi <= 1.1 * high:
+            notes.append(
+                f"The estimate is outside the AHI range that the model was trained on ({low:.0f} to {high:.0f})."
+            )
+    ranges = model.metadata["ranges"]
+    odd = [
+        name
+        for name, (low, high) in ranges.items()
+        if not low - (high - low) / 4 <= found.features.get(name, np.nan) <= high + (high - low) / 4
+    ]
+    if len(odd) > 0.1 * len(ranges):
+        notes.append(
+            f"This night is unlike those the model was trained on: {len(odd)} of {len(ranges)} features lie "
+            f"outside their range ({', '.join(odd[:3])})."
+        )
+    return notes
+
+
+def about_cutoffs(found: Estimate) -> list[str]:
+    if found.cutoffs is None or severity_class(found.ahi, found.cutoffs) == severity_class(
+        found.ahi, CLINICAL_CUTOFFS
+    ):
+        return []
+    cutoffs = ", ".join(f"{cutoff:.3g}" for cutoff in found.cutoffs)
+    return [f"The severity follows this model's own cutoffs ({cutoffs}), not the clinical 5, 15 and 30."]

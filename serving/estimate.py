@@ -1,0 +1,115 @@
+"""One model on one night: the number, the events, and what they rest on."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..features import moments, usable
+from ..features.methods import RULES
+from ..features.night import Night, hours
+from ..features.rule import Cutoffs, Evidence, Measurement
+from ..features.summary import summarise
+from ..recordings.errors import reading
+from ..recordings.recording import HEART_SENSORS, Floats, Ints
+from ..recordings.scoring import Events
+from .model import Model
+from .runtime import run
+
+_REACH_S = 45
+_NOT_CALIBRATED = (
+    "{} uses constants fitted to its paper's device, not to this one. Fit it with apneakit train."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """`ahi` is NaN where the night supports none. Only some models place events."""
+
+    ahi: float
+    cutoffs: Cutoffs | None
+    counted_hours: float
+    features: dict[str, float] = field(default_factory=dict)
+    events: Events | None = None
+    probability: Floats | None = None
+    evidence: Evidence | None = None
+    notes: tuple[str, ...] = ()
+
+
+def estimate(model: Model, night: Night) -> Estimate:
+    if model.content is None:
+        return _published(model, night)
+    cutoffs, names = tuple(model.metadata["cutoffs"]), model.metadata["features"]
+    if model.kind == "timeline":
+        with reading(model.name, "a timeline model"):
+            return _timeline(run(model.content, night.signal), night, cutoffs, names)
+    found = (
+        RULES[model.kind].changed(model.metadata["settings"]).measure(night) if model.kind in RULES else None
+    )
+    features = {name: found.indices.get(name, np.nan) for name in names} if found else summarise(night, names)
+    with reading(model.name, "a model"):
+        ahi = run(model.content, np.array([list(features.values())]))["ahi"].item()
+    if found:
+        return _from_rule(ahi, cutoffs, found, features)
+    return Estimate(
+        ahi if hours(night.usable) >= usable.MIN_HOURS else np.nan, cutoffs, hours(night.usable), features
+    )
+
+
+def _published(model: Model, night: Night) -> Estimate:
+    notes = [_NOT_CALIBRATED.format(model.name)]
+    if model.kind == "two-stage":
+        features = summarise(night, moments.LINE_BANDS)
+        notes.append(
+            "The published equation holds only for nights known to be abnormal. The paper's tree for that "
+            "is unpublished, so no severity is given."
+        )
+        ahi = float(np.maximum(moments.published_ahi(features), 0))
+        return Estimate(ahi, None, hours(night.usable), features, notes=tuple(notes))
+    rule = RULES[model.kind]
+    found = rule.measure(night)
+    ahi, cutoffs = rule.published(found.indices)
+    return _from_rule(ahi, cutoffs, found, found.indices, *notes, *filter(None, [rule.caveat]))
+
+
+def _from_rule(
+    ahi: float, cutoffs: Cutoffs, found: Measurement, features: dict[str, float], *notes: str
+) -> Estimate:
+    notes = (*notes, *found.notes)
+    return Estimate(ahi, cutoffs, hours(found.counted), features, found.events, None, found.evidence, notes)
+
+
+def _timeline(out: dict[str, Floats], night: Night, cutoffs: Cutoffs, names: list[str]) -> Estimate:
+    heart = night.sensor in HEART_SENSORS
+    reasons = usable.BEATS_REASONS if heart else usable.BREATHING_REASONS
+    excluded = dict(zip(reasons, out["excluded"][:, : night.seconds] > 0, strict=True))
+    night.verdict = out["usable"][: night.seconds] > 0, excluded
+    evidence = Evidence(
+        f"{'Time between beats' if heart else 'Breath size'} (natural log)",
+        1,
+        {"Time between beats" if heart else "Breath size": np.where(out["usable"] > 0, out["trace"], np.nan)},
+        f"An event is called at each {'sudden speeding of the heart' if heart else 'dip in breath size'} "
+        "where the model puts the probability of disturbed breathing above 50%.",
+    )
+    events = Events(
+        *timeline_spans(np.flatnonzero(out["event_peak"]), out["cue"] * out["usable"], heart=heart).T
+    )
+    features = dict(zip(names, out["profile"].tolist(), strict=True))
+    return Estimate(
+        out["ahi"].item(), cutoffs, hours(night.usable), features, events, out["probability"], evidence
+    )
+
+
+def timeline_spans(peaks_s: Ints, cue: Floats, *, heart: bool) -> Floats:
+    """A row of onset and duration per possible event: the dip around its peak, or the 20 s before the heart speeds up."""
+    if heart:
+        onsets = np.maximum(peaks_s - 22.0, 0)
+        return np.column_stack([onsets, np.maximum(peaks_s - 2.0, 1) - onsets])
+    around = peaks_s[:, None] + np.arange(-_REACH_S, _REACH_S + 1)
+    deep = np.pad(cue, _REACH_S)[around + _REACH_S] >= 0.45 * cue[peaks_s, None]
+    before, after = (
+        np.maximum(side.cumprod(axis=1).sum(axis=1), 5)
+        for side in (deep[:, _REACH_S::-1], deep[:, _REACH_S:])
+    )
+    bounds = np.r_[0, (peaks_s[1:] + peaks_s[:-1]) // 2, len(cue)]
+    onsets = np.maximum(peaks_s - before, bounds[:-1])
+    return np.column_stack([onsets, np.minimum(peaks_s + after, bounds[1:]) - onsets]).astype(float)

@@ -1,0 +1,139 @@
+"""Models by name or path: published rules, the bundled files, and trained files."""
+
+from dataclasses import asdict, dataclass, field
+from functools import cache
+from pathlib import Path
+
+from ..features import moments
+from ..features.methods import RULES
+from ..features.rule import CLINICAL_CUTOFFS
+from ..features.summary import definitions
+from ..recordings.errors import InputError, reading
+from ..recordings.files import PathLike, existing, head
+from ..recordings.recording import HEART_SENSORS, SENSORS, check_sensor
+from .model_file import MAX_BYTES, Metadata, read_metadata
+from .runtime import cached_session
+
+LEARNED = ("two-stage", "boosting", "timeline")
+PUBLISHED = "@published"
+BUNDLED_NAMES = ("timeline", "timeline@bundled")
+"""The second is for `compare`, which would fit the first."""
+_BUNDLED = {"belt": "timeline-belt.onnx", "beats": "timeline-beats.onnx", "ecg": "timeline-beats.onnx"}
+_DEFAULTS = {"bed": "envelope", "imu": "area-ratio"}
+
+
+@dataclass(frozen=True)
+class Model:
+    """A frozen model. `metadata` is a file's JSON, or a published rule's constants."""
+
+    name: str
+    kind: str
+    sensors: tuple[str, ...]
+    metadata: Metadata = field(repr=False, compare=False)
+    content: bytes | None = field(default=None, repr=False)
+    """The ONNX file. None for a published rule."""
+
+
+def load_model(model: PathLike, *, sensor: str | None = None) -> Model:
+    """Load an `.onnx` file, `NAME@published`, or a bare name: its published rule or bundled file.
+
+    Args:
+        sensor: Which bundled `timeline` is meant. Any other model is checked against it.
+    """
+    sensor = sensor and check_sensor(sensor)
+    name = str(model)
+    kind = name.removesuffix(PUBLISHED)
+    if name in BUNDLED_NAMES:
+        if sensor not in _BUNDLED:
+            raise InputError(
+                "timeline is bundled for the sensors belt, beats and ecg. Choose one with --sensor, "
+                "or make your own with: apneakit train COHORT --model timeline"
+            )
+        return _bundled(_BUNDLED[sensor])
+    if isinstance(model, str) and (kind in RULES or kind in LEARNED):
+        loaded = _published(kind, bare=kind == name)
+    elif isinstance(model, str) and not Path(name).suffix and "/" not in name and not Path(name).exists():
+        raise InputError(f'No model "{name}". Give an .onnx file, or one of: {", ".join(model_names())}.')
+    else:
+        path = existing(model)
+        loaded = from_bytes(name, head(path, MAX_BYTES))
+    if sensor:
+        check_suits(loaded.name, loaded.sensors, sensor)
+    return loaded
+
+
+def from_bytes(name: str, content: bytes) -> Model:
+    metadata = read_metadata(name, content)
+    kind, sensor = metadata["model"], metadata["sensor"]
+    known = kind == "timeline" or (
+        (kind in RULES or kind in LEARNED) and {*metadata["features"]} <= {*definitions(sensor)}
+    )
+    if not known:
+        raise InputError(
+            f'{name}: needs a method or features ("{kind}") that this apneakit lacks. Upgrade apneakit.'
+        )
+    with reading(name, "a model"):
+        cached_session(content)
+        if kind in RULES:
+            RULES[kind].changed(metadata["settings"])
+    return Model(name, kind, HEART_SENSORS if sensor in HEART_SENSORS else (sensor,), metadata, content)
+
+
+@cache
+def _bundled(file: str) -> Model:
+    return from_bytes("timeline", head(Path(__file__).with_name("bundled") / file, MAX_BYTES))
+
+
+def _published(kind: str, *, bare: bool) -> Model:
+    if kind == "two-stage" and not bare:
+        settings = {
+            "features": list(moments.LINE_BANDS),
+            "cutoffs": CLINICAL_CUTOFFS,
+            "denominator": "recording",
+        }
+        return Model(kind + PUBLISHED, kind, ("bed",), {"model": kind, **settings})
+    if kind not in RULES or not RULES[kind].is_published:
+        raise InputError(
+            f"{kind} has no published or bundled form. Fit it first: apneakit train COHORT --model {kind}"
+        )
+    rule = RULES[kind]
+    metadata = {
+        "model": kind,
+        "settings": asdict(rule),
+        "cutoffs": rule.cutoffs,
+        "denominator": rule.denominator,
+    }
+    return Model(kind + PUBLISHED, kind, rule.sensors, metadata)
+
+
+def model_names(sensor: str | None = None) -> list[str]:
+    """Every bare name, or those that suit a sensor."""
+    return [*(name for name, rule in RULES.items() if sensor is None or sensor in rule.sensors), *LEARNED]
+
+
+def sensors_of(model: Model | PathLike | None) -> tuple[str, ...]:
+    """What a model can read, before a bare name has been settled by the sensor."""
+    if model is None:
+        return ()
+    if model in BUNDLED_NAMES:
+        return tuple(_BUNDLED)
+    return (model if isinstance(model, Model) else load_model(model)).sensors
+
+
+def model_for(model: Model | PathLike | None, sensor: str, file: str) -> Model:
+    """The model that scores `sensor`: the one given, or the default."""
+    try:
+        if isinstance(model, Model):
+            check_suits(model.name, model.sensors, sensor)
+            return model
+        return load_model(model or _DEFAULTS.get(sensor, "timeline"), sensor=sensor)
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from error
+
+
+def check_suits(name: str, sensors: tuple[str, ...], sensor: str) -> None:
+    if sensor not in sensors:
+        raise InputError(
+            f"{name} is for the sensor {' or '.join(s for s in SENSORS if s in sensors)}, not {sensor}. "
+            f"Models for {sensor}: {', '.join(model_names(sensor))}."
+        )

@@ -1,0 +1,120 @@
+"""The model file: one ONNX graph, with JSON under the metadata key `apneakit`."""
+
+import hashlib
+import json
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from ..recordings.errors import InputError
+from ..recordings.recording import SENSORS
+
+FORMAT_VERSION = 1
+METADATA_KEY = "apneakit"
+MAX_BYTES = 2 * 10**8
+_GRAPH, _METADATA = 7, 14  # Field numbers in ONNX's ModelProto.
+_FIELDS = {
+    "model": str,
+    "sensor": str,
+    "features": list,
+    "settings": dict,
+    "cutoffs": list,
+    "denominator": str,
+    "cohort": dict,
+    "metrics": dict,
+    "ranges": dict,
+    "graph_sha256": str,
+}
+
+Metadata = dict[str, Any]
+
+
+def _fields(message: bytes) -> Iterator[tuple[int, bytes]]:
+    """The top level of a protobuf message, so that the file is checked before a runtime sees it."""
+    at = 0
+
+    def varint() -> int:
+        nonlocal at
+        value = 0
+        for shift in range(0, 70, 7):
+            at += 1
+            value |= (message[at - 1] & 0x7F) << shift
+            if message[at - 1] < 0x80:
+                return value
+        raise ValueError("not protobuf")
+
+    while at < len(message):
+        tag, size = varint(), varint()
+        if tag & 7 == 2 and at + size <= len(message):
+            at += size
+            yield tag >> 3, message[at - size : at]
+        elif tag & 7:
+            raise ValueError("not a model")
+
+
+def graph_hash(content: bytes) -> str:
+    return hashlib.sha256(b"".join(value for field, value in _fields(content) if field == _GRAPH)).hexdigest()
+
+
+def read_metadata(name: str, content: bytes) -> Metadata:
+    """The metadata of a whole, self-contained model file in a format that this release knows."""
+    damaged = InputError(
+        f"{name}: is damaged, or is no ONNX file. Copy it again, or make one with apneakit train."
+    )
+    try:
+        fields = list(_fields(content))
+        entries = [dict(_fields(value)) for field, value in fields if field == _METADATA]
+        found = [json.loads(entry[2]) for entry in entries if entry.get(1) == METADATA_KEY.encode()]
+    except (ValueError, LookupError, RecursionError):
+        raise damaged from None
+    if all(field != _GRAPH for field, _ in fields):
+        raise damaged
+    if not found:
+        raise InputError(f"{name}: is an ONNX file that apneakit did not make. Make one with apneakit train.")
+    metadata = found[0]
+    if not isinstance(metadata, dict) or not isinstance(version := metadata.get("format_version"), int):
+        raise damaged
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{name}: is in model format {version}, and this apneakit reads up to {FORMAT_VERSION}. Upgrade apneakit."
+        )
+    # ONNX names a tensor's external file under the key "location".
+    if any(b"location" in value for field, value in fields if field != _METADATA):
+        raise InputError(
+            f"{name}: refers to data in other files, which is never read. Use the file that train wrote."
+        )
+    if not _is_whole(metadata) or metadata["graph_sha256"] != graph_hash(content):
+        raise damaged
+    return metadata
+
+
+def _is_whole(metadata: Metadata) -> bool:
+    def numbers(values: Any, count: int) -> bool:
+        return len(values) == count and all(isinstance(v, int | float) and math.isfinite(v) for v in values)
+
+    try:
+        cohort, interval = metadata["cohort"], metadata["interval"]
+        return (
+            all(isinstance(metadata[field], kind) for field, kind in _FIELDS.items())
+            and metadata["sensor"] in SENSORS
+            and all(isinstance(feature, str) for feature in metadata["features"])
+            and numbers(metadata["cutoffs"], 3)
+            and all(numbers(limits, 2) for limits in metadata["ranges"].values())
+            and (interval is None or numbers([interval["half_width"]], 1))
+            and numbers(cohort["nights_by_severity"], 4)
+            and (cohort["ahi_range"] is None or numbers(cohort["ahi_range"], 2))
+            and isinstance(cohort["simulated"], bool)
+            and isinstance(cohort["fingerprints"], list)
+        )
+    except (LookupError, TypeError):
+        return False
+
+
+def on_error_scale(ahi: float) -> float:
+    """Errors grow with the AHI about as a count's do, and are of one size on this scale."""
+    return math.sqrt(ahi + 1)
+
+
+def ahi_interval(ahi: float, half_width: float) -> tuple[float, float]:
+    centre = on_error_scale(ahi)
+    return max(centre - half_width, 1) ** 2 - 1, (centre + half_width) ** 2 - 1

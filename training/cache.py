@@ -1,0 +1,52 @@
+"""Features on disk, keyed by a night's content, the settings and the code that computed them."""
+
+import hashlib
+import io
+import os
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..recordings.errors import InputError
+from ..recordings.files import content_hash, write_atomic
+
+Arrays = dict[str, NDArray[Any]]
+
+
+def cache_folder() -> Path | None:
+    """`APNEAKIT_CACHE`, else the user's cache folder. None where that is set to `off`."""
+    if chosen := os.environ.get("APNEAKIT_CACHE"):
+        return None if chosen == "off" else Path(chosen).resolve()
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "apneakit"
+
+
+@cache
+def code_version() -> str:
+    """Changes with any source file that a feature passes through."""
+    root = Path(__file__).parents[1]
+    folders = ("recordings", "features", "serving", "models")
+    files = [file for folder in folders for file in sorted((root / folder).rglob("*.py"))]
+    return content_hash([*files, root / "training" / "extract.py"])
+
+
+def cached(folder: Path | None, key: str, compute: Callable[[], Arrays]) -> tuple[Arrays, bool]:
+    """The arrays for `key`, and whether they had to be computed."""
+    if folder is None:
+        return compute(), True
+    name = hashlib.sha256(f"{code_version()} {key}".encode()).hexdigest()
+    path = folder / name[:2] / f"{name[2:]}.npz"
+    with suppress(OSError):
+        content = path.read_bytes()
+        if content[-32:] == hashlib.sha256(content[:-32]).digest():
+            with np.load(io.BytesIO(content[:-32]), allow_pickle=False) as stored:
+                return dict(stored), False
+    arrays = compute()
+    np.savez(buffer := io.BytesIO(), allow_pickle=False, **arrays)
+    with suppress(InputError):  # A full or read-only disk costs time, not the run.
+        write_atomic(path, buffer.getvalue() + hashlib.sha256(buffer.getvalue()).digest())
+    return arrays, True

@@ -1,0 +1,154 @@
+"""From a model's name and settings to something that can be fitted or scored on a cohort."""
+
+import tomllib
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from ..features.methods import RULES
+from ..features.summary import definitions
+from ..models.base import Estimator
+from ..models.boosting import Boosting
+from ..models.constant import Constant
+from ..models.fitted_rule import FittedRule
+from ..models.timeline import Timeline, Windows
+from ..models.two_stage import TwoStage
+from ..recordings.cohort import Cohort
+from ..recordings.errors import InputError
+from ..recordings.files import PathLike, existing
+from ..recordings.recording import HEART_SENSORS
+from ..recordings.text import read_document
+from ..serving.model import LEARNED, Model, check_suits, load_model, model_names
+from .extract import SUMMARY, Extractor, NightData, estimator_rows, frozen_results
+from .tracking import REGISTRY_PREFIX, registered_model
+
+BASELINE = "constant"
+Settings = Mapping[str, Any]
+_MAY_BE_ZERO = ("seed", "ridge")
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """Either an estimator to fit or a frozen model."""
+
+    name: str
+    extractor: Extractor | None
+    estimator: Estimator | None = None
+    frozen: Model | None = None
+
+    def table(self, nights: Sequence[NightData]) -> Any:
+        """The estimator's `X`."""
+        if self.extractor is None:
+            return np.zeros((len(nights), 1))
+        parts = [night.parts[self.extractor.key] for night in nights]
+        if isinstance(self.estimator, Timeline):
+            return np.array([Windows(**part) for part in parts], dtype=object)
+        return np.array([part["row"] for part in parts])
+
+
+def cohort_sensor(cohort: Cohort) -> str:
+    sensors = sorted({night.sensor for night in cohort.nights})
+    if len(sensors) > 1 and not set(sensors) <= set(HEART_SENSORS):
+        raise InputError(
+            f"{cohort.name}: mixes the sensors {' and '.join(sensors)}. A model reads one: split the cohort."
+        )
+    return sensors[0]
+
+
+def trainable(cohort: Cohort) -> list[str]:
+    """The models that suit a cohort's sensor and its kind of reference."""
+    has_ahi, has_labels = (
+        any(n.ahi is not None for n in cohort.nights),
+        any(n.has_labels for n in cohort.nights),
+    )
+    return [
+        name for name in model_names(cohort_sensor(cohort)) if (has_labels if name == "timeline" else has_ahi)
+    ]
+
+
+def read_settings(settings: Settings | PathLike | None) -> dict[str, Any]:
+    if settings is None or isinstance(settings, Mapping):
+        return dict(settings or {})
+    try:
+        return tomllib.loads(read_document(existing(settings)))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{settings}: is not TOML ({error}). Write lines such as: trees = 300") from error
+
+
+def settings_for(name: str, settings: Settings, *, alone: bool) -> dict[str, Any]:
+    """A model's own table, over the top-level settings where it is the only model."""
+    loose = {key: value for key, value in settings.items() if not isinstance(value, Mapping)}
+    unknown = [key for key in settings if key not in loose and key not in model_names()]
+    if unknown or (loose and not alone):
+        key = (unknown or list(loose))[0]
+        raise InputError(
+            f'Setting "{key}" names no model. Write it as MODEL.KEY, such as timeline.trees=300.'
+        )
+    return loose | dict(settings.get(name, {}))
+
+
+def to_fit(name: str, cohort: Cohort, settings: Settings, seed: int) -> Candidate:
+    sensor = cohort_sensor(cohort)
+    if name == BASELINE:
+        return Candidate(name, None, Constant())
+    if name not in model_names():
+        raise InputError(f'No model "{name}" to fit. Models for {sensor}: {", ".join(model_names(sensor))}.')
+    if name in RULES:
+        check_suits(name, RULES[name].sensors, sensor)
+    if name not in (possible := trainable(cohort)):
+        needs = "scored events or epochs" if name == "timeline" else "each night's AHI or scored events"
+        way_out = (
+            f"It can train: {', '.join(possible)}." if possible else "Add a column ahi, events or epochs."
+        )
+        raise InputError(f"{cohort.name}: {name} needs {needs}, which this cohort lacks. {way_out}")
+    if name in RULES:
+        _check_settings(name, settings, asdict(RULES[name]))
+        rule = FittedRule(name, dict(settings) or None)
+        return Candidate(name, estimator_rows(rule, f"search {name} {sorted(settings.items())}"), rule)
+    estimator: Estimator
+    if name == "timeline":
+        estimator = Timeline(sensor, seed=seed)
+        extractor = estimator_rows(estimator, "timeline")
+    else:
+        estimator = (TwoStage if name == "two-stage" else Boosting)(list(definitions(sensor)), seed=seed)
+        extractor = SUMMARY
+    _check_settings(name, settings, Estimator.settings(estimator))
+    return Candidate(name, extractor, estimator.set_params(**settings))
+
+
+def to_compare(name: str | Model, cohort: Cohort, settings: Settings, seed: int) -> Candidate:
+    sensor = cohort_sensor(cohort)
+    if isinstance(name, Model):
+        model, name = name, name.name
+    elif name in (*RULES, *LEARNED, BASELINE):
+        return to_fit(name, cohort, settings, seed)
+    else:
+        model = resolve_model(name, sensor)
+    check_suits(name, model.sensors, sensor)
+    return Candidate(name, frozen_results(model), frozen=model)
+
+
+def resolve_model(name: str, sensor: str) -> Model:
+    return registered_model(name) if name.startswith(REGISTRY_PREFIX) else load_model(name, sensor=sensor)
+
+
+def _check_settings(name: str, settings: Settings, defaults: Settings) -> None:
+    for key, value in settings.items():
+        if key not in defaults:
+            raise InputError(f'{name} has no setting "{key}". It has: {", ".join(defaults)}.')
+        if not _is_like(value, 8 if defaults[key] is None else defaults[key], key, whole=name not in RULES):
+            raise InputError(
+                f"{name}: {key} cannot be {value!r}. Give a value like its default, {defaults[key]!r}."
+            )
+
+
+def _is_like(value: Any, default: Any, key: str, *, whole: bool) -> bool:
+    if isinstance(default, tuple):
+        pair = isinstance(value, list | tuple) and len(value) == 2
+        return pair and all(_is_like(part, 1.0, key, whole=whole) for part in value) and value[0] < value[1]
+    if isinstance(default, bool | str) or isinstance(value, bool | str):
+        return type(value) is type(default)
+    kinds = int if whole and isinstance(default, int) else (int, float)
+    return isinstance(value, kinds) and (0 < value < 1e9 or (value == 0 and key in _MAY_BE_ZERO))

@@ -1,0 +1,275 @@
+"""Several models on the same nights and folds, and which of them is better."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field, replace
+from os import PathLike as OsPath
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..features.methods import RULES
+from ..recordings.cohort import Cohort
+from ..recordings.errors import InputError
+from ..recordings.files import PathLike
+from ..serving.model import PUBLISHED, Model
+from ..serving.shadow import is_shadow_log, read_shadow_log
+from .agreement import ModelAgreement, agreements
+from .candidates import (
+    BASELINE,
+    Candidate,
+    Settings,
+    cohort_sensor,
+    read_settings,
+    settings_for,
+    to_compare,
+    trainable,
+)
+from .model_writer import FINGERPRINT_DIGITS
+from .parallel import Progress, Workers
+from .results import ModelResult, NightResult, model_result, unreferenced_result
+from .study import Cohorts, Study, load_study, open_cohorts, with_test
+from .subgroups import Subgroup, subgroups
+from .tracking import Run, start_run
+from .train import log_trials, predictions_csv, unscored_notes
+from .uncertainty import Pair, compare_pairs
+from .validation import HeldOut, held_out, place_rule_events
+from .verdict import accuracy_verdict, agreement_verdict
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """What `compare` found. `models` holds each name as given, and the baseline as `constant`.
+
+    Attributes:
+        nights: How many every ranked model scored. The figures are on those.
+        unscored: By model, the nights for which it gave no index.
+        skipped: The nights that could not be read, with the reason.
+        agreement: Between the models, where the cohort has no references.
+    """
+
+    verdict: str
+    models: dict[str, ModelResult]
+    nights: int
+    subjects: int
+    validation: str
+    simulated: bool
+    pairs: list[Pair] = field(default_factory=list)
+    subgroups: list[Subgroup] = field(default_factory=list)
+    agreement: list[ModelAgreement] = field(default_factory=list)
+    unscored: dict[str, list[str]] = field(default_factory=dict)
+    skipped: dict[str, str] = field(default_factory=dict)
+    prevalence: float | None = None
+    cohort_hash: str | None = None
+    features_computed: int = 0
+    """How many feature tables were not yet in the cache."""
+    run_id: str | None = None
+    warnings: list[str] = field(default_factory=list)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `compare --json` prints."""
+        return asdict(self)
+
+
+def compare(
+    cohort: Cohorts,
+    models: Sequence[PathLike | Model] | None = None,
+    *,
+    test: Cohorts | None = None,
+    prevalence: float | None = None,
+    settings: Settings | PathLike | None = None,
+    tune: bool = False,
+    seed: int = 0,
+    labels: PathLike | None = None,
+    skip_bad: bool = False,
+    jobs: int = 1,
+    cluster: str | None = None,
+    track: bool = True,
+    progress: Progress | None = None,
+) -> Comparison:
+    """Compare models on a cohort, or on the log of `serve --shadow`. Other arguments are as for `train`.
+
+    Args:
+        models: Bare names are fitted in each fold; files, `NAME@published` and registry names are frozen.
+            By default, all that suit the cohort.
+        test: Fit on all of `cohort` and test on this one.
+        prevalence: The probability before the test, for that after it.
+        settings: A table of settings per model name.
+    """
+    if prevalence is not None and not 0 < prevalence < 1:
+        raise InputError(
+            f"--prevalence is {prevalence:g}. Give a share between 0 and 1, such as 0.1 for 10%."
+        )
+    if isinstance(cohort, str | OsPath) and is_shadow_log(Path(cohort)):
+        with start_run("compare", track=track) as run:
+            return _logged(run, _from_shadow_log(Path(cohort)), {})
+    workers, pooled = Workers(jobs, cluster, progress), open_cohorts(cohort, labels, skip_bad)
+    names = _names(models, pooled)
+    given = read_settings(settings)
+    candidates = [
+        to_compare(name, pooled, settings_for(str(name), given, alone=False), seed) for name in names
+    ]
+    if test is not None:
+        cohort_sensor(pooled := with_test(pooled, open_cohorts(test, labels, skip_bad)))
+    with start_run("compare", track=track) as run:
+        study = load_study(pooled, candidates, workers, skip_bad)
+        folds, validation = study.folds(seed)
+        tested, warnings = {}, []
+        for candidate in candidates:
+            try:
+                tested[candidate.name] = held_out(candidate, study, folds, workers, tune=tune, seed=seed)
+            except InputError as error:
+                if models and candidate.name != BASELINE:
+                    raise
+                warnings.append(f"{candidate.name} was left out: {error}")
+        if not tested:
+            raise InputError(" ".join(warnings))
+        place_rule_events(list(tested.values()), study, folds, workers)
+        if all(candidate.frozen for candidate in candidates if candidate.name != BASELINE):
+            validation = "frozen models, with nothing fitted but the baseline"
+        warnings += _seen_before(candidates, study, [at for _, rows in folds for at in rows.tolist()])
+        found = _summed_up(study, tested, validation, prevalence)
+        return _logged(run, replace(found, warnings=[*study.warnings, *warnings, *found.warnings]), tested)
+
+
+def _names(models: Sequence[PathLike | Model] | None, cohort: Cohort) -> list[str | Model]:
+    sensor = cohort_sensor(cohort)
+    published = [
+        name + PUBLISHED for name, rule in RULES.items() if sensor in rule.sensors and rule.is_published
+    ]
+    listed = models.split(",") if isinstance(models, str) else models or [*published, *trainable(cohort)]
+    names = [model if isinstance(model, Model) else str(model).strip() for model in listed]
+    if any(night.ahi is not None for night in cohort.nights):
+        names.append(BASELINE)
+    elif len(set(names)) < 2 and not any(night.has_labels for night in cohort.nights):
+        raise InputError(
+            f"{cohort.name}: has no references, so it takes two frozen models. Name them with --models."
+        )
+    return list(dict.fromkeys(names))
+
+
+def _seen_before(candidates: Sequence[Candidate], study: Study, rows: list[int]) -> list[str]:
+    notes = []
+    for candidate in candidates:
+        trained_on = candidate.frozen.metadata.get("cohort", {}) if candidate.frozen else {}
+        known = set(trained_on.get("fingerprints", []))
+        if seen := sum(study.nights[at].fingerprint[:FINGERPRINT_DIGITS] in known for at in rows):
+            notes.append(
+                f"{candidate.name} has seen {seen} of these {len(rows)} nights in training, so its figures are too good."
+            )
+        if trained_on.get("simulated") and not study.simulated:
+            notes.append(f"{candidate.name} was trained on simulated nights.")
+    return notes
+
+
+def _summed_up(
+    study: Study, tested: dict[str, HeldOut], validation: str, prevalence: float | None
+) -> Comparison:
+    rows = sorted(next(iter(tested.values())).outcomes)
+    gave = {name: np.isfinite([held.outcomes[at].ahi for at in rows]) for name, held in tested.items()}
+    # One model that fails on most nights must not take those nights away from all the others.
+    most = max((scored.sum() for name, scored in gave.items() if name != BASELINE), default=0)
+    ranked = [name for name, scored in gave.items() if scored.sum() >= most / 2]
+    common = [at for at, ok in zip(rows, np.all([gave[name] for name in ranked], axis=0), strict=True) if ok]
+    results = {
+        name: model_result(study, held.outcomes, common if name in ranked else [], prevalence)
+        for name, held in tested.items()
+    }
+    nights = {name: result.nights for name, result in results.items()}
+    warnings = unscored_notes(nights) + [
+        f"{name} scored too few nights to be ranked." for name in tested if name not in ranked
+    ]
+    if len(common) < len(rows):
+        warnings.append(
+            f"All figures are on the {len(common)} of {len(rows)} nights that every ranked model scored."
+        )
+    with_ahi = [at for at in common if np.isfinite(study.ahi[at])]
+    estimates = {name: np.array([tested[name].outcomes[at].ahi for at in with_ahi]) for name in ranked}
+    pairs = compare_pairs(study.ahi[with_ahi], estimates, study.people[with_ahi]) if with_ahi else []
+    between = (
+        []
+        if any(study.nights[at].row.has_reference for at in rows)
+        else agreements({n: nights[n] for n in nights if n != BASELINE})
+    )
+    errors = {name: values - study.ahi[with_ahi] for name, values in estimates.items()}
+    return Comparison(
+        ("On simulated nights: " if study.simulated else "")
+        + (agreement_verdict(between) if between else accuracy_verdict(results, pairs)),
+        results,
+        len(common),
+        len(np.unique(study.people[common])),
+        validation,
+        study.simulated,
+        pairs,
+        subgroups([study.nights[at].row for at in with_ahi], errors),
+        between,
+        _unscored(nights),
+        study.skipped,
+        prevalence,
+        study.content_hash(),
+        sum(night.computed for night in study.nights),
+        warnings=warnings,
+    )
+
+
+def _unscored(nights: dict[str, list[NightResult]]) -> dict[str, list[str]]:
+    missing = {
+        name: [night.night for night in results if night.estimate is None] for name, results in nights.items()
+    }
+    return {name: names for name, names in missing.items() if names}
+
+
+def _from_shadow_log(path: Path) -> Comparison:
+    entries, warnings = read_shadow_log(path)
+    names = dict.fromkeys(name for entry in entries for name in entry["results"])
+    nights = {
+        name: [
+            NightResult(
+                e["night"],
+                e["night"],
+                None,
+                (r := e["results"].get(name, {})).get("ahi"),
+                None,
+                r.get("severity"),
+            )
+            for e in entries
+        ]
+        for name in names
+    }
+    between, simulated = agreements(nights), any(entry.get("simulated") for entry in entries)
+    return Comparison(
+        ("With simulated nights or models: " if simulated else "") + agreement_verdict(between),
+        {name: unreferenced_result(results) for name, results in nights.items()},
+        len(entries),
+        len(entries),
+        "frozen models, as the service logged them",
+        simulated,
+        agreement=between,
+        unscored=_unscored(nights),
+        warnings=warnings + unscored_notes(nights),
+    )
+
+
+def _logged(run: Run, found: Comparison, tested: dict[str, HeldOut]) -> Comparison:
+    shared = {
+        "cohort_hash": found.cohort_hash,
+        "cohort_simulated": found.simulated,
+        "validation": found.validation,
+    }
+    # MLflow allows few characters in a metric's name.
+    safe = {
+        name: "".join(c if c.isascii() and c.isalnum() else "_" for c in name)[-200:] for name in found.models
+    }
+    errors = {
+        f"mae_{safe[name]}": result.mae for name, result in found.models.items() if result.mae is not None
+    }
+    run.log(
+        shared | {"models": ",".join(found.models), "nights": found.nights, "subjects": found.subjects},
+        errors,
+    )
+    nights = {name: result.nights for name, result in found.models.items()}
+    run.log_files({"predictions.csv": predictions_csv(nights, found.simulated), "verdict.txt": found.verdict})
+    for name, result in found.models.items():
+        child = run.child(name, shared | {"model": name}, result.scalars())
+        log_trials(child, name, tested[name].fits if name in tested else [])
+    return replace(found, run_id=run.id)

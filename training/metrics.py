@@ -1,0 +1,179 @@
+"""Measures of agreement with a reference. Each gives None where it is undefined."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..recordings.recording import Floats
+from ..recordings.scoring import Events
+
+__all__ = [
+    "Agreement",
+    "ClassAgreement",
+    "Screening",
+    "agreement",
+    "auc",
+    "class_agreement",
+    "likelihood_ratio",
+    "mape",
+    "matched_events",
+    "nmae",
+    "nrmse",
+    "post_test_probability",
+    "screening",
+]
+
+
+def ratio(top: float, bottom: float) -> float | None:
+    return float(top / bottom) if bottom else None
+
+
+@dataclass(frozen=True)
+class Agreement:
+    """`bias` is estimate less reference, and `limits` are Bland–Altman's 95% ones.
+
+    `r2` is the share of the reference's variance that the estimates explain as they stand, so a bias lowers it.
+    `icc` is two-way, absolute agreement, single measure.
+    """
+
+    mae: float | None = None
+    bias: float | None = None
+    limits: tuple[float, float] | None = None
+    r: float | None = None
+    r2: float | None = None
+    icc: float | None = None
+
+
+def agreement(reference: ArrayLike, estimate: ArrayLike) -> Agreement:
+    truth, guess = _arrays(reference, estimate)
+    if (n := len(errors := guess - truth)) == 0:
+        return Agreement()
+    mae, bias = float(np.abs(errors).mean()), float(errors.mean())
+    if n == 1:
+        return Agreement(mae, bias)
+    spread = 1.96 * float(errors.std(ddof=1))
+    between, residual, raters = 2 * ((truth + guess) / 2).var(ddof=1), errors.var(ddof=1) / 2, n * bias**2 / 2
+    varies = np.ptp(truth) > 0 and np.ptp(guess) > 0
+    return Agreement(
+        mae,
+        bias,
+        (bias - spread, bias + spread),
+        float(np.corrcoef(truth, guess)[0, 1]) if varies else None,
+        float(1 - np.square(errors).mean() / truth.var()) if np.ptp(truth) > 0 else None,
+        ratio(between - residual, between + residual + 2 * (raters - residual) / n),
+    )
+
+
+@dataclass(frozen=True)
+class ClassAgreement:
+    """`matrix[reference][estimate]`. `kappa` has linear weights, and `off_by[k]` counts errors of k classes."""
+
+    matrix: list[list[int]]
+    accuracy: float | None
+    kappa: float | None
+    off_by: list[int]
+
+
+def class_agreement(reference: ArrayLike, estimate: ArrayLike, classes: int = 4) -> ClassAgreement:
+    truth, guess = np.asarray(reference, dtype=int), np.asarray(estimate, dtype=int)
+    matrix = np.bincount(truth * classes + guess, minlength=classes**2).reshape(classes, classes)
+    distance = np.abs(np.subtract.outer(np.arange(classes), np.arange(classes)))
+    by_chance = (distance * np.outer(matrix.sum(axis=1), matrix.sum(axis=0))).sum()
+    kappa = ratio(by_chance - len(truth) * (distance * matrix).sum(), by_chance)
+    off_by = np.bincount(np.abs(truth - guess), minlength=classes)
+    return ClassAgreement(matrix.tolist(), ratio(off_by[0], len(truth)), kappa, off_by.tolist())
+
+
+@dataclass(frozen=True)
+class Screening:
+    """A yes-or-no test. A likelihood ratio that would be infinite is None."""
+
+    true_positives: int
+    false_positives: int
+    false_negatives: int
+    true_negatives: int
+    accuracy: float | None
+    sensitivity: float | None
+    specificity: float | None
+    ppv: float | None
+    npv: float | None
+    lr_positive: float | None
+    lr_negative: float | None
+    probability_if_positive: float | None
+    probability_if_negative: float | None
+
+
+def screening(has_it: ArrayLike, called: ArrayLike, prevalence: float | None = None) -> Screening:
+    """`prevalence` is the probability before the test, from which that after it follows."""
+    truth, guess = np.asarray(has_it, dtype=bool), np.asarray(called, dtype=bool)
+    tp, fp, fn, tn = (int((a & b).sum()) for a in (guess, ~guess) for b in (truth, ~truth))
+    ratios = [likelihood_ratio(ill, tp + fn, well, fp + tn) for ill, well in ((tp, fp), (fn, tn))]
+    after = [
+        None if prevalence is None or lr is None else post_test_probability(prevalence, lr) for lr in ratios
+    ]
+    finite = [None if lr == math.inf else lr for lr in ratios]
+    rates = [
+        ratio(right, right + wrong)
+        for right, wrong in ((tp + tn, fp + fn), (tp, fn), (tn, fp), (tp, fp), (tn, fn))
+    ]
+    return Screening(tp, fp, fn, tn, *rates, *finite, *after)
+
+
+def likelihood_ratio(ill_with_result: int, ill: int, well_with_result: int, well: int) -> float | None:
+    """How much likelier a result is in those who have the condition."""
+    if not (ill and well and ill_with_result + well_with_result):
+        return None
+    return ill_with_result * well / (ill * well_with_result) if well_with_result else math.inf
+
+
+def post_test_probability(prevalence: float, likelihood: float) -> float:
+    return 1 - (1 - prevalence) / (1 - prevalence + prevalence * likelihood)
+
+
+def auc(has_it: ArrayLike, score: ArrayLike) -> float | None:
+    """The area under the ROC curve."""
+    truth, values = np.asarray(has_it, dtype=bool), np.asarray(score, dtype=float)
+    well = np.sort(values[~truth])
+    outranked = np.searchsorted(well, values[truth], "left") + np.searchsorted(well, values[truth], "right")
+    return ratio(outranked.sum() / 2, len(well) * truth.sum())
+
+
+def matched_events(reference: Events, found: Events, min_iou: float = 0) -> int:
+    """The most one-to-one pairs that overlap, with an intersection over union of at least `min_iou`."""
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import maximum_bipartite_matching
+
+    overlap = np.minimum.outer(reference.end_s, found.end_s) - np.maximum.outer(
+        reference.onset_s, found.onset_s
+    )
+    pairs = (overlap > 0) & (
+        overlap >= min_iou * (np.add.outer(reference.duration_s, found.duration_s) - overlap)
+    )
+    return int((maximum_bipartite_matching(csr_array(pairs)) >= 0).sum()) if pairs.any() else 0
+
+
+def nmae(reference: ArrayLike, estimate: ArrayLike) -> float | None:
+    """The mean absolute error, in percent of the mean reference."""
+    truth, guess = _arrays(reference, estimate)
+    return ratio(100 * np.abs(guess - truth).sum(), truth.sum())
+
+
+def nrmse(reference: ArrayLike, estimate: ArrayLike) -> float | None:
+    """The root-mean-square error, in percent of the mean reference."""
+    truth, guess = _arrays(reference, estimate)
+    return ratio(100 * math.sqrt(np.square(guess - truth).sum() * len(truth)), truth.sum())
+
+
+def mape(reference: ArrayLike, estimate: ArrayLike) -> float | None:
+    """The mean of each absolute error in percent of its reference."""
+    truth, guess = _arrays(reference, estimate)
+    return ratio(100 * np.abs(guess / truth - 1).sum(), len(truth)) if truth.all() else None
+
+
+def _arrays(reference: ArrayLike, estimate: ArrayLike) -> tuple[Floats, Floats]:
+    """The pairs in which both are known."""
+    truth, guess = np.asarray(reference, dtype=float), np.asarray(estimate, dtype=float)
+    known = np.isfinite(truth + guess)
+    return truth[known], guess[known]

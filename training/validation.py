@@ -1,0 +1,160 @@
+"""Fitting inside folds, and what each model then says of the nights that it has not seen."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from lightgbm.basic import LightGBMError
+from sklearn.base import clone
+
+from ..features.rule import severity_class
+from ..models.base import Estimator
+from ..models.calibration import interval_half_width
+from ..models.fitted_rule import FittedRule
+from ..models.folds import Fold, subject_folds
+from ..models.timeline import Timeline
+from ..recordings.errors import InputError, brief
+from ..recordings.recording import Floats, Ints
+from ..recordings.scoring import Events
+from ..serving.model_file import ahi_interval
+from .cache import Arrays
+from .candidates import Candidate
+from .extract import NightData, extract, rule_events
+from .parallel import Workers
+from .study import FOLDS, Study
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """One model on one night. `ahi` is NaN where it gives no index."""
+
+    ahi: float
+    severity: int | None = None
+    interval: tuple[float, float] | None = None
+    events: Events | None = None
+    probability: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    estimator: Estimator
+    half_width: float | None
+    """Of the interval, from errors out of fold within the training nights."""
+    trials: list[tuple[dict[str, Any], float]] = field(default_factory=list)
+    """Each setting that was tried, with its MAE within the training nights."""
+
+
+@dataclass(frozen=True, eq=False)
+class HeldOut:
+    outcomes: dict[int, Outcome]
+    """By the night's position in the study."""
+    fits: list[Fitted] = field(default_factory=list)
+
+
+def fit(template: Estimator, table: Any, ahi: Floats, people: Ints, *, tune: bool, seed: int) -> Fitted:
+    """Everything that is learned, from these nights alone."""
+    tried = []
+    for settings in template.tuning if tune else [{}]:
+        estimator = _fit(clone(template).set_params(**settings), table, ahi, people)
+        errors = np.abs((inner := _out_of_fold(estimator, table, ahi, people, seed)) - ahi)
+        tried.append(
+            (float(np.nanmean(errors)) if np.isfinite(errors).any() else np.inf, settings, estimator, inner)
+        )
+    _, _, estimator, inner = min(tried, key=lambda trial: trial[0])
+    trials = [(settings, error) for error, settings, _, _ in tried] if len(tried) > 1 else []
+    return Fitted(estimator, interval_half_width(inner, ahi, people), trials)
+
+
+def _fit(estimator: Estimator, table: Any, ahi: Floats, people: Ints) -> Estimator:
+    try:
+        estimator.fit(table, ahi, people)
+    except LightGBMError as error:
+        raise InputError(f"LightGBM refuses these settings ({brief(error)}). Change them.") from error
+    return estimator
+
+
+def _out_of_fold(fitted: Estimator, table: Any, ahi: Floats, people: Ints, seed: int) -> Floats:
+    if isinstance(fitted, Timeline):  # Its calibration has made these already.
+        return fitted.held_out_
+    estimates = np.full(len(ahi), np.nan)
+    for train, test in subject_folds(people, ahi, FOLDS, seed):
+        try:
+            estimates[test] = _fit(clone(fitted), table[train], ahi[train], people[train]).predict(
+                table[test]
+            )
+        except InputError:  # Too few nights for this inner fold.
+            continue
+    return estimates
+
+
+def held_out(
+    candidate: Candidate, study: Study, folds: Sequence[Fold], workers: Workers, *, tune: bool, seed: int
+) -> HeldOut:
+    if (template := candidate.estimator) is None:
+        key = candidate.extractor.key if candidate.extractor else ""
+        return HeldOut(
+            {at: _frozen(candidate, study.nights[at].parts[key]) for _, test in folds for at in test.tolist()}
+        )
+    if len(np.unique(study.people)) < 3 and not study.has_split:
+        raise InputError(
+            f"{candidate.name} cannot be fitted and tested on fewer than 3 subjects. Add subjects."
+        )
+    table = candidate.table(study.nights)
+
+    def run_fold(fold: Fold) -> tuple[Fitted, dict[int, Outcome]]:
+        train, test = fold
+        fitted = fit(template, table[train], study.ahi[train], study.people[train], tune=tune, seed=seed)
+        estimator, outcomes = fitted.estimator, {}
+        for at, ahi in zip(test.tolist(), estimator.predict(table[test]).tolist(), strict=True):
+            outcomes[at] = _outcome(ahi, estimator.cutoffs_, fitted.half_width)
+            if isinstance(estimator, Timeline):
+                outcomes[at] = replace(
+                    outcomes[at],
+                    events=estimator.events(table[at]),
+                    probability=estimator.probability(table[at]),
+                )
+        return fitted, outcomes
+
+    results = list(workers.each(f"Fitting {candidate.name}", run_fold, folds, threads=True))
+    return HeldOut(
+        {at: o for _, outcomes in results for at, o in outcomes.items()}, [fitted for fitted, _ in results]
+    )
+
+
+def place_rule_events(
+    results: Sequence[HeldOut], study: Study, folds: Sequence[Fold], workers: Workers
+) -> None:
+    """Give fitted rules their events, under the constants that each night's own fold chose."""
+    wanted: dict[int, list[tuple[HeldOut, Any]]] = {}
+    for result in results:
+        for fitted, (_, test) in zip(result.fits, folds, strict=False):
+            if isinstance(rule := fitted.estimator, FittedRule):
+                for at in (at for at in test.tolist() if study.nights[at].reference.epochs is not None):
+                    wanted.setdefault(at, []).append((result, rule_events(rule.rule, rule.settings())))
+    jobs = [(study.nights[at].row, [extractor for _, extractor in pairs]) for at, pairs in wanted.items()]
+    for (at, pairs), night in zip(
+        wanted.items(), extract(jobs, workers, "Placing events") if jobs else [], strict=True
+    ):
+        if not isinstance(night, NightData):
+            raise night
+        for result, extractor in pairs:
+            result.outcomes[at] = replace(
+                result.outcomes[at], events=Events(*night.parts[extractor.key]["events"])
+            )
+
+
+def _outcome(ahi: float, cutoffs: Sequence[float], half_width: float | None) -> Outcome:
+    if np.isnan(ahi):
+        return Outcome(ahi)
+    interval = None if half_width is None else ahi_interval(ahi, half_width)
+    return Outcome(ahi, severity_class(ahi, cutoffs) if len(cutoffs) else None, interval)
+
+
+def _frozen(candidate: Candidate, arrays: Arrays) -> Outcome:
+    interval = candidate.frozen and candidate.frozen.metadata.get("interval")
+    outcome = _outcome(
+        arrays["ahi"].item(), arrays["cutoffs"].tolist(), interval["half_width"] if interval else None
+    )
+    events = Events(*arrays["events"]) if "events" in arrays else None
+    return replace(outcome, events=events, probability=arrays.get("probability"))
