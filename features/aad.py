@@ -62,9 +62,7 @@ class AadRule(Rule):
 
         def compute() -> Floats:
             frames = windows(self._breathing(night), self.window_s * RATE_HZ, self.window_s * RATE_HZ // 2)
-            aad = np.sort(
-                average_absolute_deviation(frames.reshape(len(frames), 3, frames.shape[1] // 3)), axis=1
-            )
+            aad = np.sort(average_absolute_deviation(frames.reshape(len(frames), 3, frames.shape[1] // 3)), axis=1)
             return np.where(_whole(night, self.window_s, self.window_s // 2), aad[:, 2] - aad[:, 1], np.nan)
 
         return night.once(("aad contrast", self.window_s), compute)
@@ -79,10 +77,7 @@ class AadRule(Rule):
         evidence = Evidence(
             "Deviation (sensor units)",
             1 / hop_s,
-            {
-                "Contrast": contrast,
-                "Threshold": np.full(len(contrast), self.fraction * self.threshold(night)),
-            },
+            {"Contrast": contrast, "Threshold": np.full(len(contrast), self.fraction * self.threshold(night))},
             f"A {self.window_s} s window is called when one third of it varies more than the others by the threshold.",
         )
         return Measurement({"aad_runs": per_hour(len(events), night.usable)}, events, night.usable, evidence)
@@ -96,15 +91,11 @@ class AadRule(Rule):
             return None
         marked = reference.epochs[reference.epoch_apnea] if reference.events is None else reference.events
         size, hop = self.window_s, self.window_s // 2
-        truth = windows(marked.mask(night.seconds), size, hop).any(axis=1)
-        judged = windows(reference.epochs.mask(night.seconds), size, hop).all(axis=1) & _whole(
-            night, size, hop
-        )
+        truth = np.asarray(windows(marked.mask(night.seconds), size, hop).any(axis=1))
+        judged = windows(reference.epochs.mask(night.seconds), size, hop).all(axis=1) & _whole(night, size, hop)
         called = np.array([self.changed(point).apneic(night) for point in self.grid()])[:, judged]
         truth = truth[judged]
-        return np.array(
-            [(a & b).sum(axis=1) for a in (called, ~called) for b in (truth, ~truth)], dtype=float
-        ).T
+        return np.array([(a & b).sum(axis=1) for a in (called, ~called) for b in (truth, ~truth)], dtype=float).T
 
 
 def _whole(night: Night, size_s: int, hop_s: int) -> Mask:

@@ -50,19 +50,13 @@ class AreaRatioRule(Rule):
 
     def trends(self, night: Night, first_axis: int) -> tuple[Floats, Floats]:
         def compute() -> tuple[Floats, Floats]:
-            axes = bandpass(
-                night.bridged(RATE_HZ)[first_axis : first_axis + 3], RATE_HZ, self.band_hz
-            ).astype(float)
-            movement = (
-                axes[0] if len(axes) == 1 else bandpass(np.linalg.norm(axes, axis=0), RATE_HZ, self.band_hz)
-            )
+            axes = bandpass(night.bridged(RATE_HZ)[first_axis : first_axis + 3], RATE_HZ, self.band_hz).astype(float)
+            movement = axes[0] if len(axes) == 1 else bandpass(np.linalg.norm(axes, axis=0), RATE_HZ, self.band_hz)
             envelope = moving_max(np.abs(movement, dtype=float), odd_size(self.envelope_s, RATE_HZ))
             fast, slow = (odd_size(seconds, RATE_HZ) for seconds in (self.fast_s, self.slow_s))
             return moving_mean(envelope, fast), moving_mean(envelope, slow)
 
-        return night.once(
-            ("trends", first_axis, self.band_hz, self.envelope_s, self.fast_s, self.slow_s), compute
-        )
+        return night.once(("trends", first_axis, self.band_hz, self.envelope_s, self.fast_s, self.slow_s), compute)
 
     def detect(self, fast: Floats, slow: Floats) -> Events:
         starts, stops = runs(fast < slow)
@@ -78,19 +72,16 @@ class AreaRatioRule(Rule):
             turns = inside(self.detect(*self.trends(night, _GYROSCOPE)), turning)
             indices["area_rei_gyroscope"] = per_hour(len(turns), turning)
         elif night.sensor == "imu":
-            notes.append(
-                "Without a working gyroscope, RES is not available: only the accelerometer's REI is."
-            )
+            notes.append("Without a working gyroscope, RES is not available: only the accelerometer's REI is.")
         if night.sensor == "imu" and len(night.signal) > 1 and (breathing_rate(night).typical or 0) > 21:
-            notes.append(
-                "Above 21 breaths a minute the wrist method's filter weakens the breathing it looks for."
-            )
+            notes.append("Above 21 breaths a minute the wrist method's filter weakens the breathing it looks for.")
         evidence = Evidence(
             "Breath size (sensor units)",
             RATE_HZ,
             {"Fast trend": fast, "Slow trend": slow},
             f"An event is a drop of the fast trend below the slow one, {self.duration_s[0]:g} to "
-            f"{self.duration_s[1]:g} seconds long, that cuts out over {self.min_ratio:.0%} of the area under the slow one.",
+            f"{self.duration_s[1]:g} seconds long, that cuts out over {self.min_ratio:.0%} of the area "
+            "under the slow one.",
         )
         return Measurement(indices, events, night.usable, evidence, tuple(notes))
 

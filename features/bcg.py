@@ -55,9 +55,7 @@ def foot_points(wave: Floats) -> Floats:
     found = [np.empty(0, dtype=int)]
     for at in np.flatnonzero(clarity > 0.12):
         start = at * hop_s * RATE_HZ
-        peaks = find_peaks(
-            padded[start:][: _SEGMENT_S * RATE_HZ], height=0, distance=0.65 * periods[at] * RATE_HZ
-        )[0]
+        peaks = find_peaks(padded[start:][: _SEGMENT_S * RATE_HZ], height=0, distance=0.65 * periods[at] * RATE_HZ)[0]
         found.append(start + peaks[(peaks >= margin) & (peaks < margin + hop_s * RATE_HZ)])
     before = np.concatenate(found)[:, None] + np.arange(-RATE_HZ // 3, 1)
     slopes = padded[before + 1] - padded[before - 1]

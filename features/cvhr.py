@@ -59,9 +59,7 @@ class CvhrRule(Rule):
 
     def alike(self, smooth_ms: Floats, at: Ints) -> Mask:
         """Whether each dip correlates well enough, on average, with the two before it and the two after."""
-        shapes = smooth_ms[
-            np.clip(at[:, None] + np.arange(-30 * RATE_HZ, 30 * RATE_HZ + 1), 0, len(smooth_ms) - 1)
-        ]
+        shapes = smooth_ms[np.clip(at[:, None] + np.arange(-30 * RATE_HZ, 30 * RATE_HZ + 1), 0, len(smooth_ms) - 1)]
         shapes = shapes - shapes.mean(axis=1, keepdims=True)
         shapes /= np.linalg.norm(shapes, axis=1, keepdims=True)
         total, count = np.zeros(len(at)), np.zeros(len(at))
@@ -87,9 +85,7 @@ class CvhrRule(Rule):
         usable = night.usable_beats
         intervals_ms = 1000 * fill_gaps(night.intervals_s)[:: 4 // RATE_HZ]
         smooth = savgol_filter(intervals_ms, odd_size(self.smoothing_s, RATE_HZ), 2, mode="nearest")
-        low, high = (
-            moving_percentile(smooth, odd_size(self.span_s, RATE_HZ), percent) for percent in (5, 95)
-        )
+        low, high = (moving_percentile(smooth, odd_size(self.span_s, RATE_HZ), percent) for percent in (5, 95))
         at, begins = self.dips(smooth, high - low)
         kept = self.alike(smooth, at)
         begins_s = begins[kept][self.cyclic(at[kept] / RATE_HZ)] / RATE_HZ
@@ -101,11 +97,7 @@ class CvhrRule(Rule):
             "The heart speeds up after each event. An event is called before each dip that is deep, "
             "resembles its neighbours and recurs evenly.",
         )
-        notes = (
-            ()
-            if usable.any() or night.sensor != "bed"
-            else ("No usable heartbeat was found in the bed signal.",)
-        )
+        notes = () if usable.any() or night.sensor != "bed" else ("No usable heartbeat was found in the bed signal.",)
         return Measurement({"fcv": per_hour(len(events), usable)}, events, usable, evidence, notes)
 
 

@@ -19,9 +19,7 @@ def resample(x: Floats, rate_hz: float, to_hz: float) -> Floats:
     step = rate_hz / to_hz
     count = int(len(x) / step + 1e-6)
     if step.is_integer():
-        return (
-            x[: count * int(step)].reshape(count, int(step)) @ np.full(int(step), 1 / step) if step > 1 else x
-        )
+        return x[: count * int(step)].reshape(count, int(step)) @ np.full(int(step), 1 / step) if step > 1 else x
     if count == 0:
         return x[:0]
     edges = np.arange(count + 1) * step
@@ -116,7 +114,7 @@ def moving_percentile(x: Floats, size: int, percent: float) -> Floats:
 
 def windows(x: Floats | Mask, size: int, hop: int) -> Floats:
     """Every whole window as a row, without copying."""
-    return np.asarray(sliding_window_view(x, size)[::hop] if len(x) >= size else np.empty((0, size)))  # type: ignore[arg-type]
+    return np.asarray(sliding_window_view(x, size)[::hop] if len(x) >= size else np.empty((0, size)))
 
 
 def local_maxima(x: Floats) -> Ints:

@@ -21,9 +21,7 @@ _DURATIONS_S = [(low, high) for low in (10, 20, 30) for high in range(low + 10, 
 
 def sheet_bands(signal: Floats, rate_hz: float) -> dict[str, Floats]:
     """A bed signal split into the paper's three bands, as far as its rate holds them."""
-    return {
-        name: bandpass(signal, rate_hz, band) for name, band in BANDS_HZ.items() if band[1] <= rate_hz / 2
-    }
+    return {name: bandpass(signal, rate_hz, band) for name, band in BANDS_HZ.items() if band[1] <= rate_hz / 2}
 
 
 @dataclass(frozen=True)
@@ -59,9 +57,7 @@ class EnvelopeRule(Rule):
             magnitude = np.abs(bandpass(night.bridged(RATE_HZ)[0], RATE_HZ, self.band_hz))
             level = np.log(magnitude + 1e-6 * magnitude.mean() + 1e-37)
             fast, slow = (odd_size(seconds, RATE_HZ) for seconds in (self.fast_s, self.slow_s))
-            return moving_percentile(level, fast, self.percentile), moving_percentile(
-                level, slow, self.percentile
-            )
+            return moving_percentile(level, fast, self.percentile), moving_percentile(level, slow, self.percentile)
 
         return night.once(("envelopes", self.band_hz, self.percentile, self.fast_s, self.slow_s), compute)
 
@@ -88,4 +84,5 @@ class EnvelopeRule(Rule):
         low, high = np.array(_DURATIONS_S).T[:, :, None]
         lengths = (self.dips(night, drop).duration_s for drop in _DROPS)
         counts = np.concatenate([((seconds >= low) & (seconds <= high)).sum(axis=1) for seconds in lengths])
-        return counts[:, None] * per_hour(1, night.usable)
+        rates: Floats = counts[:, None] * per_hour(1, night.usable)
+        return rates

@@ -44,12 +44,8 @@ def _patternless(intervals: Floats) -> Mask:
     blocks = np.clip(blocks - np.median(blocks, axis=1, keepdims=True), -0.5, 0.5)
     scatter = np.median(np.abs(np.diff(blocks)), axis=1)
     blocks -= blocks.mean(axis=1, keepdims=True)
-    likeness = np.max(
-        [np.abs((blocks[:, lag:] * blocks[:, :-lag]).sum(axis=1)) for lag in range(1, 13)], axis=0
-    )
-    return np.repeat((scatter > 0.1) & (likeness < 0.25 * np.square(blocks).sum(axis=1)), _BLOCK)[
-        : len(intervals)
-    ]
+    likeness = np.max([np.abs((blocks[:, lag:] * blocks[:, :-lag]).sum(axis=1)) for lag in range(1, 13)], axis=0)
+    return np.repeat((scatter > 0.1) & (likeness < 0.25 * np.square(blocks).sum(axis=1)), _BLOCK)[: len(intervals)]
 
 
 def interval_series(beats_s: Floats, size: int, rate_hz: float) -> Floats:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..recordings.recording import Floats, Mask
-from .dsp import bandpass, local_maxima, resample, windows
+from .dsp import bandpass, local_maxima, moving_percentile, resample, windows
 
 WINDOW_S, HOP_S = 30, 15
 BREATHING_BAND_HZ = (0.01, 0.4)
@@ -38,7 +38,8 @@ def bed_states(signal: Floats, rate_hz: float, *, literal: bool = False, empty_s
 
     The `literal` gate is the paper's: motion above 4 times the median absolute deviation (MAD) of all SDs,
     and out of bed below `empty_sd` (5 mV). It calls a steady night all motion and fits one device, so by
-    default motion is 4 MADs above the median SD and at least twice it, and out of bed is under a tenth of it.
+    default motion is 4 MADs above the median SD of the surrounding ten minutes and at least twice that, and
+    out of bed is under a tenth of the night's median.
     """
     frames = windows(signal, round(WINDOW_S * rate_hz), round(HOP_S * rate_hz))
     if not len(sd := frames.std(axis=1)):
@@ -47,7 +48,9 @@ def bed_states(signal: Floats, rate_hz: float, *, literal: bool = False, empty_s
     mad = np.median(np.abs(sd - median))
     if literal:
         return BedStates(sd > 4 * mad, sd < empty_sd)
-    return BedStates(sd > max(median + 4 * mad, 2 * median), sd <= 0.1 * median)
+    usual = moving_percentile(sd, 41, 50)  # Posture changes the gain.
+    empty = sd <= 0.1 * median
+    return BedStates((sd > np.maximum(usual + 4 * mad, 2 * usual)) & ~empty, empty)
 
 
 def mat_breathing(signal: Floats, rate_hz: float) -> Floats:

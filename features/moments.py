@@ -35,14 +35,11 @@ def band_moments(signal: Floats, rate_hz: float, highest_hz: float) -> dict[str,
     magnitude = np.abs(np.fft.rfft((signal - signal.mean()) / (signal.std() + 1e-300)))
     edges = np.ceil(np.r_[_LOW_EDGES_HZ, 5] * len(signal) / rate_hz - 1e-6).astype(int)
     values = np.full((2, len(_LOW_EDGES_HZ)), np.nan)
-    for at in np.flatnonzero(_LOW_EDGES_HZ + BAND_WIDTH_HZ <= highest_hz + 1e-6):
+    for at in np.flatnonzero(highest_hz + 1e-6 >= _LOW_EDGES_HZ + BAND_WIDTH_HZ):
         deviation = magnitude[edges[at] : edges[at + 1]] - magnitude[edges[at] : edges[at + 1]].mean()
         square = deviation * deviation
         if (variance := square.mean()) > 0:
-            values[:, at] = (
-                (square * deviation).mean() / variance**1.5,
-                (square * square).mean() / variance**2 - 3,
-            )
+            values[:, at] = ((square * deviation).mean() / variance**1.5, (square * square).mean() / variance**2 - 3)
     return dict(zip(DEFINITIONS, values.ravel().tolist(), strict=True))
 
 
@@ -52,9 +49,7 @@ def spectral_moments(night: Night) -> dict[str, float]:
     else:
         rate = bcg.RATE_HZ if night.has_bcg else BREATHING_RATE_HZ
         signal, highest = night.bridged(rate)[:3].sum(axis=0), (night.recording.rate_hz or 0) / 2
-    filtered = bandpass(signal, rate, (BAND_WIDTH_HZ, 5), order=4)[np.repeat(night.usable, rate)].astype(
-        float
-    )
+    filtered = bandpass(signal, rate, (BAND_WIDTH_HZ, 5), order=4)[np.repeat(night.usable, rate)].astype(float)
     if rate > BREATHING_RATE_HZ:
         filtered, rate = resample(filtered, rate, BREATHING_RATE_HZ), BREATHING_RATE_HZ
     return band_moments(filtered, rate, highest)

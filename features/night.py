@@ -50,14 +50,10 @@ class Night:
         rows = []
         for row in samples:
             probe = row[:: len(row) // 2000 + 1]
-            row = np.subtract(
-                row, np.median(kept) if len(kept := probe[np.isfinite(probe)]) else 0, dtype=float
-            )
+            row = np.subtract(row, np.median(kept) if len(kept := probe[np.isfinite(probe)]) else 0, dtype=float)
             row[np.isinf(row)] = np.nan
             row = fill_gaps(row, round(rate))
-            rows.append(
-                resample(row, rate, bcg.RATE_HZ) if self.sensor == "bed" and rate > bcg.RATE_HZ else row
-            )
+            rows.append(resample(row, rate, bcg.RATE_HZ) if self.sensor == "bed" and rate > bcg.RATE_HZ else row)
         return rows, min(rate, bcg.RATE_HZ) if self.sensor == "bed" else rate
 
     def waveform(self, rate_hz: int) -> Floats:
@@ -113,14 +109,13 @@ class Night:
             return self.intervals_s[None].astype(np.float32)
         rows = self.waveform(usable.RATE_HZ)
         peak = np.nanmax(np.abs(rows), initial=0)
-        return np.ldexp(rows, -np.frexp(peak)[1]).astype(np.float32)  # A power of two loses no digit.
+        scaled: Floats = np.ldexp(rows, -np.frexp(peak)[1]).astype(np.float32)  # A power of two loses no digit.
+        return scaled
 
     def gate(self, rows: Floats, *, beats: bool = False) -> tuple[Mask, dict[str, Mask]]:
         """The usable seconds of 4 Hz `rows`, and the excluded ones by reason."""
         window = usable.WINDOW_S * usable.RATE_HZ
-        padded = np.pad(
-            rows.astype(float), [(0, 0), (0, window - rows.shape[1] % window)], constant_values=np.nan
-        )
+        padded = np.pad(rows.astype(float), [(0, 0), (0, window - rows.shape[1] % window)], constant_values=np.nan)
         gate = (usable.beats_gate if beats else usable.breathing_gate)(NumpyOps(), padded)
         excluded = {reason: mask[0, : self.seconds] > 0 for reason, mask in gate.excluded.items()}
         return gate.usable[0, : self.seconds] > 0, excluded

@@ -98,17 +98,11 @@ class NumpyOps:
         if size == step:
             return x.reshape(len(x), -1, step) @ np.full(step, 1 / step)
         before, _ = margins(size, step)
-        if (
-            size > 64
-        ):  # Running sums are quicker, but only direct ones keep quiet stretches exact beside loud ones.
+        if size > 64:  # Running sums are quicker, but only direct ones keep quiet stretches exact beside loud ones.
             total = np.pad(np.cumsum(x, axis=1), [(0, 0), (1, 0)])
-            start, stop = (
-                np.clip(np.arange(0, x.shape[1], step) - before + at, 0, x.shape[1]) for at in (0, size)
-            )
+            start, stop = (np.clip(np.arange(0, x.shape[1], step) - before + at, 0, x.shape[1]) for at in (0, size))
             return (total[:, stop] - total[:, start]) / (stop - start)
-        sums = np.array(
-            [np.convolve(row, np.ones(size))[size - 1 - before :][: x.shape[1] : step] for row in x]
-        )
+        sums = np.array([np.convolve(row, np.ones(size))[size - 1 - before :][: x.shape[1] : step] for row in x])
         at = np.arange(0, x.shape[1], step) - before
         return sums / (np.minimum(at + size, x.shape[1]) - np.maximum(at, 0))
 
@@ -143,8 +137,6 @@ def band_kernels(band_hz: tuple[float, float], seconds: float, rate_hz: float) -
     t = (np.arange(size := round(seconds * rate_hz)) - (size - 1) / 2) / rate_hz
     taper, (low, high) = np.hanning(size + 2)[1:-1], band_hz
     lowpass = np.sinc((high - low) * t) * taper
-    kernels = (
-        np.array([wave(np.pi * (low + high) * t) for wave in (np.cos, np.sin)]) * 2 * lowpass / lowpass.sum()
-    )
+    kernels = np.array([wave(np.pi * (low + high) * t) for wave in (np.cos, np.sin)]) * 2 * lowpass / lowpass.sum()
     without_offset: Floats = kernels - kernels.sum(axis=1, keepdims=True) * taper / taper.sum()
     return without_offset

@@ -44,9 +44,7 @@ class PeriodicityRule(Rule):
     max_roughness: float = 1.5
 
     sensors = ("bed", "belt")
-    definitions: ClassVar = {
-        "periodic_index": "Recurring dips of the breathing envelope per hour of estimated sleep"
-    }
+    definitions: ClassVar = {"periodic_index": "Recurring dips of the breathing envelope per hour of estimated sleep"}
     denominator = "sleep"
     caveat = "The paper withholds its thresholds and its sleep detector, so these are ours."
 
@@ -62,18 +60,12 @@ class PeriodicityRule(Rule):
         level = np.pad(np.log(envelope), (hop // 2, hop // 2 + -len(envelope) % hop), "symmetric")
         frames, taper = windows(level, self.segment_s, hop), np.hanning(self.segment_s)
         hz = np.fft.rfftfreq(1024)
-        size = (
-            np.abs(np.fft.rfft((frames - frames.mean(axis=1, keepdims=True)) * taper, 1024)) * 2 / taper.sum()
-        )
+        size = np.abs(np.fft.rfft((frames - frames.mean(axis=1, keepdims=True)) * taper, 1024)) * 2 / taper.sum()
         peak = np.argmax(size * ((hz >= self.band_hz[0]) & (hz <= self.band_hz[1])), axis=1)
         height, found = size[np.arange(len(size)), peak], hz[peak]
         around = np.median(size[:, hz <= 1.5 * self.band_hz[1]], axis=1)
         candidate = (height > self.min_peak_ratio * around) & (height > self.min_modulation)
-        holds = (
-            candidate[1:]
-            & candidate[:-1]
-            & (np.abs(np.diff(np.log(np.maximum(found, 1e-9)))) < self.max_drift)
-        )
+        holds = candidate[1:] & candidate[:-1] & (np.abs(np.diff(np.log(np.maximum(found, 1e-9)))) < self.max_drift)
         stable = np.r_[holds, False] | np.r_[False, holds]
         dense = np.convolve(stable, np.ones(7))[3:-3] >= 3
         return np.where(stable & dense, found, 0)
@@ -85,14 +77,8 @@ class PeriodicityRule(Rule):
         for peak, following in pairwise(peaks):
             cycle = envelope[peak : following + 1]
             low = np.flatnonzero(cycle < (1 - self.min_reduction) * min(cycle[0], cycle[-1]))
-            smooth = np.abs(np.diff(cycle)).sum() <= self.max_roughness * (
-                cycle[0] + cycle[-1] - 2 * cycle.min()
-            )
-            if (
-                len(low) >= self.min_reduction_s
-                and smooth
-                and self.spacing_s[0] <= len(cycle) - 1 <= self.spacing_s[1]
-            ):
+            smooth = np.abs(np.diff(cycle)).sum() <= self.max_roughness * (cycle[0] + cycle[-1] - 2 * cycle.min())
+            if len(low) >= self.min_reduction_s and smooth and self.spacing_s[0] <= len(cycle) - 1 <= self.spacing_s[1]:
                 found.append((peak + low[0], low[-1] - low[0] + 1, len(cycle) - 1))
         onset, duration, spacing = np.array(found, dtype=float).reshape(-1, 3).T
         regular = np.abs(np.diff(np.log(spacing))) <= np.log(self.max_spacing_change)
@@ -104,16 +90,14 @@ class PeriodicityRule(Rule):
         events = inside(self.time_path(envelope), night.usable)
         whole = _per_segment(night.usable, hop)
         by_frequency = self.frequency_path(envelope) * hop * whole
-        counts = np.maximum(
-            by_frequency, np.bincount(events.onset_s.astype(int) // hop, minlength=len(whole))
-        )
+        counts = np.maximum(by_frequency, np.bincount(events.onset_s.astype(int) // hop, minlength=len(whole)))
         sleep = asleep(night) | (np.repeat(counts > 0, hop)[: night.seconds] & night.usable)
         evidence = Evidence(
             "Breath size (sensor units)",
             1,
             {"Envelope": envelope},
-            f"An event is a dip of {self.min_reduction:.0%} between two peaks of the envelope, in a regular run of such "
-            "dips. Stretches with a steady rhythm in the spectrum add to the count without being marked.",
+            f"An event is a dip of {self.min_reduction:.0%} between two peaks of the envelope, in a regular run "
+            "of such dips. Stretches with a steady rhythm in the spectrum add to the count without being marked.",
         )
         return Measurement({"periodic_index": per_hour(counts.sum(), sleep)}, events, sleep, evidence)
 

@@ -5,7 +5,7 @@ import numpy as np
 from ..recordings.recording import HEART_SENSORS
 from .dsp import fill_gaps, moving_mean, windows
 from .night import Night
-from .usable import RATE_HZ
+from .usable import RATE_HZ, RIPPLE_HZ
 
 _SEGMENT_S, _HOP_S = 300, 60
 _CYCLES_HZ = (0.012, 0.05)
@@ -18,6 +18,9 @@ DEFINITIONS = {
     },
     "rhythm_steady": "Cycles per usable hour in the segments whose slow wave has a kurtosis under 2.6, "
     "as that of even cycles has",
+    "rhythm_broken": "As rhythm_45, in the segments with no steady ripple: under 40% of the power at 0.15–0.45 Hz "
+    "lies within any 0.03 Hz. Breathing goes on steadily through leg movements, but not through events",
+    "rhythm_broken_steady": "As rhythm_broken with a limit of 50%, where the slow wave's kurtosis is under 3.2",
     "rhythm_share": "The mean share of a segment's power at 0.012–0.05 Hz",
     "rhythm_size": "The median root-mean-square of that band, on a logarithmic scale of the signal",
 }
@@ -41,7 +44,18 @@ def rhythm(night: Night) -> dict[str, float]:
     inside = power[:, band].sum(axis=1)
     share, per_hour = inside / power[:, 1:].sum(axis=1), 3600 * (power[:, band] @ hz[band]) / inside
     slow = np.square(windows(moving_mean(trace, 7), _SEGMENT_S, _HOP_S)[kept])
-    steady = (np.square(slow).mean(axis=1) < 2.6 * slow.mean(axis=1) ** 2) & (share > _SHARES[0])
-    rates = [np.mean(per_hour * chosen) for chosen in (*(share > limit for limit in _SHARES), steady)]
+    kurtosis = np.square(slow).mean(axis=1) / (slow.mean(axis=1) ** 2 + 1e-300)
+    ripple = np.cumsum(power[:, (hz >= RIPPLE_HZ[0]) & (hz <= RIPPLE_HZ[1])], axis=1)
+    focus = (ripple[:, 9:] - ripple[:, :-9]).max(axis=1) / ripple[:, -1]
+    weak, clear, strong = (share > limit for limit in _SHARES)
+    chosen = (
+        weak,
+        clear,
+        strong,
+        weak & (kurtosis < 2.6),
+        clear & (focus < 0.4),
+        clear & (focus < 0.5) & (kurtosis < 3.2),
+    )
+    rates = [np.mean(per_hour * segments) for segments in chosen]
     size = np.median(np.sqrt(2 * inside / _SEGMENT_S / (taper @ taper)))
     return dict(zip(DEFINITIONS, map(float, [*rates, share.mean(), size]), strict=True))

@@ -23,15 +23,12 @@ def asleep(night: Night) -> Mask:
 def _asleep(night: Night) -> Mask:
     if (epochs := night.seconds // EPOCH_S) < 20:
         return night.usable
-    votes = (
-        []
-        if night.sensor in HEART_SENSORS
-        else [_movement(night, epochs), _unsteady_breathing(night, epochs)]
-    )
+    votes = [] if night.sensor in HEART_SENSORS else [_movement(night, epochs), _unsteady_breathing(night, epochs)]
     if night.usable_beats.any():
         votes.append(_heart(night, epochs))
     awake = np.mean(votes, axis=0) > 0 if votes else np.zeros(epochs, dtype=bool)
-    return ~np.pad(np.repeat(awake, EPOCH_S), (0, night.seconds % EPOCH_S), "edge") & night.usable
+    seconds: Mask = ~np.pad(np.repeat(awake, EPOCH_S), (0, night.seconds % EPOCH_S), "edge") & night.usable
+    return seconds
 
 
 def _by_epoch(x: Floats, epochs: int) -> Floats:

@@ -61,22 +61,14 @@ def _groups() -> list[_Group]:
     for name, rule in RULES.items():
         if not rule.definitions.keys() & {feature for group in groups for feature in group.definitions}:
             groups.append(_Group(rule.definitions, partial(_rule_indices, name), rule.sensors))
-    return [
-        *groups,
-        _Group(rhythm.DEFINITIONS, rhythm.rhythm),
-        _Group(moments.DEFINITIONS, moments.spectral_moments),
-    ]
+    return [*groups, _Group(rhythm.DEFINITIONS, rhythm.rhythm), _Group(moments.DEFINITIONS, moments.spectral_moments)]
 
 
 def definitions(sensor: str) -> dict[str, str]:
     """The features of a sensor, in the order of the table, and what each is."""
     found = {name: text for g in _groups() if sensor in g.sensors for name, text in g.definitions.items()}
     if sensor in HEART_SENSORS:
-        return {
-            name: text
-            for name, text in found.items()
-            if name not in moments.DEFINITIONS or name[-4:] < "0.50"
-        }
+        return {name: text for name, text in found.items() if name not in moments.DEFINITIONS or name[-4:] < "0.50"}
     return found
 
 

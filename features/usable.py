@@ -17,6 +17,8 @@ MIN_HOURS = 1.0
 
 BREATHING_HZ = (0.1, 0.42)
 """Ends below 0.5 Hz, so that a belt gives the same answer at 1 Hz as at 200."""
+RIPPLE_HZ = (0.15, 0.45)
+"""Where breathing shows in the beat-to-beat interval."""
 BREATHING_REASONS = ("missing", "flat", "saturated", "no_breathing")
 BEATS_REASONS = ("missing", "too_regular", "too_irregular")
 _STEP_S = 15
@@ -82,7 +84,7 @@ def beats_gate(ops: Ops, intervals_s: Array) -> Gate:
     second = ops.mean(present, RATE_HZ, RATE_HZ)
     per_second = mean_where(ops, x, present, RATE_HZ, RATE_HZ)
     wave = (x - ops.repeat(mean_where(ops, per_second, second, 181), RATE_HZ)) * present
-    band = ops.fir(wave, band_kernels((0.15, 0.45), 16, RATE_HZ), RATE_HZ)
+    band = ops.fir(wave, band_kernels(RIPPLE_HZ, 16, RATE_HZ), RATE_HZ)
 
     missing = (ops.mean(second, 11) < 0.5) * 1.0
     intact = 1 - missing
@@ -111,9 +113,7 @@ def _stuck(ops: Ops, x: Array, present: Array) -> tuple[Array, Array]:
     same = (step < tolerance) * present
     still = (ops.mean(same, RATE_HZ, RATE_HZ) > 0.9) * 1.0
     top, bottom = (ops.max(ops.where(present, side, -2.0), 1) for side in (x, 0 - x))
-    at_rail = (
-        ops.max(ops.maximum((x > top - tolerance) * 1.0, (0 - x > bottom - tolerance) * 1.0), 0) * present
-    )
+    at_rail = ops.max(ops.maximum((x > top - tolerance) * 1.0, (0 - x > bottom - tolerance) * 1.0), 0) * present
     short, long = lasting(ops, still, 5), lasting(ops, still, 121)
     # Where samples repeat even during breathing, the file is coarsely quantised and an apnea may be constant.
     moving = present * (1 - ops.repeat(widen(ops, short, 5), RATE_HZ)) * (1 - at_rail)

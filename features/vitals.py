@@ -20,7 +20,7 @@ _MIN_SECONDS = 20
 
 @dataclass(frozen=True, eq=False)
 class Rate:
-    """Per minute. `by_window` is NaN where unclear, and `typical` is None with a `reason` if the sensor should show it."""
+    """Per minute. `by_window` is NaN where unclear, and `reason` says why an expected `typical` is None."""
 
     by_window: Floats
     typical: float | None = None
@@ -39,9 +39,7 @@ def _heart_rate(night: Night) -> Rate:
     if night.sensor not in (*HEART_SENSORS, "bed"):
         return Rate(np.empty(0))
     if night.sensor == "bed" and not night.has_bcg:
-        return Rate(
-            np.empty(0), reason=f"No heart rate: it needs a bed signal of at least {bcg.MIN_RATE_HZ} Hz."
-        )
+        return Rate(np.empty(0), reason=f"No heart rate: it needs a bed signal of at least {bcg.MIN_RATE_HZ} Hz.")
     if (size := min(WINDOW_S, night.seconds)) < _MIN_SECONDS:
         return Rate(np.empty(0), reason="No heart rate: the recording is too short.")
     if night.sensor == "bed":
@@ -49,9 +47,7 @@ def _heart_rate(night: Night) -> Rate:
         rates = np.where(clarity > 0.3, 60 / periods, np.nan)
         if len(rates) == len(clean := bed_states(night.bridged(RATE_HZ)[0], RATE_HZ).clean):
             rates[~clean] = np.nan
-        return _agreed(
-            rates, _live(night, size), 0.3, "No heart rate: no steady heartbeat shows in the signal."
-        )
+        return _agreed(rates, _live(night, size), 0.3, "No heart rate: no steady heartbeat shows in the signal.")
     frames = windows(night.intervals_s, size * RATE_HZ, HOP_S * RATE_HZ)
     known = np.isfinite(frames).sum(axis=1)
     rates = np.where(known > frames.shape[1] / 2, 60 * known / (np.nansum(frames, axis=1) + 1e-9), np.nan)
@@ -77,12 +73,8 @@ def _breathing_rate(night: Night) -> Rate:
     peak = np.argmax(power * band, axis=1).clip(1, len(hz) - 2)
     near = np.abs(hz - hz[peak][:, None]) <= 1.6 / size
     clear = (power * near).sum(axis=1) > 0.5 * power.sum(axis=1)
-    rates = np.where(
-        clear & band[peak - 1] & band[peak + 1], 60 * (hz[0] + 0.01 * refine_peak(power, peak)), np.nan
-    )
-    return _agreed(
-        rates, _live(night, size), 0.15, "No breathing rate: no steady breathing shows in the signal."
-    )
+    rates = np.where(clear & band[peak - 1] & band[peak + 1], 60 * (hz[0] + 0.01 * refine_peak(power, peak)), np.nan)
+    return _agreed(rates, _live(night, size), 0.15, "No breathing rate: no steady breathing shows in the signal.")
 
 
 def _live(night: Night, size_s: int) -> Mask:

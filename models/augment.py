@@ -24,24 +24,20 @@ def altered(night: Night, labels: Floats, *, plant: bool) -> tuple[Floats, Float
         return copy.signal, labels
     signal = np.array([fill_gaps(row) for row in night.signal[:3].astype(float)])
     baseline = np.array([moving_mean(moving_mean(row, 33), 33) for row in signal])
-    size = np.sqrt(
-        np.maximum(moving_mean(moving_mean(np.square(signal - baseline).sum(axis=0), 21), 13), 1e-30)
-    )
+    size = np.sqrt(np.maximum(moving_mean(moving_mean(np.square(signal - baseline).sum(axis=0), 21), 13), 1e-30))
     # Shallower events and gentler recoveries, as when the chest keeps moving against a closed airway.
-    gain = (size / np.exp(moving_mean(np.log(size), 481))) ** -_SOFTENING
+    gain: Floats = (size / np.exp(moving_mean(np.log(size), 481))) ** -_SOFTENING
     if plant:
         gain, labels = _plant(rng, gain, labels)
-    copy_ = (signal - baseline) * gain + (1 - _SOFTENING) * baseline
-    copy_ += rng.uniform(0, 0.2) * np.median(size) * rng.standard_normal(signal.shape)
-    return np.where(np.repeat(night.usable, RATE_HZ), copy_, np.nan), labels
+    softened = (signal - baseline) * gain + (1 - _SOFTENING) * baseline
+    softened += rng.uniform(0, 0.2) * np.median(size) * rng.standard_normal(signal.shape)
+    return np.where(np.repeat(night.usable, RATE_HZ), softened, np.nan), labels
 
 
 def _plant(rng: np.random.Generator, gain: Floats, labels: Floats) -> tuple[Floats, Floats]:
     """Lone events in calm stretches. Labels per minute come mostly from long runs, and hardly teach those."""
     shape, labels = np.ones(len(gain)), labels.copy()
-    for at in rng.permutation(np.arange(5, len(labels) - 5))[
-        : len(labels) * WINDOW_S * _PLANTED_PER_HOUR // 3600
-    ]:
+    for at in rng.permutation(np.arange(5, len(labels) - 5))[: len(labels) * WINDOW_S * _PLANTED_PER_HOUR // 3600]:
         if (labels[at - 3 : at + 4] == 0).all():
             middle, half = (
                 round((at + rng.uniform(0.2, 0.8)) * WINDOW_S * RATE_HZ),

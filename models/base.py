@@ -27,9 +27,7 @@ class Estimator(RegressorMixin, BaseEstimator):
 
     def settings(self) -> dict[str, Any]:
         """What goes into the model file's metadata."""
-        return {
-            name: value for name, value in self.get_params().items() if name not in ("features", "sensor")
-        }
+        return {name: value for name, value in self.get_params().items() if name not in ("features", "sensor")}
 
     def importances(self) -> dict[str, float]:
         return {}
@@ -84,7 +82,5 @@ def at_least(g: Graph, x: Node, floor: float) -> Node:
 def shares(names: Sequence[str], gains: ArrayLike) -> dict[str, float]:
     gains = np.asarray(gains, dtype=float)
     return {
-        names[at]: round(float(gains[at] / gains.sum()), 4)
-        for at in np.argsort(-gains, kind="stable")
-        if gains[at]
+        names[at]: round(float(gains[at] / gains.sum()), 4) for at in np.argsort(-gains, kind="stable") if gains[at]
     }

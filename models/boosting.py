@@ -28,7 +28,7 @@ class Boosting(NightEstimator):
     few rows, the trees see the paper's six and those of the five bands where events recur.
     """
 
-    tuning: ClassVar = [{"ridge": r, "trees": n} for r in (0.1, 0.02, 0.5) for n in (100, 30, 300)]
+    tuning: ClassVar = [{"ridge": r, "trees": n} for r in (0.05, 0.01, 0.3) for n in (100, 30, 300)]
 
     def __init__(
         self,
@@ -36,7 +36,7 @@ class Boosting(NightEstimator):
         trees: int = 100,
         leaves: int = 4,
         learning_rate: float = 0.03,
-        ridge: float = 0.1,
+        ridge: float = 0.05,
         seed: int = 0,
     ) -> None:
         self.features = features
@@ -53,16 +53,12 @@ class Boosting(NightEstimator):
         )
         table, ahi = table[kept], ahi[kept]
         varies = [len(np.unique(column[np.isfinite(column)])) > 1 for column in table.T]
-        self.features_ = [
-            name for name, ok in zip(self.features, varies, strict=True) if ok and _is_offered(name)
-        ]
+        self.features_ = [name for name, ok in zip(self.features, varies, strict=True) if ok and _is_offered(name)]
         rows, rising = self.inputs(table), np.isin(self.features_, indices)
 
         self.weights_ = np.zeros(len(self.features_), dtype=np.float32)
         if not (whole := rising & np.isfinite(rows).all(axis=0)).any():
-            raise InputError(
-                "boosting cannot be fitted: no rule index varies between the nights. Check the signals."
-            )
+            raise InputError("boosting cannot be fitted: no rule index varies between the nights. Check the signals.")
         spread = rows[:, whole].std(axis=0).astype(float)
         line = Ridge(self.ridge * len(ahi), positive=True).fit(rows[:, whole] / spread, ahi)
         self.weights_[whole], self.intercept_ = line.coef_ / spread, float(line.intercept_)
@@ -80,9 +76,7 @@ class Boosting(NightEstimator):
             "monotone_constraints": rising.astype(int).tolist(),
             "seed": self.seed,
         }
-        self.booster_ = lightgbm.train(
-            settings, lightgbm.Dataset(rows, ahi, init_score=self._line(rows)), self.trees
-        )
+        self.booster_ = lightgbm.train(settings, lightgbm.Dataset(rows, ahi, init_score=self._line(rows)), self.trees)
         return self
 
     def _line(self, rows: Floats) -> Floats:
@@ -95,9 +89,7 @@ class Boosting(NightEstimator):
         return columns(X, self.features, self.features_)
 
     def predict_inputs(self, rows: Floats) -> Floats:
-        ahi = np.maximum(
-            self._line(rows) + np.asarray(self.booster_.predict(rows, raw_score=True, num_threads=1)), 0
-        )
+        ahi = np.maximum(self._line(rows) + np.asarray(self.booster_.predict(rows, raw_score=True, num_threads=1)), 0)
         return np.where(np.isnan(rows[:, np.isin(self.features_, rule_indices())]).all(axis=1), np.nan, ahi)
 
     def ahi_node(self, g: Graph) -> Node:

@@ -18,11 +18,7 @@ _MIN_PER_CLASS = 5
 def robust_line(index: Floats, ahi: Floats) -> tuple[float, float]:
     """The slope, never negative, and the intercept of a line that one odd night cannot pull far."""
     fit = least_squares(
-        lambda line: line[0] * index + line[1] - ahi,
-        [1, 0],
-        bounds=([0, -np.inf], np.inf),
-        loss="soft_l1",
-        f_scale=3,
+        lambda line: line[0] * index + line[1] - ahi, [1, 0], bounds=([0, -np.inf], np.inf), loss="soft_l1", f_scale=3
     )
     return float(fit.x[0]), float(fit.x[1])
 
@@ -53,4 +49,4 @@ def interval_half_width(held_out: Floats, ahi: Floats, subjects: ArrayLike) -> f
     if (level := LEVEL * (len(nights) + 1) / max(len(nights), 1)) > 1 + 1e-9 or not len(errors):
         return None
     width = np.quantile(errors, min(level, 1), weights=1 / nights[subject], method="inverted_cdf")
-    return math.ceil(width * 1e4) / 1e4
+    return math.ceil(float(width) * 1e4) / 1e4

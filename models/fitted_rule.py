@@ -37,14 +37,10 @@ class FittedRule(NightEstimator):
         rule, searches = self._start()
         if not searches:
             found = rule.measure(night).indices
-            return np.array(
-                [[found.get(name, np.nan) for name in rule.definitions] + [np.nan] * 4], dtype=np.float32
-            )
+            return np.array([[found.get(name, np.nan) for name in rule.definitions] + [np.nan] * 4], dtype=np.float32)
         indices = rule.search(night)
         counts = rule.merit(night, reference) if reference else None
-        return np.hstack([indices, np.full((len(indices), 4), np.nan) if counts is None else counts]).astype(
-            np.float32
-        )
+        return np.hstack([indices, np.full((len(indices), 4), np.nan) if counts is None else counts]).astype(np.float32)
 
     def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
         rule, searches = self._start()
@@ -55,25 +51,22 @@ class FittedRule(NightEstimator):
         kept = enough_nights(present[:, self.columns_].all(axis=1) & np.isfinite(ahi), self.rule)
         indices, counts, ahi = table[kept][:, :, self.columns_], table[kept][:, :, -4:], ahi[kept]
         grid = rule.grid() if searches else [{}]
-        published = (
-            np.array([rule.changed(point) == rule for point in grid]) if len(grid) > 1 else np.ones(1, bool)
-        )
+        published = np.array([rule.changed(point) == rule for point in grid]) if len(grid) > 1 else np.ones(1, bool)
         self.point_ = _best_point(indices, counts, ahi, published)
         self.rule_ = rule.changed(grid[self.point_])
         self.features_ = [list(rule.definitions)[at] for at in self.columns_]
         chosen = indices[:, self.point_]
         self.weights_ = np.linalg.lstsq(chosen - chosen.mean(axis=0), ahi - ahi.mean())[0].astype(np.float32)
         self.intercept_ = float(ahi.mean() - chosen.mean(axis=0) @ self.weights_)
-        self.cutoffs_ = (
-            roc_cutoffs(self.predict_inputs(chosen), ahi) if rule.fits_cutoffs else CLINICAL_CUTOFFS
-        )
+        self.cutoffs_ = roc_cutoffs(self.predict_inputs(chosen), ahi) if rule.fits_cutoffs else CLINICAL_CUTOFFS
         return self
 
     def inputs(self, X: ArrayLike) -> Floats:
         return np.asarray(X, dtype=np.float32)[:, self.point_, self.columns_]
 
     def predict_inputs(self, rows: Floats) -> Floats:
-        return np.maximum((rows.astype(float) * self.weights_).sum(axis=1) + self.intercept_, 0)
+        ahi: Floats = np.maximum((rows.astype(float) * self.weights_).sum(axis=1) + self.intercept_, 0)
+        return ahi
 
     def ahi_node(self, g: Graph) -> Node:
         return at_least(g, linear(g, g.input, self.weights_, self.intercept_), 0.0)
@@ -87,13 +80,11 @@ def _best_point(indices: Floats, counts: Floats, ahi: Floats, published: Mask) -
     if np.isfinite(counts).any():
         hits, false_alarms, misses, rejections = np.nansum(counts, axis=0).T
         merit = hits / np.maximum(hits + misses, 1) + rejections / np.maximum(rejections + false_alarms, 1)
-    elif len(ahi) > indices.shape[2] + 2:
+    elif len(ahi) > np.log2(len(published)) + indices.shape[2] + 1:
         centred = (indices - indices.mean(axis=0)).transpose(1, 0, 2)
         weights = np.linalg.pinv(centred) @ (ahi - ahi.mean())
         rises = weights.sum(axis=1) > 0
-        merit = (
-            np.square(centred @ weights[:, :, None]).sum(axis=(1, 2)) * rises / (len(ahi) * ahi.var() + 1e-12)
-        )
-    else:  # Any line fits so few nights.
+        merit = np.square(centred @ weights[:, :, None]).sum(axis=(1, 2)) * rises / (len(ahi) * ahi.var() + 1e-12)
+    else:  # Among so many points, one always fits so few nights by chance.
         merit = np.zeros(len(published))
     return int(np.argmax(merit + 1e-9 * published))

@@ -89,17 +89,14 @@ class Graph:
             nodes[::-1],
             "apneakit",
             [self._input],
-            [
-                helper.make_tensor_value_info(name, TensorProto.FLOAT, shape)
-                for name, (_, shape) in outputs.items()
-            ],
+            [helper.make_tensor_value_info(name, TensorProto.FLOAT, shape) for name, (_, shape) in outputs.items()],
             [constant for constant in self._constants.values() if constant.name in needed],
         )
         opsets = [helper.make_opsetid("", OPSET), helper.make_opsetid("ai.onnx.ml", ML_OPSET)]
         return helper.make_model(graph, opset_imports=opsets, ir_version=IR_VERSION, producer_name="apneakit")
 
     def finite(self, x: Array) -> Node:
-        return abs(self.op("Where", self.op("IsNaN", x), np.inf, x)) < np.inf  # type: ignore[no-any-return]
+        return abs(self.op("Where", self.op("IsNaN", x), np.inf, x)) < np.inf
 
     def where(self, mask: Array, a: Array, b: Array) -> Node:
         return self.op("Where", self.op("Greater", mask, 0.0), a, b)
@@ -136,7 +133,7 @@ class Graph:
         return self.where(count, self.max(lowest, 1), 0.0)
 
     def mean(self, x: Array, size: int, step: int = 1) -> Node:
-        return self._pool("AveragePool", x, size, step)
+        return self._pool("AveragePool", x, size, step) if size > 1 else x
 
     def highest(self, x: Array, size: int, step: int = 1) -> Node:
         """A moving maximum, placed as `mean` is."""

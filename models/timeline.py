@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from scipy.special import expit
 
 from ..features.night import Night
-from ..features.usable import MIN_HOURS, WINDOW_S
+from ..features.usable import MIN_HOURS, RATE_HZ, WINDOW_S
 from ..recordings.errors import InputError
 from ..recordings.recording import HEART_SENSORS, Floats, Ints
 from ..recordings.reference import Reference
@@ -21,9 +21,12 @@ from ..serving.estimate import timeline_spans
 from ..serving.runtime import run
 from .augment import altered
 from .base import Estimator, at_least, shares
+from .breathing_features import breathing_front_end
 from .calibration import robust_line
 from .folds import subject_folds
-from .timeline_features import front_end
+from .front_end import FrontEnd
+from .graph import Graph
+from .heart_features import heart_front_end
 from .trees import REPEATABLE, lightgbm_trees, sum_of_trees
 
 _SMOOTHING = np.array([0.25, 0.5, 0.25])
@@ -50,17 +53,25 @@ class Windows:
         return float(self.usable.sum(dtype=float) * WINDOW_S / 3600)
 
 
+def _front_end(sensor: str) -> tuple[Graph, FrontEnd]:
+    """A bed's channels are summed, and of an IMU only the accelerometer is read."""
+    g = Graph("signal", ["channels", "samples"])
+    signal = g.pad_to_multiple(g.input, WINDOW_S * RATE_HZ)
+    signal = g.sum(signal, 0) if sensor == "bed" else signal[: 3 if sensor == "imu" else 1]
+    return g, (heart_front_end if sensor in HEART_SENSORS else breathing_front_end)(g, signal)
+
+
 @cache
-def _table_graph(sensor: str) -> tuple[bytes, list[str]]:
-    front = front_end(sensor)
-    g, seconds = front.graph, [1, "seconds"]
+def _table_graph(sensor: str) -> tuple[bytes, dict[str, bool]]:
+    """The graph that gives the training table, and whether each of its features must rise with apnea."""
+    (g, front), seconds = _front_end(sensor), ("one", "seconds")
     model = g.build(
         features=(g.stack(list(front.features.values())), [len(front.features), "windows"]),
-        usable=(g.mean(front.gate.usable, WINDOW_S, WINDOW_S), [1, "windows"]),
+        usable=(g.mean(front.gate.usable, WINDOW_S, WINDOW_S), ["one", "windows"]),
         candidates=(front.candidates, seconds),
         cue=(front.cue * front.gate.usable, seconds),
     )
-    return model.SerializeToString(), list(front.features)
+    return model.SerializeToString(), {name: name in front.rising for name in front.features}
 
 
 class Timeline(Estimator):
@@ -107,14 +118,12 @@ class Timeline(Estimator):
             copy = run(graph, signal)
             copy_labels = np.where(copy["usable"][0] > 0.5, copy_labels, np.nan)
         peaks = np.flatnonzero(out["candidates"])
-        return Windows(
-            out["features"].T, usable, labels, peaks, out["cue"][0], copy["features"].T, copy_labels
-        )
+        return Windows(out["features"].T, usable, labels, peaks, out["cue"][0], copy["features"].T, copy_labels)
 
     def fit(self, X: Sequence[Windows], y: ArrayLike, groups: ArrayLike | None = None) -> Self:
         ahi = np.asarray(y, dtype=float)
         subjects = np.arange(len(X)) if groups is None else np.asarray(groups)
-        self.features_ = _table_graph(self.sensor)[1]
+        self.features_ = list(_table_graph(self.sensor)[1])
         self.booster_ = self._boost(X)
         index = np.full(len(X), np.nan)
         for train, test in subject_folds(subjects, ahi, _CALIBRATION_FOLDS, self.seed):
@@ -125,7 +134,7 @@ class Timeline(Estimator):
             index[test] = [_events_per_hour(booster, X[at]) for at in test]
         known = np.isfinite(index + ahi)
         self.line_ = robust_line(index[known], ahi[known]) if len(np.unique(index[known])) > 2 else (1.0, 0.0)
-        self.held_out_ = np.maximum(self.line_[0] * index + self.line_[1], 0)
+        self.held_out_: Floats = np.maximum(self.line_[0] * index + self.line_[1], 0)
         return self
 
     def _boost(self, nights: Sequence[Windows]) -> lightgbm.Booster:
@@ -134,19 +143,16 @@ class Timeline(Estimator):
         rng = np.random.default_rng(self.seed)
         share = self.max_rows / max(sum(np.isfinite(labels).sum() for _, labels in tables), 1)
         picks = [np.isfinite(labels) & (rng.random(len(labels)) < share) for _, labels in tables]
-        labels = np.concatenate(
-            [np.empty(0), *(table[1][pick] for table, pick in zip(tables, picks, strict=True))]
-        )
+        labels = np.concatenate([np.empty(0), *(table[1][pick] for table, pick in zip(tables, picks, strict=True))])
         if len(np.unique(labels)) < 2:
             raise InputError(
                 "timeline cannot be fitted: its training nights need usable stretches both with and without "
                 "scored events. Add subjects, and check that each scoring lines up with its recording."
             )
         rows = np.concatenate([table[0][pick] for table, pick in zip(tables, picks, strict=True)])
-        heart = self.sensor in HEART_SENSORS
         settings: dict[str, Any] = REPEATABLE | {
             "objective": "binary",
-            "num_leaves": self.leaves or (15 if heart else 6),
+            "num_leaves": self.leaves or (15 if self.sensor in HEART_SENSORS else 6),
             "learning_rate": self.learning_rate,
             "min_data_in_leaf": 50,
             "feature_fraction": 0.25,
@@ -154,8 +160,7 @@ class Timeline(Estimator):
             "lambda_l2": 10,
             "max_bin": 31,
             "bin_construct_sample_cnt": 10_000,
-            # Every breathing feature is built to rise with disturbed breathing.
-            "monotone_constraints": [int(not heart)] * rows.shape[1],
+            "monotone_constraints": [int(rises) for rises in _table_graph(self.sensor)[1].values()],
             "seed": self.seed,
         }
         return lightgbm.train(settings, lightgbm.Dataset(rows, labels), self.trees)
@@ -170,11 +175,12 @@ class Timeline(Estimator):
 
     def predict(self, X: Sequence[Windows]) -> Floats:
         index = np.array([_events_per_hour(self.booster_, night) for night in X])
-        return np.maximum(self.line_[0] * index + self.line_[1], 0)
+        ahi: Floats = np.maximum(self.line_[0] * index + self.line_[1], 0)
+        return ahi
 
     def to_onnx(self) -> onnx.ModelProto:
-        front = front_end(self.sensor)
-        g, usable = front.graph, front.gate.usable
+        g, front = _front_end(self.sensor)
+        usable = front.gate.usable
         table = g.stack(list(front.features.values()))
         logit = g.op("Transpose", sum_of_trees(g, g.op("Transpose", table), lightgbm_trees(self.booster_)))
         logit = _SMOOTHING[0] * (g.shift(logit, 1) + g.shift(logit, -1)) + _SMOOTHING[1] * logit

@@ -44,7 +44,7 @@ def _round_down(threshold: float) -> float:
 
 def sum_of_trees(graph: Graph, rows: Node, trees: list[Tree]) -> Node:
     """`[rows, features]` to `[rows, 1]`."""
-    columns: dict[str, list[Any]] = defaultdict(list)
+    columns: dict[str, Any] = defaultdict(list)
 
     def add(prefix: str, **values: Any) -> None:
         for name, value in values.items():
@@ -61,12 +61,7 @@ def sum_of_trees(graph: Graph, rows: Node, trees: list[Tree]) -> Node:
                 continue
             # Where LightGBM met no missing value in training, it reads one as 0.
             missing_left = node["default_left"] if node["missing_type"] == "NaN" else node["threshold"] >= 0
-            add(
-                "nodes",
-                modes="BRANCH_LEQ",
-                featureids=node["split_feature"],
-                values=_round_down(node["threshold"]),
-            )
+            add("nodes", modes="BRANCH_LEQ", featureids=node["split_feature"], values=_round_down(node["threshold"]))
             add(
                 "nodes",
                 truenodeids=len(nodes),

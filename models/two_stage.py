@@ -56,9 +56,7 @@ class TwoStage(NightEstimator):
         tree_bands, line_bands = self._choose_bands(whole, columns(table, names, whole).astype(float), ahi)
         self.features_ = list(dict.fromkeys([*tree_bands, *line_bands]))
         rows = columns(table, names, self.features_)
-        self.squared_ = np.array(
-            [self.bands == "published" and n == moments.LINE_BANDS[0] for n in self.features_]
-        )
+        self.squared_ = np.array([self.bands == "published" and n == moments.LINE_BANDS[0] for n in self.features_])
         self.tree_ = DecisionTreeClassifier(max_depth=self.max_depth, random_state=self.seed)
         self.tree_.fit(rows * np.isin(self.features_, tree_bands), abnormal)
         self.normal_ahi_ = float(ahi[~abnormal].mean()) if not abnormal.all() else 0.0
@@ -85,9 +83,7 @@ class TwoStage(NightEstimator):
         best = np.argsort(-strength, kind="stable")[:6]
         abnormal = ahi >= _ABNORMAL
         follows = (
-            np.abs(r_regression(table[abnormal][:, best], ahi[abnormal]))
-            if abnormal.sum() > 2
-            else np.zeros(len(best))
+            np.abs(r_regression(table[abnormal][:, best], ahi[abnormal])) if abnormal.sum() > 2 else np.zeros(len(best))
         )
         return [names[at] for at in best], [names[at] for at in best[np.argsort(-follows, kind="stable")[:3]]]
 
@@ -105,7 +101,5 @@ class TwoStage(NightEstimator):
         terms = g.where(self.squared_ * 1.0, g.input * g.input, g.input)
         line = at_least(g, linear(g, terms, self.weights_, self.intercept_), _ABNORMAL)
         tree: Any = self.tree_.tree_
-        abnormal = sum_of_trees(
-            g, g.input, [sklearn_tree(tree, self.tree_.classes_[tree.value[:, 0].argmax(axis=1)])]
-        )
+        abnormal = sum_of_trees(g, g.input, [sklearn_tree(tree, self.tree_.classes_[tree.value[:, 0].argmax(axis=1)])])
         return g.where(abnormal + (1 - g.finite(line)), line, self.normal_ahi_)

@@ -18,11 +18,7 @@ from .signals.tables import unknown_rate
 from .text import Table, find_table, read_document, table_from_rows
 
 _REQUIRED = ("night", "subject", "sensor", "recording")
-_SCORINGS = {
-    "events": "events",
-    "epochs": "epochs",
-    "hypnogram": "stages",
-}  # Column: what its file must hold.
+_SCORINGS = {"events": "events", "epochs": "epochs", "hypnogram": "stages"}  # Column: what its file must hold.
 _OWN_COLUMNS = (*_REQUIRED, *_SCORINGS, "channel", "rate_hz", "ahi", "offset_s", "split", "simulated")
 _MAX_AHI = 250
 
@@ -83,13 +79,9 @@ def read_cohort(path: PathLike, *, labels: PathLike | None = None, skip_bad: boo
     path = existing(path)
     label_table(labels)
     if (table := cohort_table(path)) is None:
-        raise InputError(
-            f"{path}: is no cohort file. Its header must name the columns {', '.join(_REQUIRED)}."
-        )
+        raise InputError(f"{path}: is no cohort file. Its header must name the columns {', '.join(_REQUIRED)}.")
     if missing := [column for column in _REQUIRED if column not in table.columns]:
-        raise InputError(
-            f"{path}: has no column {', '.join(missing)}. A cohort needs {', '.join(_REQUIRED)}."
-        )
+        raise InputError(f"{path}: has no column {', '.join(missing)}. A cohort needs {', '.join(_REQUIRED)}.")
     columns = {name: table.column(name) for name in table.columns if name}
     rows = [{name: cells[at] for name, cells in columns.items()} for at in range(len(table.rows))]
     rows = [{name: cell for name, cell in row.items() if cell.lower() not in MISSING} for row in rows]
@@ -110,9 +102,7 @@ def read_cohort(path: PathLike, *, labels: PathLike | None = None, skip_bad: boo
         count = f"{len(faults)} faults" if len(faults) > 1 else "1 fault"
         raise InputError("\n  ".join([f"{path}: {count} to correct.", *faults]))
     if not nights:
-        raise InputError(
-            f"{path}: lists no readable night. Add a row per night. {' '.join(skipped.values())}".strip()
-        )
+        raise InputError(f"{path}: lists no readable night. Add a row per night. {' '.join(skipped.values())}".strip())
     return Cohort(str(path), _one_spelling(nights), tuple(warnings), skipped)
 
 
@@ -152,9 +142,7 @@ def read_sheets(path: Path) -> list[list[list[str]]]:
 
     with reading(path, "a spreadsheet"):
         book = fastexcel.read_excel(path)
-        sheets = [
-            book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string") for name in book.sheet_names
-        ]
+        sheets = [book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string") for name in book.sheet_names]
         return [[[cell or "" for cell in row] for row in sheet.to_polars().rows()] for sheet in sheets]
 
 
@@ -221,12 +209,7 @@ def _path(folder: Path, cell: str) -> Path:
 
 
 def _open_files(
-    folder: Path,
-    row: dict[str, str],
-    night: CohortNight,
-    labels: PathLike | None,
-    faults: list[str],
-    notes: list[str],
+    folder: Path, row: dict[str, str], night: CohortNight, labels: PathLike | None, faults: list[str], notes: list[str]
 ) -> CohortNight:
     """Check the recording's header, read the scorings, and settle the AHI."""
     try:

@@ -76,9 +76,7 @@ def check_writable(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
         raise InputError(f"{path}: is also an input, and would be overwritten. Choose another name.")
     folder = next(parent for parent in path.resolve().parents if parent.exists())
     if not (folder.is_dir() and os.access(folder, os.W_OK)):
-        raise InputError(
-            f"{path}: cannot be written, as {folder} is no writable folder. Choose another place."
-        )
+        raise InputError(f"{path}: cannot be written, as {folder} is no writable folder. Choose another place.")
 
 
 def write_atomic(path: PathLike, content: bytes | str) -> Path:
@@ -102,7 +100,7 @@ def csv_text(rows: Iterable[Mapping[str, object]], columns: Iterable[str] = ()) 
     rows = list(rows)
     names = list(dict.fromkeys([*columns, *(name for row in rows for name in row)]))
     out = io.StringIO()
-    lines = [names, *([row.get(name) for name in names] for row in rows)]
+    lines: list[Iterable[object]] = [names, *([row.get(name) for name in names] for row in rows)]
     csv.writer(out).writerows([_cell(value) for value in line] for line in lines)
     return out.getvalue()
 

@@ -1,11 +1,15 @@
 """The most that one recording may hold. Readers check before they allocate."""
 
+from contextvars import ContextVar
+
 from .errors import InputError
 
 MAX_DAYS = 14
 MAX_BYTES = 8 * 10**9
 MAX_RATE_HZ = 50_000
 MIN_RATE_HZ = 1.0
+byte_limit = ContextVar("byte_limit", default=MAX_BYTES)
+"""The service lowers it for uploads."""
 
 
 def check_duration(name: object, seconds: float) -> None:
@@ -16,8 +20,8 @@ def check_duration(name: object, seconds: float) -> None:
         )
 
 
-def check_bytes(name: object, size: float, limit: int = MAX_BYTES) -> None:
-    if not size <= limit:
+def check_bytes(name: object, size: float, limit: int | None = None) -> None:
+    if not size <= (limit := limit or byte_limit.get()):
         raise InputError(
             f"{name}: would decode to more than the limit of {limit / 1e9:g} GB. "
             "Check that it is the right file, or export fewer hours or channels."

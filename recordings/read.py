@@ -69,11 +69,7 @@ def recording_hash(source: PathLike) -> str:
 
 
 def _read_part(
-    path: Path,
-    sensor: str | None,
-    channel: str | Sequence[str] | None,
-    rate_hz: float | None,
-    suits: Sequence[str],
+    path: Path, sensor: str | None, channel: str | Sequence[str] | None, rate_hz: float | None, suits: Sequence[str]
 ) -> Recording:
     source = open_source(path, rate_hz)
     sensor, chosen = choose(str(path), source.labels, channel, sensor, suits)
@@ -86,16 +82,10 @@ def _read_part(
     else:
         block = source.read(chosen)
         if not block.rates_hz or sensor_of(labels[0]) == "beats":
-            raise InputError(
-                f"{path}: holds heartbeats, not a {sensor} signal. Use --sensor beats and its model."
-            )
+            raise InputError(f"{path}: holds heartbeats, not a {sensor} signal. Use --sensor beats and its model.")
         if len(set(block.rates_hz)) > 1:
-            rates = ", ".join(
-                f"{label} at {hz:g} Hz" for label, hz in zip(labels, block.rates_hz, strict=True)
-            )
-            raise InputError(
-                f"{path}: the channels differ in rate ({rates}). Choose matching ones with --channel."
-            )
+            rates = ", ".join(f"{label} at {hz:g} Hz" for label, hz in zip(labels, block.rates_hz, strict=True))
+            raise InputError(f"{path}: the channels differ in rate ({rates}). Choose matching ones with --channel.")
         rate, rows = block.rates_hz[0], block.rows
         limits.check_rate(path, rate)
         limits.check_duration(path, len(rows[0]) / rate)

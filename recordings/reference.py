@@ -36,15 +36,11 @@ class Reference:
 
 
 def align(
-    scorings: dict[str, Scoring],
-    offset_s: float | None,
-    start: datetime | None,
-    first_s: float,
-    seconds: float,
+    scorings: dict[str, Scoring], offset_s: float | None, start: datetime | None, first_s: float, seconds: float
 ) -> Reference:
     """Place the scorings (by cohort column) on a recording that begins at `start` and lasts `seconds`."""
     notes: list[str] = []
-    placed = {}
+    placed: dict[str, Scoring] = {}
     for scoring in dict.fromkeys(scorings.values()):
         shift = _shift(scoring, offset_s, start, first_s, seconds, notes)
         if shift is not None:
@@ -76,12 +72,7 @@ def align(
 
 
 def _shift(
-    scoring: Scoring,
-    offset_s: float | None,
-    start: datetime | None,
-    first_s: float,
-    seconds: float,
-    notes: list[str],
+    scoring: Scoring, offset_s: float | None, start: datetime | None, first_s: float, seconds: float, notes: list[str]
 ) -> float | None:
     if offset_s is not None:
         return offset_s - first_s

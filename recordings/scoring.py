@@ -47,9 +47,7 @@ class Events:
     def share_of(self, seconds: Mask | Floats) -> Floats:
         """How much of each event falls in the seconds marked True, or the mean of a value per second."""
         total = np.r_[0, np.cumsum(seconds, dtype=float)]
-        before, after = (
-            np.interp(times, np.arange(len(total)), total) for times in (self.onset_s, self.end_s)
-        )
+        before, after = (np.interp(times, np.arange(len(total)), total) for times in (self.onset_s, self.end_s))
         share: Floats = (after - before) / np.maximum(self.duration_s, 1e-9)
         return share
 
@@ -103,7 +101,6 @@ class Scoring:
 
     def shifted(self, seconds: float) -> "Scoring":
         events, epochs, stages = (
-            None if part is None else part.shifted(seconds)
-            for part in (self.events, self.epochs, self.stages)
+            None if part is None else part.shifted(seconds) for part in (self.events, self.epochs, self.stages)
         )
         return replace(self, events=events, epochs=epochs, stages=stages)

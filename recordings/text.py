@@ -23,8 +23,9 @@ _BOMS = (
 )
 
 
-def read_utf8(path: Path, *, first: int | None = None, limit: int = limits.MAX_BYTES) -> bytes:
+def read_utf8(path: Path, *, first: int | None = None, limit: int | None = None) -> bytes:
     """The file, or its `first` bytes, as UTF-8 with plain newlines."""
+    limit = limit or limits.byte_limit.get()
     with reading(path, "text"):
         if head(path, 2) != b"\x1f\x8b":
             if first is None:
@@ -41,9 +42,7 @@ def read_utf8(path: Path, *, first: int | None = None, limit: int = limits.MAX_B
         raw = _decode(raw, partial=first is not None).replace("\ufeff", "").encode()
     raw = raw.rstrip(b"\0\x1a")
     if b"\0" in raw[:4096]:
-        raise InputError(
-            f"{path}: is not text, nor another format that apneakit reads. Export it as EDF or CSV."
-        )
+        raise InputError(f"{path}: is not text, nor another format that apneakit reads. Export it as EDF or CSV.")
     if b"\r" in raw:
         raw = raw.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return raw
@@ -136,8 +135,6 @@ def find_table(name: str, text: str, is_header: Callable[[list[str]], bool]) -> 
                 with reading(name, "a table"):
                     table = table_from_rows(name, ((at + reader.line_num, row) for row in reader), is_header)
                 if table and text.count('"') % 2 and any("\n" in cell for row in table.rows for cell in row):
-                    raise InputError(
-                        f"{name}: a quote is never closed, and swallows rows. Close or remove it."
-                    )
+                    raise InputError(f"{name}: a quote is never closed, and swallows rows. Close or remove it.")
                 return table
     return None

@@ -1,0 +1,1 @@
+"""Loads a model and scores a recording, on the base install; the HTTP service."""

@@ -39,33 +39,27 @@ def _exclusions(night: Night) -> str:
 
 def no_index_reason(night: Night, found: Estimate) -> str:
     if night.recording.hours < MIN_HOURS:
-        return (
-            f"No index: the recording lasts {night.recording.hours * 60:.0f} min, and at least 1 h is needed."
-        )
+        return f"No index: the recording lasts {night.recording.hours * 60:.0f} min, and at least 1 h is needed."
     if found.counted_hours < MIN_HOURS:
         lost = f" Left out: {_exclusions(night)}." if _exclusions(night) else ""
         return f"No index: {found.counted_hours:.1f} h could be analysed, and at least 1 h is needed.{lost}"
     missing = ", ".join(name for name, value in found.features.items() if np.isnan(value))
-    return (
-        f"No index: the model needs {missing}, which this signal does not give. Check its channels and rate."
-    )
+    return f"No index: the model needs {missing}, which this signal does not give. Check its channels and rate."
 
 
 def about_signal(night: Night, found: Estimate) -> list[str]:
     notes = []
     if night.recording.simulated:
         notes.append("This night is simulated.")
-    if night.sensor in HEART_SENSORS and len(intervals := clean_intervals(night.beats_s)):
-        if (dropped := np.isnan(intervals).mean()) > 0.15:
-            notes.append(
-                f"{dropped:.0%} of the beats are irregular and were set aside. Atrial fibrillation, ectopic "
-                "beats or poor beat detection make an estimate from heartbeats unreliable."
-            )
+    intervals = clean_intervals(night.beats_s) if night.sensor in HEART_SENSORS else np.empty(0)
+    if len(intervals) and (dropped := np.isnan(intervals).mean()) > 0.15:
+        notes.append(
+            f"{dropped:.0%} of the beats are irregular and were set aside. Atrial fibrillation, ectopic "
+            "beats or poor beat detection make an estimate from heartbeats unreliable."
+        )
     if np.isfinite(found.ahi):
         if found.counted_hours < SHORT_NIGHT_HOURS:
-            notes.append(
-                f"Only {found.counted_hours:.1f} h could be analysed. Under 4 h may not represent the night."
-            )
+            notes.append(f"Only {found.counted_hours:.1f} h could be analysed. Under 4 h may not represent the night.")
         if night.usable.mean() < 0.9:
             notes.append(f"Left out: {_exclusions(night) or 'many short dropouts'}.")
     return notes
@@ -77,19 +71,13 @@ def about_model(model: Model, found: Estimate) -> list[str]:
         return []
     cohort, notes = model.metadata["cohort"], []
     if cohort["simulated"]:
-        notes.append(
-            "This model was trained on simulated nights, so its result says nothing about a real person."
-        )
+        notes.append("This model was trained on simulated nights, so its result says nothing about a real person.")
     if np.isnan(found.ahi):
         return notes
     if cohort["ahi_range"] is None:
-        notes.append(
-            "This model was trained without any night's AHI, so this is its uncalibrated event count."
-        )
+        notes.append("This model was trained without any night's AHI, so this is its uncalibrated event count.")
     else:
-        if unseen := [
-            name for name, n in zip(SEVERITIES, cohort["nights_by_severity"], strict=True) if n == 0
-        ]:
+        if unseen := [name for name, n in zip(SEVERITIES, cohort["nights_by_severity"], strict=True) if n == 0]:
             notes.append(f"This model was trained on no {' or '.join(unseen)} night, and may misjudge one.")
         low, high = cohort["ahi_range"]
         if not low - 5 <= found.ahi <= 1.1 * high:
@@ -111,9 +99,7 @@ def about_model(model: Model, found: Estimate) -> list[str]:
 
 
 def about_cutoffs(found: Estimate) -> list[str]:
-    if found.cutoffs is None or severity_class(found.ahi, found.cutoffs) == severity_class(
-        found.ahi, CLINICAL_CUTOFFS
-    ):
+    if found.cutoffs is None or severity_class(found.ahi, found.cutoffs) == severity_class(found.ahi, CLINICAL_CUTOFFS):
         return []
     cutoffs = ", ".join(f"{cutoff:.3g}" for cutoff in found.cutoffs)
     return [f"The severity follows this model's own cutoffs ({cutoffs}), not the clinical 5, 15 and 30."]

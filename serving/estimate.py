@@ -16,9 +16,7 @@ from .model import Model
 from .runtime import run
 
 _REACH_S = 45
-_NOT_CALIBRATED = (
-    "{} uses constants fitted to its paper's device, not to this one. Fit it with apneakit train."
-)
+_NOT_CALIBRATED = "{} uses constants fitted to its paper's device, not to this one. Fit it with apneakit train."
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,17 +40,13 @@ def estimate(model: Model, night: Night) -> Estimate:
     if model.kind == "timeline":
         with reading(model.name, "a timeline model"):
             return _timeline(run(model.content, night.signal), night, cutoffs, names)
-    found = (
-        RULES[model.kind].changed(model.metadata["settings"]).measure(night) if model.kind in RULES else None
-    )
+    found = RULES[model.kind].changed(model.metadata["settings"]).measure(night) if model.kind in RULES else None
     features = {name: found.indices.get(name, np.nan) for name in names} if found else summarise(night, names)
     with reading(model.name, "a model"):
         ahi = run(model.content, np.array([list(features.values())]))["ahi"].item()
     if found:
         return _from_rule(ahi, cutoffs, found, features)
-    return Estimate(
-        ahi if hours(night.usable) >= usable.MIN_HOURS else np.nan, cutoffs, hours(night.usable), features
-    )
+    return Estimate(ahi if hours(night.usable) >= usable.MIN_HOURS else np.nan, cutoffs, hours(night.usable), features)
 
 
 def _published(model: Model, night: Night) -> Estimate:
@@ -71,9 +65,7 @@ def _published(model: Model, night: Night) -> Estimate:
     return _from_rule(ahi, cutoffs, found, found.indices, *notes, *filter(None, [rule.caveat]))
 
 
-def _from_rule(
-    ahi: float, cutoffs: Cutoffs, found: Measurement, features: dict[str, float], *notes: str
-) -> Estimate:
+def _from_rule(ahi: float, cutoffs: Cutoffs, found: Measurement, features: dict[str, float], *notes: str) -> Estimate:
     notes = (*notes, *found.notes)
     return Estimate(ahi, cutoffs, hours(found.counted), features, found.events, None, found.evidence, notes)
 
@@ -90,25 +82,20 @@ def _timeline(out: dict[str, Floats], night: Night, cutoffs: Cutoffs, names: lis
         f"An event is called at each {'sudden speeding of the heart' if heart else 'dip in breath size'} "
         "where the model puts the probability of disturbed breathing above 50%.",
     )
-    events = Events(
-        *timeline_spans(np.flatnonzero(out["event_peak"]), out["cue"] * out["usable"], heart=heart).T
-    )
+    events = Events(*timeline_spans(np.flatnonzero(out["event_peak"]), out["cue"] * out["usable"], heart=heart).T)
     features = dict(zip(names, out["profile"].tolist(), strict=True))
-    return Estimate(
-        out["ahi"].item(), cutoffs, hours(night.usable), features, events, out["probability"], evidence
-    )
+    return Estimate(out["ahi"].item(), cutoffs, hours(night.usable), features, events, out["probability"], evidence)
 
 
 def timeline_spans(peaks_s: Ints, cue: Floats, *, heart: bool) -> Floats:
-    """A row of onset and duration per possible event: the dip around its peak, or the 20 s before the heart speeds up."""
+    """An onset and a duration per event: the dip around its peak, or the 20 s before the heart speeds up."""
     if heart:
         onsets = np.maximum(peaks_s - 22.0, 0)
         return np.column_stack([onsets, np.maximum(peaks_s - 2.0, 1) - onsets])
     around = peaks_s[:, None] + np.arange(-_REACH_S, _REACH_S + 1)
     deep = np.pad(cue, _REACH_S)[around + _REACH_S] >= 0.45 * cue[peaks_s, None]
     before, after = (
-        np.maximum(side.cumprod(axis=1).sum(axis=1), 5)
-        for side in (deep[:, _REACH_S::-1], deep[:, _REACH_S:])
+        np.maximum(side.cumprod(axis=1).sum(axis=1), 5) for side in (deep[:, _REACH_S::-1], deep[:, _REACH_S:])
     )
     bounds = np.r_[0, (peaks_s[1:] + peaks_s[:-1]) // 2, len(cue)]
     onsets = np.maximum(peaks_s - before, bounds[:-1])

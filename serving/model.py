@@ -69,9 +69,7 @@ def from_bytes(name: str, content: bytes) -> Model:
         (kind in RULES or kind in LEARNED) and {*metadata["features"]} <= {*definitions(sensor)}
     )
     if not known:
-        raise InputError(
-            f'{name}: needs a method or features ("{kind}") that this apneakit lacks. Upgrade apneakit.'
-        )
+        raise InputError(f'{name}: needs a method or features ("{kind}") that this apneakit lacks. Upgrade apneakit.')
     with reading(name, "a model"):
         cached_session(content)
         if kind in RULES:
@@ -86,23 +84,12 @@ def _bundled(file: str) -> Model:
 
 def _published(kind: str, *, bare: bool) -> Model:
     if kind == "two-stage" and not bare:
-        settings = {
-            "features": list(moments.LINE_BANDS),
-            "cutoffs": CLINICAL_CUTOFFS,
-            "denominator": "recording",
-        }
+        settings = {"features": list(moments.LINE_BANDS), "cutoffs": CLINICAL_CUTOFFS, "denominator": "recording"}
         return Model(kind + PUBLISHED, kind, ("bed",), {"model": kind, **settings})
     if kind not in RULES or not RULES[kind].is_published:
-        raise InputError(
-            f"{kind} has no published or bundled form. Fit it first: apneakit train COHORT --model {kind}"
-        )
+        raise InputError(f"{kind} has no published or bundled form. Fit it first: apneakit train COHORT --model {kind}")
     rule = RULES[kind]
-    metadata = {
-        "model": kind,
-        "settings": asdict(rule),
-        "cutoffs": rule.cutoffs,
-        "denominator": rule.denominator,
-    }
+    metadata = {"model": kind, "settings": asdict(rule), "cutoffs": rule.cutoffs, "denominator": rule.denominator}
     return Model(kind + PUBLISHED, kind, rule.sensors, metadata)
 
 

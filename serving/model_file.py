@@ -58,9 +58,7 @@ def graph_hash(content: bytes) -> str:
 
 def read_metadata(name: str, content: bytes) -> Metadata:
     """The metadata of a whole, self-contained model file in a format that this release knows."""
-    damaged = InputError(
-        f"{name}: is damaged, or is no ONNX file. Copy it again, or make one with apneakit train."
-    )
+    damaged = InputError(f"{name}: is damaged, or is no ONNX file. Copy it again, or make one with apneakit train.")
     try:
         fields = list(_fields(content))
         entries = [dict(_fields(value)) for field, value in fields if field == _METADATA]
@@ -80,9 +78,7 @@ def read_metadata(name: str, content: bytes) -> Metadata:
         )
     # ONNX names a tensor's external file under the key "location".
     if any(b"location" in value for field, value in fields if field != _METADATA):
-        raise InputError(
-            f"{name}: refers to data in other files, which is never read. Use the file that train wrote."
-        )
+        raise InputError(f"{name}: refers to data in other files, which is never read. Use the file that train wrote.")
     if not _is_whole(metadata) or metadata["graph_sha256"] != graph_hash(content):
         raise damaged
     return metadata

@@ -28,7 +28,5 @@ cached_session = lru_cache(maxsize=16)(open_session)
 def run(model: bytes, values: Floats) -> dict[str, Floats]:
     """Every output of a graph with one input, by name."""
     session = cached_session(model)
-    outputs = session.run(
-        None, {session.get_inputs()[0].name: np.ascontiguousarray(values, dtype=np.float32)}
-    )
+    outputs = session.run(None, {session.get_inputs()[0].name: np.ascontiguousarray(values, dtype=np.float32)})
     return {output.name: value for output, value in zip(session.get_outputs(), outputs, strict=True)}

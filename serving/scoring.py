@@ -125,24 +125,16 @@ def analyse(
     found = estimate(model, night)
     if windowed and np.isfinite(found.ahi):
         parts = (night.part(at, at + moments.WINDOW_S) for at in moments.window_starts(night.seconds))
-        found = replace(
-            found, ahi=moments.mean_without_outliers(np.array([estimate(model, p).ahi for p in parts]))
-        )
+        found = replace(found, ahi=moments.mean_without_outliers(np.array([estimate(model, p).ahi for p in parts])))
     return Analysis(_result(model, night, found, windowed), night, found)
 
 
 def _recording(
-    source: Source,
-    sensor: str | None,
-    channel: str | Sequence[str] | None,
-    rate_hz: float | None,
-    suits: Sequence[str],
+    source: Source, sensor: str | None, channel: str | Sequence[str] | None, rate_hz: float | None, suits: Sequence[str]
 ) -> Recording:
     if isinstance(source, Recording):
         if channel or (sensor or source.sensor, rate_hz or source.rate_hz) != (source.sensor, source.rate_hz):
-            raise InputError(
-                f"{source.name}: a Recording has its own sensor, channels and rate. Leave those out."
-            )
+            raise InputError(f"{source.name}: a Recording has its own sensor, channels and rate. Leave those out.")
         return source
     if isinstance(source, str | os.PathLike):
         return read_for_model(source, sensor, channel, rate_hz, suits)
@@ -158,16 +150,10 @@ def _result(model: Model, night: Night, found: Estimate, windowed: bool) -> Scor
     width = None if reason or windowed else (model.metadata.get("interval") or {}).get("half_width")
     low, high = ahi_interval(found.ahi, width or 0)
     warnings = [reason, *recording.notes, *cautions.about_signal(night, found), *found.notes]
-    warnings += [
-        *cautions.about_model(model, found),
-        *cautions.about_cutoffs(found),
-        *(v.reason for v in vitals),
-    ]
+    warnings += [*cautions.about_model(model, found), *cautions.about_cutoffs(found), *(v.reason for v in vitals)]
     events = None
     if found.events is not None and not reason:
-        spans = zip(
-            (found.events.onset_s + recording.first_s).tolist(), found.events.duration_s.tolist(), strict=True
-        )
+        spans = zip((found.events.onset_s + recording.first_s).tolist(), found.events.duration_s.tolist(), strict=True)
         events = tuple(Event(round(onset, 2), round(duration, 2)) for onset, duration in spans)
     return Score(
         file=recording.name,
@@ -176,9 +162,7 @@ def _result(model: Model, night: Night, found: Estimate, windowed: bool) -> Scor
         channels=recording.channels,
         ahi=None if reason else found.ahi,
         ahi_interval=None if width is None else (round(low, 3), round(high, 3)),
-        severity=None
-        if reason or not found.cutoffs
-        else SEVERITIES[severity_class(found.ahi, found.cutoffs)],
+        severity=None if reason or not found.cutoffs else SEVERITIES[severity_class(found.ahi, found.cutoffs)],
         denominator=model.metadata["denominator"],
         recording_hours=round(recording.hours, 4),
         analyzed_hours=round(hours(night.usable), 4),
@@ -214,6 +198,4 @@ def same_person(scores: Sequence[Score]) -> PersonScore:
         return PersonScore(len(scores), 0, None, None, None, None, None)
     (lowest, _), (highest, at) = scored[0], scored[-1]
     spread = round(highest - lowest, 3) if len(scored) > 1 else None
-    return PersonScore(
-        len(scores), len(scored), highest, lowest, spread, scores[at].severity, scores[at].file
-    )
+    return PersonScore(len(scores), len(scored), highest, lowest, spread, scores[at].severity, scores[at].file)

@@ -59,13 +59,8 @@ def cohort_sensor(cohort: Cohort) -> str:
 
 def trainable(cohort: Cohort) -> list[str]:
     """The models that suit a cohort's sensor and its kind of reference."""
-    has_ahi, has_labels = (
-        any(n.ahi is not None for n in cohort.nights),
-        any(n.has_labels for n in cohort.nights),
-    )
-    return [
-        name for name in model_names(cohort_sensor(cohort)) if (has_labels if name == "timeline" else has_ahi)
-    ]
+    has_ahi, has_labels = (any(n.ahi is not None for n in cohort.nights), any(n.has_labels for n in cohort.nights))
+    return [name for name in model_names(cohort_sensor(cohort)) if (has_labels if name == "timeline" else has_ahi)]
 
 
 def read_settings(settings: Settings | PathLike | None) -> dict[str, Any]:
@@ -83,9 +78,7 @@ def settings_for(name: str, settings: Settings, *, alone: bool) -> dict[str, Any
     unknown = [key for key in settings if key not in loose and key not in model_names()]
     if unknown or (loose and not alone):
         key = (unknown or list(loose))[0]
-        raise InputError(
-            f'Setting "{key}" names no model. Write it as MODEL.KEY, such as timeline.trees=300.'
-        )
+        raise InputError(f'Setting "{key}" names no model. Write it as MODEL.KEY, such as timeline.trees=300.')
     return loose | dict(settings.get(name, {}))
 
 
@@ -99,9 +92,7 @@ def to_fit(name: str, cohort: Cohort, settings: Settings, seed: int) -> Candidat
         check_suits(name, RULES[name].sensors, sensor)
     if name not in (possible := trainable(cohort)):
         needs = "scored events or epochs" if name == "timeline" else "each night's AHI or scored events"
-        way_out = (
-            f"It can train: {', '.join(possible)}." if possible else "Add a column ahi, events or epochs."
-        )
+        way_out = f"It can train: {', '.join(possible)}." if possible else "Add a column ahi, events or epochs."
         raise InputError(f"{cohort.name}: {name} needs {needs}, which this cohort lacks. {way_out}")
     if name in RULES:
         _check_settings(name, settings, asdict(RULES[name]))
@@ -139,9 +130,7 @@ def _check_settings(name: str, settings: Settings, defaults: Settings) -> None:
         if key not in defaults:
             raise InputError(f'{name} has no setting "{key}". It has: {", ".join(defaults)}.')
         if not _is_like(value, 8 if defaults[key] is None else defaults[key], key, whole=name not in RULES):
-            raise InputError(
-                f"{name}: {key} cannot be {value!r}. Give a value like its default, {defaults[key]!r}."
-            )
+            raise InputError(f"{name}: {key} cannot be {value!r}. Give a value like its default, {defaults[key]!r}.")
 
 
 def _is_like(value: Any, default: Any, key: str, *, whole: bool) -> bool:

@@ -15,16 +15,7 @@ from ..recordings.files import PathLike
 from ..serving.model import PUBLISHED, Model
 from ..serving.shadow import is_shadow_log, read_shadow_log
 from .agreement import ModelAgreement, agreements
-from .candidates import (
-    BASELINE,
-    Candidate,
-    Settings,
-    cohort_sensor,
-    read_settings,
-    settings_for,
-    to_compare,
-    trainable,
-)
+from .candidates import BASELINE, Candidate, Settings, cohort_sensor, read_settings, settings_for, to_compare, trainable
 from .model_writer import FINGERPRINT_DIGITS
 from .parallel import Progress, Workers
 from .results import ModelResult, NightResult, model_result, unreferenced_result
@@ -66,6 +57,12 @@ class Comparison:
     run_id: str | None = None
     warnings: list[str] = field(default_factory=list)
 
+    @property
+    def ranked(self) -> dict[str, ModelResult]:
+        """The models that have an MAE, lowest first."""
+        known = [(name, result) for name, result in self.models.items() if result.mae is not None]
+        return dict(sorted(known, key=lambda item: item[1].mae or 0))
+
     def to_dict(self) -> dict[str, Any]:
         """What `compare --json` prints."""
         return asdict(self)
@@ -97,18 +94,14 @@ def compare(
         settings: A table of settings per model name.
     """
     if prevalence is not None and not 0 < prevalence < 1:
-        raise InputError(
-            f"--prevalence is {prevalence:g}. Give a share between 0 and 1, such as 0.1 for 10%."
-        )
+        raise InputError(f"--prevalence is {prevalence:g}. Give a share between 0 and 1, such as 0.1 for 10%.")
     if isinstance(cohort, str | OsPath) and is_shadow_log(Path(cohort)):
         with start_run("compare", track=track) as run:
             return _logged(run, _from_shadow_log(Path(cohort)), {})
     workers, pooled = Workers(jobs, cluster, progress), open_cohorts(cohort, labels, skip_bad)
     names = _names(models, pooled)
     given = read_settings(settings)
-    candidates = [
-        to_compare(name, pooled, settings_for(str(name), given, alone=False), seed) for name in names
-    ]
+    candidates = [to_compare(name, pooled, settings_for(str(name), given, alone=False), seed) for name in names]
     if test is not None:
         cohort_sensor(pooled := with_test(pooled, open_cohorts(test, labels, skip_bad)))
     with start_run("compare", track=track) as run:
@@ -134,17 +127,13 @@ def compare(
 
 def _names(models: Sequence[PathLike | Model] | None, cohort: Cohort) -> list[str | Model]:
     sensor = cohort_sensor(cohort)
-    published = [
-        name + PUBLISHED for name, rule in RULES.items() if sensor in rule.sensors and rule.is_published
-    ]
+    published = [name + PUBLISHED for name, rule in RULES.items() if sensor in rule.sensors and rule.is_published]
     listed = models.split(",") if isinstance(models, str) else models or [*published, *trainable(cohort)]
     names = [model if isinstance(model, Model) else str(model).strip() for model in listed]
     if any(night.ahi is not None for night in cohort.nights):
         names.append(BASELINE)
     elif len(set(names)) < 2 and not any(night.has_labels for night in cohort.nights):
-        raise InputError(
-            f"{cohort.name}: has no references, so it takes two frozen models. Name them with --models."
-        )
+        raise InputError(f"{cohort.name}: has no references, so it takes two frozen models. Name them with --models.")
     return list(dict.fromkeys(names))
 
 
@@ -155,16 +144,14 @@ def _seen_before(candidates: Sequence[Candidate], study: Study, rows: list[int])
         known = set(trained_on.get("fingerprints", []))
         if seen := sum(study.nights[at].fingerprint[:FINGERPRINT_DIGITS] in known for at in rows):
             notes.append(
-                f"{candidate.name} has seen {seen} of these {len(rows)} nights in training, so its figures are too good."
+                f"{candidate.name} has seen {seen} of these {len(rows)} nights in training, which flatters it."
             )
         if trained_on.get("simulated") and not study.simulated:
             notes.append(f"{candidate.name} was trained on simulated nights.")
     return notes
 
 
-def _summed_up(
-    study: Study, tested: dict[str, HeldOut], validation: str, prevalence: float | None
-) -> Comparison:
+def _summed_up(study: Study, tested: dict[str, HeldOut], validation: str, prevalence: float | None) -> Comparison:
     rows = sorted(next(iter(tested.values())).outcomes)
     gave = {name: np.isfinite([held.outcomes[at].ahi for at in rows]) for name, held in tested.items()}
     # One model that fails on most nights must not take those nights away from all the others.
@@ -180,9 +167,7 @@ def _summed_up(
         f"{name} scored too few nights to be ranked." for name in tested if name not in ranked
     ]
     if len(common) < len(rows):
-        warnings.append(
-            f"All figures are on the {len(common)} of {len(rows)} nights that every ranked model scored."
-        )
+        warnings.append(f"All figures are on the {len(common)} of {len(rows)} nights that every ranked model scored.")
     with_ahi = [at for at in common if np.isfinite(study.ahi[at])]
     estimates = {name: np.array([tested[name].outcomes[at].ahi for at in with_ahi]) for name in ranked}
     pairs = compare_pairs(study.ahi[with_ahi], estimates, study.people[with_ahi]) if with_ahi else []
@@ -213,9 +198,7 @@ def _summed_up(
 
 
 def _unscored(nights: dict[str, list[NightResult]]) -> dict[str, list[str]]:
-    missing = {
-        name: [night.night for night in results if night.estimate is None] for name, results in nights.items()
-    }
+    missing = {name: [night.night for night in results if night.estimate is None] for name, results in nights.items()}
     return {name: names for name, names in missing.items() if names}
 
 
@@ -225,12 +208,7 @@ def _from_shadow_log(path: Path) -> Comparison:
     nights = {
         name: [
             NightResult(
-                e["night"],
-                e["night"],
-                None,
-                (r := e["results"].get(name, {})).get("ahi"),
-                None,
-                r.get("severity"),
+                e["night"], e["night"], None, (r := e["results"].get(name, {})).get("ahi"), None, r.get("severity")
             )
             for e in entries
         ]
@@ -251,22 +229,11 @@ def _from_shadow_log(path: Path) -> Comparison:
 
 
 def _logged(run: Run, found: Comparison, tested: dict[str, HeldOut]) -> Comparison:
-    shared = {
-        "cohort_hash": found.cohort_hash,
-        "cohort_simulated": found.simulated,
-        "validation": found.validation,
-    }
+    shared = {"cohort_hash": found.cohort_hash, "cohort_simulated": found.simulated, "validation": found.validation}
     # MLflow allows few characters in a metric's name.
-    safe = {
-        name: "".join(c if c.isascii() and c.isalnum() else "_" for c in name)[-200:] for name in found.models
-    }
-    errors = {
-        f"mae_{safe[name]}": result.mae for name, result in found.models.items() if result.mae is not None
-    }
-    run.log(
-        shared | {"models": ",".join(found.models), "nights": found.nights, "subjects": found.subjects},
-        errors,
-    )
+    safe = {name: "".join(c if c.isascii() and c.isalnum() else "_" for c in name)[-200:] for name in found.models}
+    errors = {f"mae_{safe[name]}": result.mae for name, result in found.models.items() if result.mae is not None}
+    run.log(shared | {"models": ",".join(found.models), "nights": found.nights, "subjects": found.subjects}, errors)
     nights = {name: result.nights for name, result in found.models.items()}
     run.log_files({"predictions.csv": predictions_csv(nights, found.simulated), "verdict.txt": found.verdict})
     for name, result in found.models.items():

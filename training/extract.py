@@ -96,9 +96,7 @@ def extract(
     return list(workers.each(task, partial(_extract_night, cache_folder()), located))
 
 
-def _extract_night(
-    folder: Path | None, wanted: tuple[CohortNight, Sequence[Extractor]]
-) -> NightData | InputError:
+def _extract_night(folder: Path | None, wanted: tuple[CohortNight, Sequence[Extractor]]) -> NightData | InputError:
     row, extractors = wanted
     night = cache(lambda: Night(row.read()))
     try:
@@ -110,20 +108,12 @@ def _extract_night(
         parts, count = {}, int(computed)
         for extractor in extractors:
             key = f"{source} {extractor.key} {labels_hash(reference) if extractor.uses_labels else ''}"
-            parts[extractor.key], computed = cached(
-                folder, key, lambda e=extractor: e.compute(night(), reference)
-            )  # type: ignore[misc]
+            parts[extractor.key], computed = cached(folder, key, lambda e=extractor: e.compute(night(), reference))  # type: ignore[misc]
             count += computed
     except InputError as error:
         return InputError(str(error))
     return NightData(
-        row,
-        fingerprint,
-        facts["usable"],
-        reference,
-        parts,
-        (*facts["notes"].tolist(), *reference.notes),
-        count,
+        row, fingerprint, facts["usable"], reference, parts, (*facts["notes"].tolist(), *reference.notes), count
     )
 
 

@@ -110,13 +110,10 @@ def screening(has_it: ArrayLike, called: ArrayLike, prevalence: float | None = N
     truth, guess = np.asarray(has_it, dtype=bool), np.asarray(called, dtype=bool)
     tp, fp, fn, tn = (int((a & b).sum()) for a in (guess, ~guess) for b in (truth, ~truth))
     ratios = [likelihood_ratio(ill, tp + fn, well, fp + tn) for ill, well in ((tp, fp), (fn, tn))]
-    after = [
-        None if prevalence is None or lr is None else post_test_probability(prevalence, lr) for lr in ratios
-    ]
+    after = [None if prevalence is None or lr is None else post_test_probability(prevalence, lr) for lr in ratios]
     finite = [None if lr == math.inf else lr for lr in ratios]
     rates = [
-        ratio(right, right + wrong)
-        for right, wrong in ((tp + tn, fp + fn), (tp, fn), (tn, fp), (tp, fp), (tn, fn))
+        ratio(right, right + wrong) for right, wrong in ((tp + tn, fp + fn), (tp, fn), (tn, fp), (tp, fp), (tn, fn))
     ]
     return Screening(tp, fp, fn, tn, *rates, *finite, *after)
 
@@ -145,12 +142,8 @@ def matched_events(reference: Events, found: Events, min_iou: float = 0) -> int:
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import maximum_bipartite_matching
 
-    overlap = np.minimum.outer(reference.end_s, found.end_s) - np.maximum.outer(
-        reference.onset_s, found.onset_s
-    )
-    pairs = (overlap > 0) & (
-        overlap >= min_iou * (np.add.outer(reference.duration_s, found.duration_s) - overlap)
-    )
+    overlap = np.minimum.outer(reference.end_s, found.end_s) - np.maximum.outer(reference.onset_s, found.onset_s)
+    pairs = (overlap > 0) & (overlap >= min_iou * (np.add.outer(reference.duration_s, found.duration_s) - overlap))
     return int((maximum_bipartite_matching(csr_array(pairs)) >= 0).sum()) if pairs.any() else 0
 
 

@@ -76,11 +76,7 @@ def _seen(estimator: Estimator, table: Any) -> Floats:
     if isinstance(estimator, NightEstimator):
         return estimator.inputs(table)
     return np.array(
-        [
-            night.features[night.usable > 0.5].mean(axis=0, dtype=float)
-            for night in table
-            if (night.usable > 0.5).any()
-        ]
+        [night.features[night.usable > 0.5].mean(axis=0, dtype=float) for night in table if (night.usable > 0.5).any()]
     )
 
 

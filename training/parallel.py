@@ -25,9 +25,7 @@ class Workers:
         if self.jobs == 0 or self.jobs < -1:
             raise InputError(f"--jobs is {self.jobs}. Give a number of processes, or -1 for one per core.")
 
-    def each(
-        self, task: str, function: Callable[[T], R], items: Sequence[T], *, threads: bool = False
-    ) -> Iterator[R]:
+    def each(self, task: str, function: Callable[[T], R], items: Sequence[T], *, threads: bool = False) -> Iterator[R]:
         """`function` of each item, in order. With `threads`, the work stays in this process and shares its memory."""
         report = self.progress or (lambda *_: None)
         report(task, 0, len(items))
@@ -37,9 +35,7 @@ class Workers:
                 yield result
 
     @contextmanager
-    def _results(
-        self, function: Callable[[T], R], items: Sequence[T], threads: bool
-    ) -> Iterator[Iterator[R]]:
+    def _results(self, function: Callable[[T], R], items: Sequence[T], threads: bool) -> Iterator[Iterator[R]]:
         remote = self.cluster is not None and not threads
         if not remote and (self.jobs == 1 or len(items) < 2):
             yield map(function, items)

@@ -81,9 +81,7 @@ def model_result(
     with_ahi = [at for at in rows if np.isfinite(study.ahi[at])]
     truth, guess = study.ahi[with_ahi], np.array([outcomes[at].ahi for at in with_ahi])
     classed = [
-        (severity_class(study.ahi[at]), outcomes[at].severity)
-        for at in with_ahi
-        if outcomes[at].severity is not None
+        (severity_class(study.ahi[at]), outcomes[at].severity) for at in with_ahi if outcomes[at].severity is not None
     ]
     true_class, called_class = np.array(classed, dtype=int).reshape(-1, 2).T
     classes = metrics.class_agreement(true_class, called_class)
@@ -111,17 +109,13 @@ def model_result(
 
 def unreferenced_result(nights: list[NightResult]) -> ModelResult:
     """Estimates alone, with no figures."""
-    return replace(
-        model_result(Study([], np.empty(0), np.empty(0, dtype=int), [], {}), {}, [], None), nights=nights
-    )
+    return replace(model_result(Study([], np.empty(0), np.empty(0, dtype=int), [], {}), {}, [], None), nights=nights)
 
 
 def _night_result(night: NightData, outcome: Outcome) -> NightResult:
     severity = None if outcome.severity is None else SEVERITIES[outcome.severity]
     estimate = None if np.isnan(outcome.ahi) else outcome.ahi
-    return NightResult(
-        night.row.night, night.row.subject, night.row.ahi, estimate, outcome.interval, severity
-    )
+    return NightResult(night.row.night, night.row.subject, night.row.ahi, estimate, outcome.interval, severity)
 
 
 def _epochs(night: NightData, outcome: Outcome) -> tuple[Mask, Floats, Mask] | None:
@@ -134,9 +128,7 @@ def _epochs(night: NightData, outcome: Outcome) -> tuple[Mask, Floats, Mask] | N
         score = epochs.share_of(outcome.events.mask(len(night.usable)))
         return night.reference.epoch_apnea[kept], score, score * epochs.duration_s >= MIN_OVERLAP_S
     per_second = np.repeat(outcome.probability, WINDOW_S)
-    score = epochs.share_of(np.nan_to_num(per_second)) / np.maximum(
-        epochs.share_of(np.isfinite(per_second)), 1e-9
-    )
+    score = epochs.share_of(np.nan_to_num(per_second)) / np.maximum(epochs.share_of(np.isfinite(per_second)), 1e-9)
     return night.reference.epoch_apnea[kept], score, score > 0.5
 
 

@@ -52,12 +52,8 @@ class Study:
         if self.has_split:
             tested = np.array([night.row.split == "test" for night in self.nights])
             if tested.all() or not tested.any():
-                raise InputError(
-                    "The split has no readable training night, or no test night. Mark some of each."
-                )
-            return [
-                (np.flatnonzero(~tested), np.flatnonzero(tested))
-            ], "a fixed split into training and test nights"
+                raise InputError("The split has no readable training night, or no test night. Mark some of each.")
+            return [(np.flatnonzero(~tested), np.flatnonzero(tested))], "a fixed split into training and test nights"
         count = len(np.unique(self.people))
         if count <= MAX_LEAVE_ONE_OUT:
             return subject_folds(self.people, self.ahi, count, seed), "leaving one subject out at a time"
@@ -68,9 +64,7 @@ def open_cohorts(cohorts: Cohorts, labels: PathLike | None, skip_bad: bool) -> C
     listed = [cohorts] if isinstance(cohorts, str) or not isinstance(cohorts, Sequence) else cohorts
     if not listed:
         raise InputError("No cohort was given. Name a cohort file.")
-    return pool(
-        [c if isinstance(c, Cohort) else read_cohort(c, labels=labels, skip_bad=skip_bad) for c in listed]
-    )
+    return pool([c if isinstance(c, Cohort) else read_cohort(c, labels=labels, skip_bad=skip_bad) for c in listed])
 
 
 def with_test(cohort: Cohort, test: Cohort) -> Cohort:
@@ -87,9 +81,7 @@ def with_test(cohort: Cohort, test: Cohort) -> Cohort:
 def load_study(cohort: Cohort, candidates: Sequence[Candidate], workers: Workers, skip_bad: bool) -> Study:
     extractors = list({c.extractor.key: c.extractor for c in candidates if c.extractor}.values())
     results = extract([(row, extractors) for row in cohort.nights], workers)
-    failed = {
-        row.night: str(r) for row, r in zip(cohort.nights, results, strict=True) if isinstance(r, InputError)
-    }
+    failed = {row.night: str(r) for row, r in zip(cohort.nights, results, strict=True) if isinstance(r, InputError)}
     nights = [result for result in results if isinstance(result, NightData)]
     if failed and not (skip_bad and nights):
         listed = "".join(f"\n  {night}: {why}" for night, why in failed.items())
@@ -101,17 +93,14 @@ def load_study(cohort: Cohort, candidates: Sequence[Candidate], workers: Workers
     warnings += [f"{night.row.night}: {note}" for night in nights for note in night.notes]
     people = _people(nights, warnings)
     sides = [
-        {person for n, person in zip(nights, people, strict=True) if n.row.split == side}
-        for side in ("train", "test")
+        {person for n, person in zip(nights, people, strict=True) if n.row.split == side} for side in ("train", "test")
     ]
     if shared := sides[0] & sides[1]:
         warnings.append(
             f"{len(shared)} subjects are in both the training and the test nights. The subjects overlap, so the "
             "fitted models' figures are too good for new people."
         )
-    return Study(
-        nights, np.array([night.row.ahi for night in nights], dtype=float), people, warnings, skipped
-    )
+    return Study(nights, np.array([night.row.ahi for night in nights], dtype=float), people, warnings, skipped)
 
 
 def _people(nights: list[NightData], warnings: list[str]) -> Ints:

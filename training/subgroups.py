@@ -31,14 +31,11 @@ def subgroups(nights: Sequence[CohortNight], errors: dict[str, Floats]) -> list[
     for column in dict.fromkeys(column for night in nights for column in night.groups):
         labels, order = _groups(column, [night.groups.get(column) for night in nights])
         for group in order if len(order) <= _MAX_GROUPS else []:
-            if len(rows := np.flatnonzero(np.array(labels) == group)):
+            if rows := [at for at, label in enumerate(labels) if label == group]:
                 mae, bias = (
-                    {name: float(f(e[rows]).mean()) for name, e in errors.items()}
-                    for f in (np.abs, np.asarray)
+                    {name: float(f(e[rows]).mean()) for name, e in errors.items()} for f in (np.abs, np.asarray)
                 )
-                found.append(
-                    Subgroup(column, group, len(rows), len({nights[at].subject for at in rows}), mae, bias)
-                )
+                found.append(Subgroup(column, group, len(rows), len({nights[at].subject for at in rows}), mae, bias))
     return found
 
 
@@ -57,10 +54,7 @@ def _groups(column: str, cells: list[str | None]) -> tuple[list[str], list[str]]
             *(f"{a:g} to under {b:g}" for a, b in pairwise(edges)),
             f"{edges[-1]:g} and over",
         ]
-        return [names[np.digitize(n, edges)] if np.isfinite(n) else "unknown" for n in numbers], [
-            *names,
-            "unknown",
-        ]
+        return [names[np.digitize(n, edges)] if np.isfinite(n) else "unknown" for n in numbers], [*names, "unknown"]
     spelling = dict(_SEXES) if kind in ("sex", "gender") else {}
     labels = [spelling.setdefault(cell.casefold(), cell) if cell else "unknown" for cell in cells]
     return labels, sorted(set(labels))

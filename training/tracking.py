@@ -29,9 +29,7 @@ def _mlflow(doing: str) -> Iterator[Any]:
     """The module, with whatever it raises turned into one clear error."""
     require("train", "MLflow", "mlflow")
     os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
-    os.environ.setdefault(
-        "MLFLOW_HTTP_REQUEST_MAX_RETRIES", "2"
-    )  # By default it waits minutes for a dead server.
+    os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "2")  # By default it waits minutes for a dead server.
     os.environ.setdefault("MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR", "false")
     os.environ.setdefault("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")
     import mlflow
@@ -43,9 +41,7 @@ def _mlflow(doing: str) -> Iterator[Any]:
         raise
     except Exception as error:
         where = (
-            "MLFLOW_TRACKING_URI and its server"
-            if os.environ.get("MLFLOW_TRACKING_URI")
-            else f"the folder {_STORE}"
+            "MLFLOW_TRACKING_URI and its server" if os.environ.get("MLFLOW_TRACKING_URI") else f"the folder {_STORE}"
         )
         raise InputError(f"MLflow could not {doing} ({brief(error)}). Check {where}.") from error
 
@@ -68,9 +64,7 @@ class Run:
         with self._client("log the run") as client:
             from mlflow.entities import Metric, Param
 
-            series = {
-                name: value if isinstance(value, Sequence) else [value] for name, value in metrics.items()
-            }
+            series = {name: value if isinstance(value, Sequence) else [value] for name, value in metrics.items()}
             now = int(time.time() * 1000)
             client.log_batch(
                 self.id,
@@ -99,9 +93,7 @@ class Run:
             return self
         with self._client("start a nested run") as client:
             experiment = client.get_run(self.id).info.experiment_id
-            child = Run(
-                client.create_run(experiment, tags={"mlflow.parentRunId": self.id}, run_name=name).info.run_id
-            )
+            child = Run(client.create_run(experiment, tags={"mlflow.parentRunId": self.id}, run_name=name).info.run_id)
             child.log(parameters, metrics)
             client.set_terminated(child.id)
         return child
@@ -121,12 +113,9 @@ class Run:
 
             def schema(values: Any) -> Any:
                 shapes = {
-                    value.name: [dim.dim_value or -1 for dim in value.type.tensor_type.shape.dim]
-                    for value in values
+                    value.name: [dim.dim_value or -1 for dim in value.type.tensor_type.shape.dim] for value in values
                 }
-                return Schema(
-                    [TensorSpec(np.dtype(np.float32), shape, name) for name, shape in shapes.items()]
-                )
+                return Schema([TensorSpec(np.dtype(np.float32), shape, name) for name, shape in shapes.items()])
 
             mlflow.onnx.save_model(
                 model,
@@ -196,9 +185,7 @@ def registered_model(uri: str) -> Model:
     """The model at `models:/NAME@alias`, `models:/NAME/VERSION` or `models:/NAME/latest`."""
     name, _, alias = uri.removeprefix(REGISTRY_PREFIX).partition("@")
     name, _, number = name.partition("/")
-    missing = (
-        f"{uri}: no such model in the registry. Add it with train --register {name}@ALIAS, or check the name."
-    )
+    missing = f"{uri}: no such model in the registry. Add it with train --register {name}@ALIAS, or check the name."
     if not os.environ.get("MLFLOW_TRACKING_URI") and not (_STORE / "mlflow.db").exists():
         raise InputError(f"{missing} There is no {_STORE} folder here.")
     with _mlflow(f"fetch {uri}") as mlflow, tempfile.TemporaryDirectory() as folder:

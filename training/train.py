@@ -75,12 +75,8 @@ def train(
     chosen = settings_for(model, read_settings(settings), alone=True)
     candidate = to_fit(model, pooled, chosen, seed)
     assert candidate.estimator is not None
-    if register and not (
-        track and re.fullmatch(r"[^/:@%]+(@(?!latest$|v\d+$)[\w-]+)?", register, re.IGNORECASE)
-    ):
-        raise InputError(
-            f'Cannot register "{register}". Give NAME or NAME@alias (not latest or v1), with tracking on.'
-        )
+    if register and not (track and re.fullmatch(r"[^/:@%]+(@(?!latest$|v\d+$)[\w-]+)?", register, re.IGNORECASE)):
+        raise InputError(f'Cannot register "{register}". Give NAME or NAME@alias (not latest or v1), with tracking on.')
     if out:
         check_writable(out, [*pooled.name.split(" + "), *(night.recording for night in pooled.nights)])
     with start_run(f"train {model}", track=track) as run:
@@ -97,7 +93,7 @@ def train(
             final, half_width = tested.fits[0], tested.fits[0].half_width
         else:
             final = fit(candidate.estimator, table, study.ahi, study.people, tune=tune, seed=seed)
-            estimates = np.array([tested.outcomes[at].ahi for at in rows])
+            estimates = np.array([tested.outcomes[at].ahi for at in rows.tolist()])
             half_width = interval_half_width(estimates, study.ahi, study.people)
         facts = {
             "interval": interval_metadata(half_width),
@@ -109,9 +105,7 @@ def train(
         trained = from_bytes(str(out or model), content)
         path = write_atomic(out, content) if out else None
 
-        described = {
-            name: value for name, value in trained.metadata["cohort"].items() if name != "fingerprints"
-        }
+        described = {name: value for name, value in trained.metadata["cohort"].items() if name != "fingerprints"}
         parameters = {
             "model": model,
             "sensor": trained.metadata["sensor"],
@@ -129,9 +123,7 @@ def train(
         registered = run.register(register) if register else None
     notes = [*study.warnings, *unscored_notes({model: result.nights})]
     if half_width is None:
-        notes.append(
-            "Fewer than 9 subjects have an AHI and an estimate, so this model gives no ahi_interval."
-        )
+        notes.append("Fewer than 9 subjects have an AHI and an estimate, so this model gives no ahi_interval.")
     return Training(trained, path, result, validation, study.simulated, run.id, registered, tuple(notes))
 
 
@@ -141,9 +133,7 @@ def predictions_csv(nights: dict[str, list[NightResult]], simulated: bool) -> st
         for night in results:
             values = asdict(night)
             low, high = values.pop("interval") or (None, None)
-            rows.append(
-                {"model": name, **values, "interval_low": low, "interval_high": high, "simulated": simulated}
-            )
+            rows.append({"model": name, **values, "interval_low": low, "interval_high": high, "simulated": simulated})
     return csv_text(rows)
 
 
@@ -155,6 +145,4 @@ def unscored_notes(nights: dict[str, list[NightResult]]) -> list[str]:
 def log_trials(run: Run, model: str, fits: Sequence[Fitted]) -> None:
     """A nested run per setting that was tried, with its MAE inside each fold's training nights."""
     for at, (settings, _) in enumerate(fits[0].trials if fits else []):
-        run.child(
-            f"{model} trial {at + 1}", settings, {"inner_mae": [fitted.trials[at][1] for fitted in fits]}
-        )
+        run.child(f"{model} trial {at + 1}", settings, {"inner_mae": [fitted.trials[at][1] for fitted in fits]})

@@ -37,9 +37,7 @@ class Pair:
     auc_differences: dict[str, dict[str, float | Interval | None]]
 
 
-def jackknife_interval(
-    statistic: Callable[[Mask], float | None], people: Ints, alpha: float = 0.05
-) -> Interval | None:
+def jackknife_interval(statistic: Callable[[Mask], float | None], people: Ints, alpha: float = 0.05) -> Interval | None:
     """`statistic` takes a mask of the nights to use."""
     blocks = np.unique(people, return_inverse=True)[1] % _MAX_BLOCKS
     if (n := len(np.unique(blocks))) < MIN_SUBJECTS:
@@ -47,7 +45,7 @@ def jackknife_interval(
     whole, *without = np.array([statistic(blocks != block) for block in range(-1, n)], dtype=float)
     if not np.isfinite([whole, *without]).all():
         return None
-    influence = np.mean(without) - without
+    influence = np.mean(without) - np.array(without)
     error, t = np.sqrt((n - 1) * np.square(influence).mean()), stdtrit(n - 1, 1 - alpha / 2)
     skew = (influence**3).mean() / np.square(influence).mean() ** 1.5 if error > 1e-12 else 0
     stretch = skew * (2 * t**2 + 1) / (6 * np.sqrt(n))  # Johnson's correction, only ever outward.

@@ -58,9 +58,7 @@ def fit(template: Estimator, table: Any, ahi: Floats, people: Ints, *, tune: boo
     for settings in template.tuning if tune else [{}]:
         estimator = _fit(clone(template).set_params(**settings), table, ahi, people)
         errors = np.abs((inner := _out_of_fold(estimator, table, ahi, people, seed)) - ahi)
-        tried.append(
-            (float(np.nanmean(errors)) if np.isfinite(errors).any() else np.inf, settings, estimator, inner)
-        )
+        tried.append((float(np.nanmean(errors)) if np.isfinite(errors).any() else np.inf, settings, estimator, inner))
     _, _, estimator, inner = min(tried, key=lambda trial: trial[0])
     trials = [(settings, error) for error, settings, _, _ in tried] if len(tried) > 1 else []
     return Fitted(estimator, interval_half_width(inner, ahi, people), trials)
@@ -80,9 +78,7 @@ def _out_of_fold(fitted: Estimator, table: Any, ahi: Floats, people: Ints, seed:
     estimates = np.full(len(ahi), np.nan)
     for train, test in subject_folds(people, ahi, FOLDS, seed):
         try:
-            estimates[test] = _fit(clone(fitted), table[train], ahi[train], people[train]).predict(
-                table[test]
-            )
+            estimates[test] = _fit(clone(fitted), table[train], ahi[train], people[train]).predict(table[test])
         except InputError:  # Too few nights for this inner fold.
             continue
     return estimates
@@ -97,9 +93,7 @@ def held_out(
             {at: _frozen(candidate, study.nights[at].parts[key]) for _, test in folds for at in test.tolist()}
         )
     if len(np.unique(study.people)) < 3 and not study.has_split:
-        raise InputError(
-            f"{candidate.name} cannot be fitted and tested on fewer than 3 subjects. Add subjects."
-        )
+        raise InputError(f"{candidate.name} cannot be fitted and tested on fewer than 3 subjects. Add subjects.")
     table = candidate.table(study.nights)
 
     def run_fold(fold: Fold) -> tuple[Fitted, dict[int, Outcome]]:
@@ -110,21 +104,15 @@ def held_out(
             outcomes[at] = _outcome(ahi, estimator.cutoffs_, fitted.half_width)
             if isinstance(estimator, Timeline):
                 outcomes[at] = replace(
-                    outcomes[at],
-                    events=estimator.events(table[at]),
-                    probability=estimator.probability(table[at]),
+                    outcomes[at], events=estimator.events(table[at]), probability=estimator.probability(table[at])
                 )
         return fitted, outcomes
 
     results = list(workers.each(f"Fitting {candidate.name}", run_fold, folds, threads=True))
-    return HeldOut(
-        {at: o for _, outcomes in results for at, o in outcomes.items()}, [fitted for fitted, _ in results]
-    )
+    return HeldOut({at: o for _, outcomes in results for at, o in outcomes.items()}, [fitted for fitted, _ in results])
 
 
-def place_rule_events(
-    results: Sequence[HeldOut], study: Study, folds: Sequence[Fold], workers: Workers
-) -> None:
+def place_rule_events(results: Sequence[HeldOut], study: Study, folds: Sequence[Fold], workers: Workers) -> None:
     """Give fitted rules their events, under the constants that each night's own fold chose."""
     wanted: dict[int, list[tuple[HeldOut, Any]]] = {}
     for result in results:
@@ -139,9 +127,7 @@ def place_rule_events(
         if not isinstance(night, NightData):
             raise night
         for result, extractor in pairs:
-            result.outcomes[at] = replace(
-                result.outcomes[at], events=Events(*night.parts[extractor.key]["events"])
-            )
+            result.outcomes[at] = replace(result.outcomes[at], events=Events(*night.parts[extractor.key]["events"]))
 
 
 def _outcome(ahi: float, cutoffs: Sequence[float], half_width: float | None) -> Outcome:
@@ -153,8 +139,6 @@ def _outcome(ahi: float, cutoffs: Sequence[float], half_width: float | None) -> 
 
 def _frozen(candidate: Candidate, arrays: Arrays) -> Outcome:
     interval = candidate.frozen and candidate.frozen.metadata.get("interval")
-    outcome = _outcome(
-        arrays["ahi"].item(), arrays["cutoffs"].tolist(), interval["half_width"] if interval else None
-    )
+    outcome = _outcome(arrays["ahi"].item(), arrays["cutoffs"].tolist(), interval["half_width"] if interval else None)
     events = Events(*arrays["events"]) if "events" in arrays else None
     return replace(outcome, events=events, probability=arrays.get("probability"))

@@ -11,9 +11,7 @@ def _listed(names: list[str]) -> str:
 
 
 def accuracy_verdict(results: dict[str, ModelResult], pairs: list[Pair]) -> str:
-    errors = {
-        name: result.mae for name, result in results.items() if result.mae is not None and name != BASELINE
-    }
+    errors = {name: result.mae for name, result in results.items() if result.mae is not None and name != BASELINE}
     if not errors:
         return "No night has both a reference AHI and an estimate from every model, so the models are not ranked."
     best = min(errors, key=lambda name: errors[name])
@@ -29,10 +27,14 @@ def accuracy_verdict(results: dict[str, ModelResult], pairs: list[Pair]) -> str:
         ]
     else:
         words = [
-            f"{best} has the lowest average error ({size}) and {_listed(tied)} {'comes' if len(tied) == 1 else 'come'} "
-            "within chance of it: this cohort cannot tell them apart.",
+            f"{best} has the lowest average error ({size}), but its lead over {_listed(tied)} could be chance: "
+            "this cohort cannot tell them apart.",
             *([f"It clearly beats {_listed(beaten)}."] if beaten else []),
         ]
+    if tied and len(pairs) > 6:
+        words.append(
+            f"The test allows for {len(pairs)} pairs, so one between fewer models, chosen beforehand, is sharper."
+        )
     if winners.get(BASELINE) == BASELINE:
         words.append("Giving everyone the same AHI does better still.")
     elif BASELINE in winners and winners[BASELINE] is None:

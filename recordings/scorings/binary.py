@@ -28,9 +28,7 @@ def read_edf_annotations(path: Path) -> Marks:
     edf = read_header(path)
     if not edf.annotation_channels:
         raise InputError(f"{path}: holds signals but no annotations. Name the night's scoring file instead.")
-    entries = [
-        entry for channel in edf.annotation_channels for entry in _ENTRY.findall(edf.raw(channel).tobytes())
-    ]
+    entries = [entry for channel in edf.annotation_channels for entry in _ENTRY.findall(edf.raw(channel).tobytes())]
     rows = [
         (float(onset), float(duration or "nan"), decode_field(text))
         for onset, duration, texts in entries
@@ -42,9 +40,7 @@ def read_edf_annotations(path: Path) -> Marks:
 
 def read_wfdb_scoring(path: Path, table: Labels) -> Scoring:
     marks = read_annotations(path)
-    texts = {
-        at: text.split() for at, text in marks.texts.items() if at >= 0 and text.split() and text[0] != "#"
-    }
+    texts = {at: text.split() for at, text in marks.texts.items() if at >= 0 and text.split() and text[0] != "#"}
     if texts and np.mean([words[0] in _ST_STAGES for words in texts.values()]) > 0.5:
         return _staged_epochs(
             path, {marks.seconds[at] // EPOCH_S * EPOCH_S: words for at, words in texts.items()}, table
@@ -52,9 +48,7 @@ def read_wfdb_scoring(path: Path, table: Labels) -> Scoring:
     minutes = np.isin(marks.codes, (_NORMAL, _APNEA))
     onsets = marks.seconds[minutes]
     if not len(onsets) or (len(onsets) > 1 and np.median(np.diff(onsets)) != 60):
-        raise InputError(
-            f"{path}: holds neither a mark per minute nor sleep stages. Name the .apn or .st file."
-        )
+        raise InputError(f"{path}: holds neither a mark per minute nor sleep stages. Name the .apn or .st file.")
     epochs = Events(onsets, np.full(len(onsets), 60.0))
     return Scoring(str(path), "WFDB .apn", epochs=epochs, epoch_apnea=marks.codes[minutes] == _APNEA)
 
@@ -73,8 +67,5 @@ def _staged_epochs(path: Path, epochs: dict[float, list[str]], table: Labels) ->
     onsets = np.array(list(epochs))
     apnea = np.isin(onsets, scoring.events.onset_s // EPOCH_S * EPOCH_S)
     return replace(
-        scoring,
-        epochs=Events(onsets, np.full(len(onsets), EPOCH_S)),
-        epoch_apnea=apnea,
-        notes=(*scoring.notes, note),
+        scoring, epochs=Events(onsets, np.full(len(onsets), EPOCH_S)), epoch_apnea=apnea, notes=(*scoring.notes, note)
     )

@@ -41,12 +41,8 @@ class Marks:
     notes: tuple[str, ...] = ()
 
     @staticmethod
-    def from_rows(
-        format: str, rows: Sequence[tuple[float, float, str]], start: datetime | None = None
-    ) -> "Marks":
-        return Marks(
-            format, [row[0] for row in rows], [row[1] for row in rows], [row[2] for row in rows], start
-        )
+    def from_rows(format: str, rows: Sequence[tuple[float, float, str]], start: datetime | None = None) -> "Marks":
+        return Marks(format, [row[0] for row in rows], [row[1] for row in rows], [row[2] for row in rows], start)
 
 
 def _spelling(label: str) -> str:
@@ -99,7 +95,7 @@ def interpret(name: str, marks: Marks, table: Labels) -> Scoring:
     durations[np.isnan(durations)] = 0
     if (bad := (counted | staged) & ~(np.isfinite(onsets) & (durations >= 0))).any():
         raise InputError(
-            f'{name}: entry {np.argmax(bad) + 1} ("{marks.labels[np.argmax(bad)]}") has no readable time, '
+            f'{name}: entry {np.argmax(bad) + 1} ("{marks.labels[int(np.argmax(bad))]}") has no readable time, '
             "or a negative duration. Correct it."
         )
     limits.check_duration(name, (np.abs(onsets) + durations)[counted | staged].max(initial=0))

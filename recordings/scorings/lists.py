@@ -50,9 +50,7 @@ def read_domino(path: Path, text: str) -> Marks | None:
     if stated := re.search(rf"(?im)^\s*Start Time:\s*(?:\S+ +)?({_CLOCK} *(?:[AP]M)?)", text[:2000]):
         began = parse_stamps(str(path), [stated[1]], ordered=True)[0]
         lead = ((start - began).total_seconds() + 3600) % DAY_S - 3600
-        return Marks(
-            "DOMINO text", onsets + lead, durations, labels, start - timedelta(seconds=lead), False, is_flow
-        )
+        return Marks("DOMINO text", onsets + lead, durations, labels, start - timedelta(seconds=lead), False, is_flow)
     return Marks("DOMINO text", onsets, durations, labels, start, True, is_flow)
 
 

@@ -23,16 +23,12 @@ def read_xml(path: Path, text: str) -> Marks | None:
         try:
             root = ElementTree.fromstring(re.sub(r"^\s*<\?xml[^>]*\?>", "", text))
         except DefusedXmlException as error:
-            raise InputError(
-                f"{path}: declares XML entities, which are never expanded. Remove its DOCTYPE."
-            ) from error
+            raise InputError(f"{path}: declares XML entities, which are never expanded. Remove its DOCTYPE.") from error
         for element in root.iter():
             element.tag = element.tag.rpartition("}")[2]
         readers = {"PSGAnnotation": _nsrr, "CMPStudyConfig": _profusion, "PatientStudy": _alice}
         if root.tag not in readers:
-            raise InputError(
-                f"{path}: <{root.tag}> is no scoring that apneakit reads. Use NSRR, Profusion or RML."
-            )
+            raise InputError(f"{path}: <{root.tag}> is no scoring that apneakit reads. Use NSRR, Profusion or RML.")
         return readers[root.tag](str(path), root)
 
 
@@ -53,9 +49,7 @@ def _start(name: str, text: str) -> datetime | None:
 
 def _nsrr(name: str, root: Element) -> Marks:
     clock = root.findtext("ScoredEvents/ScoredEvent/ClockTime", "").split()
-    return Marks.from_rows(
-        "NSRR XML", _events(root, "EventConcept"), _start(name, clock[-1]) if clock else None
-    )
+    return Marks.from_rows("NSRR XML", _events(root, "EventConcept"), _start(name, clock[-1]) if clock else None)
 
 
 def _profusion(name: str, root: Element) -> Marks:
@@ -68,13 +62,11 @@ def _profusion(name: str, root: Element) -> Marks:
 def _alice(name: str, root: Element) -> Marks:
     events = root.findall("ScoringData/Events/Event")
     rows = [(_number(e.get("Start")), _number(e.get("Duration")), e.get("Type", "")) for e in events]
-    staging = next((s for s in root.iterfind("ScoringData/StagingData/UserStaging/*") if len(s)), [])
+    staging = next((s for s in root.iterfind("ScoringData/StagingData/UserStaging/*") if len(s)), Element("none"))
     stages = sorted((_number(stage.get("Start")), stage.get("Type", "")) for stage in staging)
     ends = [*(at for at, _ in stages[1:]), _number(root.findtext("Acquisition/Sessions/Session/Duration"))]
     rows += [(at, end - at, label) for (at, label), end in zip(stages, ends, strict=False) if end != at]
     automatic = sum(e.get("Machine") == "true" and e.get("Family") == "Respiratory" for e in events)
-    notes = (
-        (f"{automatic} respiratory events are marked as machine-scored, and were kept.",) if automatic else ()
-    )
+    notes = (f"{automatic} respiratory events are marked as machine-scored, and were kept.",) if automatic else ()
     start = _start(name, root.findtext("Acquisition/Sessions/Session/RecordingStart", ""))
     return replace(Marks.from_rows("Alice RML", rows, start), notes=notes)

@@ -52,9 +52,7 @@ def read_table(path: Path, text: str) -> Marks | Scoring | None:
         return _epochs(table, Events(onsets, durations), start)
     label, stage = table.find(_LABEL), table.find(_STAGE)
     if label is None and stage is None:
-        raise InputError(
-            f"{path}: has times but no column that says what they mark. Name it label, stage or apnea."
-        )
+        raise InputError(f"{path}: has times but no column that says what they mark. Name it label, stage or apnea.")
     labels = table.column(label or stage or "")
     if onset == "onset":
         name, labels = "BIDS events.tsv", _with_levels(path, label or stage or "", labels)
@@ -84,9 +82,7 @@ def _times(table: Table, onset: str, duration: str) -> tuple[datetime | None, Fl
     for (_, odd), cells, column in zip(parsed, texts, (onset, duration), strict=True):
         if odd.any():
             at = int(np.argmax(odd))
-            raise InputError(
-                f'{table.name}: line {table.lines[at]}: {column} "{cells[at]}" is no time. Correct it.'
-            )
+            raise InputError(f'{table.name}: line {table.lines[at]}: {column} "{cells[at]}" is no time. Correct it.')
     return start, parsed[0][0], parsed[1][0]
 
 
@@ -125,10 +121,5 @@ def _epochs(table: Table, epochs: Events, start: datetime | None) -> Scoring:
     limits.check_duration(table.name, (np.abs(epochs.onset_s) + epochs.duration_s)[scored].max(initial=0))
     verdicts = np.array([_VERDICTS[cells[at]] for at in scored], dtype=bool)
     return Scoring(
-        table.name,
-        "plain CSV",
-        epochs=epochs[scored],
-        epoch_apnea=verdicts,
-        start=start,
-        clock_times=bool(start),
+        table.name, "plain CSV", epochs=epochs[scored], epoch_apnea=verdicts, start=start, clock_times=bool(start)
     )

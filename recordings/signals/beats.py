@@ -17,9 +17,7 @@ def are_times(values: Floats) -> bool:
     return bool(len(steps) and abs(np.sign(steps).mean()) > 0.8)
 
 
-def beat_times(
-    name: str, label: str, values: Floats, rate_hz: float | None, stamps: Floats | None = None
-) -> Floats:
+def beat_times(name: str, label: str, values: Floats, rate_hz: float | None, stamps: Floats | None = None) -> Floats:
     """Beat times from `values`, in s or ms, or in samples at `rate_hz`. `stamps` place the gaps."""
     if np.isfinite(values).sum() < 3:
         return np.empty(0)

@@ -36,17 +36,10 @@ def sensor_of(label: str) -> str | None:
 
 
 def choose(
-    name: str,
-    labels: list[str],
-    channel: str | Sequence[str] | None,
-    sensor: str | None,
-    suits: Sequence[str] = (),
+    name: str, labels: list[str], channel: str | Sequence[str] | None, sensor: str | None, suits: Sequence[str] = ()
 ) -> tuple[str, list[int]]:
     """The sensor and its channels. `suits` lists the sensors that the model takes, likeliest first."""
-    if channel:
-        chosen = _by_label(name, labels, channel)
-    else:
-        chosen = _by_kind(name, labels, [sensor] if sensor else suits)
+    chosen = _by_label(name, labels, channel) if channel else _by_kind(name, labels, [sensor] if sensor else suits)
     stated = sensor is not None
     if sensor is None:
         found = {sensor_of(labels[at]) for at in chosen} - {None}
@@ -73,18 +66,14 @@ def _assumed(suits: Sequence[str]) -> str | None:
 def _by_label(name: str, labels: list[str], channel: str | Sequence[str]) -> list[int]:
     def find(wanted: str) -> list[int]:
         exact = [at for at, label in enumerate(labels) if label == wanted.strip()]
-        return exact or [
-            at for at, label in enumerate(labels) if key(label) in (key(wanted), f"column{wanted}")
-        ]
+        return exact or [at for at, label in enumerate(labels) if key(label) in (key(wanted), f"column{wanted}")]
 
     if isinstance(channel, str):
         channel = [channel] if channel.strip() in labels else channel.split("+")
     for wanted in channel:
         if len(find(wanted)) != 1:
             fault = "several channels match" if find(wanted) else "no channel"
-            raise InputError(
-                f'{name}: {fault} "{wanted}". It has: {", ".join(labels)}. Choose one with --channel.'
-            )
+            raise InputError(f'{name}: {fault} "{wanted}". It has: {", ".join(labels)}. Choose one with --channel.')
     chosen = [find(wanted)[0] for wanted in channel]
     if len(set(chosen)) < len(chosen):
         raise InputError(f"{name}: a channel is named twice. Give each once in --channel.")
@@ -100,17 +89,11 @@ def _by_kind(name: str, labels: list[str], sensors: Sequence[str]) -> list[int]:
         sensor, found = _KINDS[best][0], [at for at, rank in enumerate(ranks) if rank == best]
         if sensor == "imu" and (axes := _axes(labels, found)):
             return axes
-        if (
-            sensor == "bed"
-            and len({re.sub(r"\d+|left|right|top|bottom", "", key(labels[at])) for at in found}) == 1
-        ):
+        if sensor == "bed" and len({re.sub(r"\d+|left|right|top|bottom", "", key(labels[at])) for at in found}) == 1:
             return found
         if sensor == "ecg":
             return [
-                next(
-                    (at for at in found if key(labels[at]).endswith(("_ii", "mlii")) or labels[at] == "II"),
-                    found[0],
-                )
+                next((at for at in found if key(labels[at]).endswith(("_ii", "mlii")) or labels[at] == "II"), found[0])
             ]
         if len(found) == 1 or sensor == "beats":
             return found[:1]

@@ -5,8 +5,8 @@ header, because it would load a BDF file whole, stops at odd fields, and hides w
 """
 
 import re
-import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -72,7 +72,7 @@ class EdfFile:
 
     def decode(self, channel: int) -> edfio.Edf | edfio.Bdf:
         fields = list(self.fields[channel])
-        fields[_RANGES] = [b"%-8s" % _number(field) for field in fields[_RANGES]]
+        fields[_RANGES] = [b"%-8s" % limit for limit in _calibration(fields)]
         fields[_SAMPLES] = b"%-8d" % _samples(fields)
         counts = b"%-8d%-44s%-8d%-8s%-4d" % (512, b"", self.records, _number(self.header[244:252]), 1)
         content = b"".join([self.header[:184], counts, *fields, self.raw(channel).tobytes()])
@@ -85,19 +85,13 @@ class EdfFile:
             return np.arange(self.records) * self.record_s
         found = [_RECORD_ONSET.match(row.tobytes()) for row in self.raw(self.annotation_channels[0])]
         onsets = np.array([float(match[0]) if match else np.nan for match in found])
-        if not (
-            np.isfinite(onsets).all() and onsets[0] >= 0 and (np.diff(onsets) > 0.9 * self.record_s).all()
-        ):
-            raise InputError(
-                f"{self.path}: the start times of its EDF+D records are damaged. Export it again."
-            )
+        if not (np.isfinite(onsets).all() and onsets[0] >= 0 and (np.diff(onsets) > 0.9 * self.record_s).all()):
+            raise InputError(f"{self.path}: the start times of its EDF+D records are damaged. Export it again.")
         return onsets
 
 
 def is_edf(first_bytes: bytes) -> bool:
-    return first_bytes[:8] in (b"0       ", b"\xffBIOSEMI") and not re.search(
-        rb"[\n\r]", first_bytes[168:256]
-    )
+    return first_bytes[:8] in (b"0       ", b"\xffBIOSEMI") and not re.search(rb"[\n\r]", first_bytes[168:256])
 
 
 def decode_field(field: bytes) -> str:
@@ -113,6 +107,16 @@ def _number(field: bytes) -> bytes:
 
 def _samples(fields: list[bytes]) -> int:
     return int(float(_number(fields[_SAMPLES])))
+
+
+def _calibration(fields: list[bytes]) -> list[bytes]:
+    """The physical and digital limits. Where they make no sense samples stay raw, which no method minds."""
+    found = [_number(field) for field in fields[_RANGES]]
+    with suppress(ValueError, OverflowError):
+        low, high, digital_low, digital_high = map(float, found)
+        if 1e-30 < abs(high - low) < 1e30 and int(digital_low) != int(digital_high):
+            return [*found[:2], b"%d" % digital_low, b"%d" % digital_high]
+    return [b"0", b"1", b"0", b"1"]
 
 
 def read_header(path: Path) -> EdfFile:
@@ -152,22 +156,23 @@ def open_edf(path: Path) -> Source:
     if not channels or edf.record_s == 0:
         raise InputError(f"{path}: holds annotations but no signals. Name the night's recording instead.")
 
+    all_rates = [_samples(edf.fields[at]) / edf.record_s for at in channels]
+
     def read(chosen: Sequence[int]) -> Block:
         onsets = edf.record_onsets()
         seconds = onsets[-1] + edf.record_s
-        rates = [_samples(edf.fields[channels[at]]) / edf.record_s for at in chosen]
+        rates = [all_rates[at] for at in chosen]
         limits.check_duration(path, seconds)
         limits.check_bytes(path, 8 * seconds * sum(rates))
         rows = [_signal(edf, channels[at], onsets, rate) for at, rate in zip(chosen, rates, strict=True)]
         return Block(rows, rates, edf.start, notes=edf.notes)
 
     labels = distinct(edf.labels[at] for at in channels)
-    return Source(labels, read, simulated=SIMULATED_MARK.encode() in edf.header)
+    return Source(labels, read, rates_hz=all_rates, simulated=SIMULATED_MARK.encode() in edf.header)
 
 
 def _signal(edf: EdfFile, channel: int, onsets: Floats, rate_hz: float) -> Floats:
-    with reading(edf.path, "EDF"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # About a missing calibration, which no method here needs.
+    with reading(edf.path, "EDF"):
         records = edf.decode(channel).signals[0].data.reshape(edf.records, -1)
     starts = np.round(onsets * rate_hz).astype(int)
     if starts[-1] + records.shape[1] == records.size:

@@ -28,13 +28,11 @@ def join(name: str, parts: list[Recording]) -> Recording:
             )
     starts = [part.start or _start_in_name(part.name) for part in parts]
     offsets, notes = _offsets(name, parts, starts)
-    order = np.argsort(offsets, kind="stable")
+    order = sorted(range(len(parts)), key=offsets.__getitem__)
     first, start = parts[order[0]], starts[order[0]]
     placed = [(offsets[at] - min(offsets), parts[at]) for at in order]
     for (at, before), (next_at, after) in pairwise(placed):
-        gap = (
-            next_at + (0 if after.rate_hz else after.samples.min(initial=after.seconds)) - at - before.seconds
-        )
+        gap = next_at + (0 if after.rate_hz else after.samples.min(initial=after.seconds)) - at - before.seconds
         if not -min(before.seconds / 2, 60) <= gap <= _MAX_GAP_S:
             fault = f"overlap by {-gap:.0f} s" if gap < 0 else f"are {gap / 3600:.1f} h apart"
             raise InputError(
@@ -55,9 +53,7 @@ def join(name: str, parts: list[Recording]) -> Recording:
     return replace(first, samples=samples, name=name, start=start, notes=tuple(notes))
 
 
-def _offsets(
-    name: str, parts: list[Recording], starts: list[datetime | None]
-) -> tuple[list[float], list[str]]:
+def _offsets(name: str, parts: list[Recording], starts: list[datetime | None]) -> tuple[list[float], list[str]]:
     if len(known := [start for start in starts if start]) == len(parts):
         seconds = np.array([(start - min(known)) / timedelta(seconds=1) for start in known])
         return (seconds if all(map(is_dated, known)) else through_midnight(seconds)).tolist(), []

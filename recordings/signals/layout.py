@@ -72,9 +72,7 @@ def find_layout(name: str, lines: list[str]) -> Layout:
 def _separator(body: list[str], lines: list[str]) -> str:
     def readable(separator: str) -> float:
         found = [cell for line in body for cell in cells(line, separator)]
-        return sum(_kind(cell) != "text" or bool(_DATE.fullmatch(cell)) for cell in found) / max(
-            len(found), 1
-        )
+        return sum(_kind(cell) != "text" or bool(_DATE.fullmatch(cell)) for cell in found) / max(len(found), 1)
 
     used = [s for s in SEPARATORS if sum(len(cells(line, s)) > 1 for line in body) > len(body) / 2]
     if not used or (used == [" "] and all(is_stamp(line.strip()) for line in body)):
@@ -96,9 +94,7 @@ def _names(above: list[list[str]], kinds: list[str], separator: str) -> list[str
         return []
     names = above[-1]
     if len(above) > 1 and len(above[-2]) == len(names) and all(map(_UNIT.fullmatch, names)):
-        names = [
-            f"{n} ({u.strip('[]()')})" if u.strip("[]()-") else n for n, u in zip(*above[-2:], strict=True)
-        ]
+        names = [f"{n} ({u.strip('[]()')})" if u.strip("[]()-") else n for n, u in zip(*above[-2:], strict=True)]
     if separator == " " and len(names) == len(kinds) - 1 and kinds[:2] == ["text", "stamp"]:
         names = ["date", *names]
     used = max((at + 1 for at, kind in enumerate(kinds) if kind != "missing"), default=0)

@@ -28,6 +28,8 @@ class Source:
     read_beats: Callable[[int], Block] | None = None
     knows_rate: bool = True
     simulated: bool = False
+    rates_hz: list[float] | None = None
+    """Per channel, where a header states them."""
 
 
 def distinct(labels: Iterable[str]) -> list[str]:

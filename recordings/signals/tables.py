@@ -107,11 +107,7 @@ def open_parquet(path: Path, rate_hz: float | None) -> Source:
     def kind(name: str, dtype: pl.DataType) -> str:
         if dtype.is_numeric() or dtype == pl.Null:
             return "number"
-        return (
-            "stamp"
-            if dtype in (pl.Datetime, pl.Time, pl.Duration) or timebase.is_time_label(name)
-            else "text"
-        )
+        return "stamp" if dtype in (pl.Datetime, pl.Time, pl.Duration) or timebase.is_time_label(name) else "text"
 
     kinds = [kind(name, dtype) for name, dtype in schema.items()]
     opening = first.cast(pl.Float64).to_numpy() if kinds[0] == "number" else np.empty(0)
@@ -146,11 +142,7 @@ def open_npy(path: Path, rate_hz: float | None) -> Source:
 
 def _source(table: _Columns, rate_hz: float | None) -> Source:
     labels = distinct(table.names)
-    numeric = [
-        at
-        for at, kind in enumerate(table.kinds)
-        if kind == "number" or (kind == "missing" and table.names[at])
-    ]
+    numeric = [at for at, kind in enumerate(table.kinds) if kind == "number" or (kind == "missing" and table.names[at])]
     stamps = [at for at, kind in enumerate(table.kinds) if kind == "stamp"]
     clocks = [at for at in numeric if timebase.is_time_label(table.names[at])] + stamps
     counters = [at for at in numeric if key(table.names[at]) in _ROW_COUNTERS]
@@ -175,9 +167,7 @@ def _source(table: _Columns, rate_hz: float | None) -> Source:
     def read(chosen: Sequence[int]) -> Block:
         wanted = [channels[at] for at in chosen]
         if clock in wanted:
-            raise InputError(
-                f"{table.name}: holds times but no signal. If they are heartbeats, use --sensor beats."
-            )
+            raise InputError(f"{table.name}: holds times but no signal. If they are heartbeats, use --sensor beats.")
         if clock is None and rate_hz is None:
             raise InputError(unknown_rate(table.name))
         rows, start, times = load(wanted, timed=True)
@@ -227,7 +217,9 @@ def _numbers(table: _Columns, columns: list[pl.Series], labels: list[str]) -> li
     for (_, odd), column, label in zip(parsed, columns, labels, strict=True):
         if odd.any():
             first = int(np.argmax(odd))
-            found = f'{odd.sum()} cells of "{label}" are not numbers, first {column[first][:30]!r} in data row {first + 1}'
+            found = (
+                f'{odd.sum()} cells of "{label}" are not numbers, first {column[first][:30]!r} in data row {first + 1}'
+            )
             if odd.sum() > max(len(odd) / 100, 2):
                 raise InputError(f"{table.name}: {found}. Correct them, or leave them blank.")
             if (note := f"{found}. They were read as missing.") not in table.notes:

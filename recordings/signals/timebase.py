@@ -23,9 +23,7 @@ _TIME_WORD = re.compile(r"t|ts|(date|unix|epoch|elapsed)?time(stamp)?s?|elapsed|
 
 def is_time_label(label: str) -> bool:
     words = key(label).split("_")
-    return any(map(_TIME_WORD.fullmatch, words)) or (
-        len(words) == 1 and len(label) > 1 and words[0] in _UNITS
-    )
+    return any(map(_TIME_WORD.fullmatch, words)) or (len(words) == 1 and len(label) > 1 and words[0] in _UNITS)
 
 
 def named_unit_s(label: str) -> float | None:
@@ -41,9 +39,7 @@ def from_epoch(values: Floats) -> tuple[datetime, Floats] | None:
     return None
 
 
-def to_seconds(
-    name: str, label: str, values: Floats, rate_hz: float | None
-) -> tuple[datetime | None, Floats]:
+def to_seconds(name: str, label: str, values: Floats, rate_hz: float | None) -> tuple[datetime | None, Floats]:
     """A numeric time column in seconds. Its unit comes from its size, its name or `rate_hz`."""
     if np.isfinite(values).sum() < 2:
         raise InputError(f'{name}: column "{label}" holds fewer than two times. Export a longer recording.')
@@ -94,12 +90,9 @@ def regularise(name: str, times: Floats, rows: list[Floats]) -> tuple[list[Float
     limits.check_bytes(name, 8 * times.max() * rate * len(rows))
     if places is None:
         grid, order = np.arange(round(times.max() * rate) + 1) / rate, np.argsort(times, kind="stable")
-        holes = cover(*(np.ceil(times[at] * rate).astype(int) for at in (gaps, gaps + 1)), len(grid))
-        return (
-            [np.where(holes, np.nan, np.interp(grid, times[order], row[order])) for row in rows],
-            rate,
-            first,
-        )
+        before, after = (np.ceil(times[at] * rate).astype(int) for at in (gaps, gaps + 1))
+        holes = cover(before, after, len(grid))
+        return ([np.where(holes, np.nan, np.interp(grid, times[order], row[order])) for row in rows], rate, first)
     even = np.full((len(rows), int(places.max()) + 1), np.nan)
     even[:, places.astype(int)] = rows
     return list(even), rate, first

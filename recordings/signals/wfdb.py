@@ -104,9 +104,7 @@ def open_beat_annotations(path: Path, rate_hz: float | None) -> Source:
     marks = read_annotations(path, rate_hz)
     times = np.unique(marks.seconds[np.isin(marks.codes, _BEAT_CODES) & (marks.seconds >= 0)])
     if len(times) < 2 or np.median(np.diff(times)) > 5:
-        raise InputError(
-            f"{path}: these annotations are not heartbeats. Name the record's .qrs or .atr file."
-        )
+        raise InputError(f"{path}: these annotations are not heartbeats. Name the record's .qrs or .atr file.")
     block = Block([times], [], marks.start)
     return Source(["beats"], lambda _: block, lambda _: block)
 
@@ -123,6 +121,7 @@ def open_record(path: Path) -> Source:
         per_frame = [count or 1 for count in segments[0].samps_per_frame]
         frames = header.sig_len or sum(p.stat().st_size for p in companions(path))
         limits.check_duration(path, (header.sig_len or 0) / header.fs)
+    rates = [float(header.fs * count) for count in per_frame]
     start = header.base_time and datetime.combine(header.base_date or UNDATED, header.base_time)
 
     def read(chosen: Sequence[int]) -> Block:
@@ -135,6 +134,6 @@ def open_record(path: Path) -> Source:
         with reading(path, "a WFDB record"):
             record = wfdb.rdrecord(name, channels=list(chosen), smooth_frames=False)
             rows = [np.asarray(row, dtype=float) for row in record.e_p_signal]
-        return Block(rows, [float(header.fs * per_frame[at]) for at in chosen], start)
+        return Block(rows, [rates[at] for at in chosen], start)
 
-    return Source(distinct(labels), read)
+    return Source(distinct(labels), read, rates_hz=rates)

@@ -37,13 +37,9 @@ def simulate(
     """
     sensor, cohort = check_sensor(sensor), Path(out) / "cohort.csv"
     if min(subjects, nights, cells) < 1 or seed < 0 or not 0.05 <= hours <= 336:
-        raise InputError(
-            "Cannot simulate that. Ask for at least one subject, 0.05 to 336 hours and a seed from 0."
-        )
+        raise InputError("Cannot simulate that. Ask for at least one subject, 0.05 to 336 hours and a seed from 0.")
     if cohort.is_file() and b"simulated" not in head(cohort, 200):
-        raise InputError(
-            f"{cohort}: exists and is not simulated, so it is left alone. Choose another folder."
-        )
+        raise InputError(f"{cohort}: exists and is not simulated, so it is left alone. Choose another folder.")
     rng = np.random.default_rng(seed)
     ahis = np.interp((rng.permutation(subjects) + rng.random(subjects)) / subjects, *_AHI_QUANTILES)
     rows = []
@@ -55,14 +51,9 @@ def simulate(
             "bmi": round(own_rng.normal(25 + ahi / 8, 3), 1),
         }
         for number in range(1, nights + 1):
-            night, body = (
-                f"{subject}-n{number}" if nights > 1 else subject,
-                live_night(own_rng, person, hours),
-            )
+            night, body = (f"{subject}-n{number}" if nights > 1 else subject, live_night(own_rng, person, hours))
             files = _write_night(cohort.parent, night, body, record(own_rng, body, sensor, cells))
-            rows.append(
-                {"night": night, "subject": subject, "sensor": sensor, **files, "simulated": "true", **traits}
-            )
+            rows.append({"night": night, "subject": subject, "sensor": sensor, **files, "simulated": "true", **traits})
         if progress:
             progress("Simulating", at + 1, subjects)
     return write_atomic(cohort, csv_text(rows))

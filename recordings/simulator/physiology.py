@@ -90,7 +90,8 @@ def _stages(rng: np.random.Generator, epochs: int) -> list[str]:
 def _events(rng: np.random.Generator, person: Person, asleep: Mask) -> Events:
     """Runs of events, dropped into free sleep until the night holds its share."""
     wanted = round(person.ahi * rng.lognormal(0, 0.15) * asleep.sum() / 3600)
-    free, onsets, durations = asleep.copy(), [], []
+    onsets: list[int] = []
+    free, durations = asleep.copy(), []
     for _ in range(20 * wanted):
         if len(onsets) >= wanted or not free.any():
             break
@@ -149,23 +150,12 @@ def live_night(rng: np.random.Generator, person: Person, hours: float) -> Body:
         burst = _span(max(at / RATE_HZ - 2, 0), rng.uniform(4, 12))
         movement[burst], speed[burst] = rng.uniform(4, 15) if turns[at] else rng.uniform(1, 4), 0.15
 
-    effort = _smooth(effort, 4) * np.exp(0.07 * unsteady * wander(rng, size, 5 * RATE_HZ))
+    effort[:] = _smooth(effort, 4) * np.exp(0.07 * unsteady * wander(rng, size, 5 * RATE_HZ))
     pace = 0.04 * unsteady * wander(rng, size, 8 * RATE_HZ) + 0.03 * wander(rng, size, 600 * RATE_HZ)
     cycles = np.cumsum(person.breaths_per_min / 60 / RATE_HZ * np.exp(pace))
-    speed = _smooth(speed, 8) + 0.1 * _smooth(awake * 1.0, 40) + 0.03 * wander(rng, size, 900 * RATE_HZ)
+    speed[:] = _smooth(speed, 8) + 0.1 * _smooth(awake * 1.0, 40) + 0.03 * wander(rng, size, 900 * RATE_HZ)
     speed += 0.012 * unsteady * (wander(rng, size, 5 * RATE_HZ) + wander(rng, size, 30 * RATE_HZ))
     speed += person.sinus_arrhythmia * np.minimum(effort, 1.5) * np.sin(2 * np.pi * cycles)
     count = np.cumsum(person.heart_bpm / 60 / RATE_HZ * np.exp(speed))
     beats = np.interp(np.arange(1, count[-1]), count, np.arange(size) / RATE_HZ)
-    return Body(
-        person,
-        stages,
-        events,
-        labels,
-        effort,
-        cycles,
-        beats,
-        _smooth(movement, 1.5),
-        np.cumsum(turns),
-        in_bed,
-    )
+    return Body(person, stages, events, labels, effort, cycles, beats, _smooth(movement, 1.5), np.cumsum(turns), in_bed)

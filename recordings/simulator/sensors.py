@@ -12,9 +12,7 @@ _IMU_AXES = ("acc_x", "acc_y", "acc_z", "gyr_x", "gyr_y", "gyr_z")
 def record(rng: np.random.Generator, body: Body, sensor: str, cells: int = 1) -> Recording:
     """The night as `sensor` sees it. A bed has `cells` channels."""
     if sensor == "beats":
-        return Recording(
-            sensor, _detected_beats(rng, body)[None], None, ("simulated_beat_s",), simulated=True
-        )
+        return Recording(sensor, _detected_beats(rng, body)[None], None, ("simulated_beat_s",), simulated=True)
     rate = _RATES_HZ[sensor]
     times = np.arange(body.seconds * rate) / rate
 
@@ -37,9 +35,7 @@ def record(rng: np.random.Generator, body: Body, sensor: str, cells: int = 1) ->
         rows, labels = [gain * breathing + shaking + drift + hiss * noise()], ("chest",)
     elif sensor == "bed":
         gain, present = per_posture(rng.lognormal(0, 0.5, postures)), track(body.in_bed * 1.0)
-        force = present * (
-            gain * (breathing + ballistocardiogram(rng, body.beats_s, len(times), rate)) + shaking + 20
-        )
+        force = present * (gain * (breathing + ballistocardiogram(rng, body.beats_s, len(times), rate)) + shaking + 20)
         shares = rng.dirichlet(np.full(cells, 6.0))
         rows = [share * (force + 2 * drift) + 0.5 * hiss / np.sqrt(cells) * noise() for share in shares]
         labels = ("bed",) if cells == 1 else tuple(f"load_cell_{at + 1}" for at in range(cells))
@@ -48,24 +44,14 @@ def record(rng: np.random.Generator, body: Body, sensor: str, cells: int = 1) ->
         for unit, gravity in ((0.002, 1.0), (0.3, 0.0)):  # In g, then in degrees per second.
             gain = rng.lognormal(0, 0.5, postures)
             for along, down in zip(_directions(rng, postures), _directions(rng, postures), strict=True):
-                moved = (
-                    per_posture(gain * along) * breathing + rng.normal(0, 4) * shaking + 1.5 * hiss * noise()
-                )
+                moved = per_posture(gain * along) * breathing + rng.normal(0, 4) * shaking + 1.5 * hiss * noise()
                 rows.append(unit * moved + gravity * per_posture(down))
     else:
         lag = np.arange(-0.25, 0.45, 1 / rate)
-        waves = (
-            (-0.16, 0.025, 0.12),
-            (0, 0.012, 1.0),
-            (0.03, 0.012, -0.25),
-            (0.25, 0.05, 0.25),
-        )  # P, R, S, T
+        waves = ((-0.16, 0.025, 0.12), (0, 0.012, 1.0), (0.03, 0.012, -0.25), (0.25, 0.05, 0.25))  # P, R, S, T
         shape = sum(height * np.exp(-(((lag - at) / width) ** 2) / 2) for at, width, height in waves)
         beats = _train(body.beats_s - 0.25, np.asarray(shape), len(times), rate)
-        rows, labels = (
-            [beats * (1 + 0.1 * breathing) + 0.02 * shaking + 0.1 * drift + 0.2 * hiss * noise()],
-            ("ECG",),
-        )
+        rows, labels = ([beats * (1 + 0.1 * breathing) + 0.02 * shaking + 0.1 * drift + 0.2 * hiss * noise()], ("ECG",))
     return Recording(sensor, np.array(rows), float(rate), labels, simulated=True)
 
 
@@ -76,11 +62,10 @@ def ballistocardiogram(rng: np.random.Generator, beats_s: Floats, size: int, rat
     shape = ring * (
         np.exp(-(((lag - 0.12) / 0.08) ** 2)) + rng.uniform(0.1, 0.4) * np.exp(-(((lag - 0.38) / 0.07) ** 2))
     )
-    return (
-        rng.uniform(0.2, 0.4)
-        * _train(beats_s, shape, size, rate_hz)
-        * np.exp(0.15 * wander(rng, size, rate_hz))
+    beats: Floats = (
+        rng.uniform(0.2, 0.4) * _train(beats_s, shape, size, rate_hz) * np.exp(0.15 * wander(rng, size, rate_hz))
     )
+    return beats
 
 
 def _train(times_s: Floats, shape: Floats, size: int, rate_hz: float) -> Floats:

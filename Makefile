@@ -1,0 +1,46 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PACKAGES := cli features models recordings reports serving training
+export ORT_DISABLE_TELEMETRY := 1
+export MLFLOW_DISABLE_TELEMETRY := true
+
+.PHONY: demo test install lint ui models accuracy bench pictures
+
+demo: install ## Simulate a cohort, then train, compare and score
+	$(BIN)/apneakit demo
+
+test: install
+	$(BIN)/pytest -n auto --dist worksteal
+
+install: .venv/installed
+
+.venv/installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet uv
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --system-certs --compile-bytecode -c constraints.txt -e '.[dev]'
+	touch $@
+
+# The checkout is the package, so these two tools need to find it under the package's name.
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	folder=$$(mktemp -d) && trap 'rm -r "$$folder"' EXIT && ln -s "$(CURDIR)" "$$folder/apneakit" && cd "$$folder" && \
+	"$(CURDIR)/$(BIN)/mypy" --strict --config-file apneakit/pyproject.toml --cache-dir "$(CURDIR)/.mypy_cache" \
+		-m apneakit $(PACKAGES:%=-p apneakit.%) && \
+	PYTHONPATH=. "$(CURDIR)/$(BIN)/lint-imports" --no-cache apneakit/pyproject.toml
+
+ui: install ## Browse the MLflow runs
+	$(BIN)/mlflow ui --backend-store-uri "$${MLFLOW_TRACKING_URI:-sqlite:///mlruns/mlflow.db}" --workers 1
+
+models: install ## Rebuild the bundled models and their cards
+	$(BIN)/python benchmarks/bundle.py
+
+accuracy: install ## Regenerate the accuracy figures in the docs
+	$(BIN)/python benchmarks/accuracy.py
+
+bench: install ## Regenerate docs/performance.md
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --system-certs -c constraints.txt 'psgscoring==0.37.*'
+	$(BIN)/python benchmarks/speed.py
+
+pictures: demo ## Retake the README's pictures
+	$(BIN)/python benchmarks/pictures.py

@@ -1,0 +1,75 @@
+"""Estimate sleep apnea severity from bed sensors, wrist IMUs, breathing belts and heartbeats.
+
+The public names are those in `__all__` here, in `apneakit.features`, `apneakit.models` and
+`apneakit.training.metrics`. Each loads on first use, so scoring never imports the training stack.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from apneakit.recordings.cohort import Cohort, CohortNight, read_cohort
+    from apneakit.recordings.errors import ApneakitError, InputError, MissingExtraError
+    from apneakit.recordings.pairing import Pairing, make_cohort
+    from apneakit.recordings.physionet import fetch
+    from apneakit.recordings.read import read_recording
+    from apneakit.recordings.recording import Recording
+    from apneakit.recordings.scoring import Events, Scoring
+    from apneakit.recordings.scorings.read import read_scoring
+    from apneakit.recordings.simulator.cohort import simulate
+    from apneakit.reports.comparison import write_comparison_report
+    from apneakit.reports.export import export
+    from apneakit.reports.night import write_night_report
+    from apneakit.serving.inspection import inspect
+    from apneakit.serving.model import Model, load_model
+    from apneakit.serving.scoring import Event, PersonScore, Score, night_features, same_person, score
+    from apneakit.training.compare import Comparison, compare
+    from apneakit.training.results import ModelResult
+    from apneakit.training.tracking import registered_model
+    from apneakit.training.train import Training, train
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "ApneakitError", "Cohort", "CohortNight", "Comparison", "Event", "Events", "InputError", "MissingExtraError",
+    "Model", "ModelResult", "Pairing", "PersonScore", "Recording", "Score", "Scoring", "Training", "compare", "export",
+    "fetch", "inspect", "load_model", "make_cohort", "night_features", "read_cohort", "read_recording",
+    "read_scoring", "registered_model", "same_person", "score", "simulate", "train", "write_comparison_report",
+    "write_night_report",
+]  # fmt: skip
+
+# Module: the extra that it needs, and its public names.
+_HOMES = {
+    "recordings.cohort": ("", "Cohort CohortNight read_cohort"),
+    "recordings.errors": ("", "ApneakitError InputError MissingExtraError"),
+    "recordings.pairing": ("", "Pairing make_cohort"),
+    "recordings.physionet": ("", "fetch"),
+    "recordings.read": ("", "read_recording"),
+    "recordings.recording": ("", "Recording"),
+    "recordings.scoring": ("", "Events Scoring"),
+    "recordings.scorings.read": ("", "read_scoring"),
+    "recordings.simulator.cohort": ("", "simulate"),
+    "reports.comparison": ("train", "write_comparison_report"),
+    "reports.export": ("train", "export"),
+    "reports.night": ("report", "write_night_report"),
+    "serving.inspection": ("", "inspect"),
+    "serving.model": ("", "Model load_model"),
+    "serving.scoring": ("", "Event PersonScore Score night_features same_person score"),
+    "training.compare": ("train", "Comparison compare"),
+    "training.results": ("train", "ModelResult"),
+    "training.tracking": ("train", "registered_model"),
+    "training.train": ("train", "Training train"),
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        for module, (extra, names) in _HOMES.items():
+            if name in names.split():
+                if extra:
+                    import_module("apneakit.recordings.errors").require(extra, name)
+                return getattr(import_module(f"apneakit.{module}"), name)
+        raise AttributeError(f"module 'apneakit' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return __all__

@@ -1,0 +1,30 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from . import options
+from .output import say, table, warn
+
+
+def command(
+    folder: Annotated[Path, typer.Argument(help="Holds recordings and scorings, in any subfolders.")],
+    out: Annotated[Path, typer.Option(help="The cohort file to write.")] = Path("cohort.csv"),
+    sensor: options.Sensor = None,
+    channel: options.Channel = None,
+    rate: options.Rate = None,
+    labels: options.Labels = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a cohort file that differs.")] = False,
+) -> None:
+    """Pair a folder's recordings with their scorings, and write a cohort file."""
+    from .. import make_cohort
+
+    made = make_cohort(folder, out, sensor=sensor, channel=channel, rate_hz=rate, labels=labels, overwrite=overwrite)
+    warn(made.warnings)
+    columns = ("night", "subject", "sensor", "channel", "events", "epochs", "hypnogram")
+    table(columns, ([str(row.get(column, "-")) for column in columns] for row in made.rows), text_columns=len(columns))
+    if made.unpaired:
+        say("\nNot paired:")
+        for file, reason in made.unpaired.items():
+            say(f"  {file}: {reason}")
+    say(f"\nWrote {made.path} with {len(made.rows)} nights.")

@@ -1,0 +1,38 @@
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from . import options
+from .output import BAD_INPUT, note, progress
+
+
+def command(
+    files: options.Files,
+    sensor: options.Sensor = None,
+    channel: options.Channel = None,
+    rate: options.Rate = None,
+    out: Annotated[Path | None, typer.Option(help="The CSV file to write. By default the table is printed.")] = None,
+    jobs: options.Jobs = 1,
+    cluster: options.Cluster = None,
+) -> None:
+    """Write every night-level feature, a row per night."""
+    from ..recordings.files import check_writable, csv_text, write_atomic
+    from ..training.batch import Failure, Reading, feature_rows
+    from ..training.parallel import Workers
+
+    if out:
+        check_writable(out, files)
+    rows = []
+    with progress() as shown:
+        for result in feature_rows(files, Reading(sensor, channel, rate), Workers(jobs, cluster, shown)):
+            if isinstance(result, Failure):
+                note(f"error: {result.error}")
+            else:
+                rows.append(result)
+    if rows and out:
+        note(f"Wrote {write_atomic(out, csv_text(rows))}")
+    elif rows:
+        sys.stdout.write(csv_text(rows).replace("\r\n", "\n"))
+    raise typer.Exit(BAD_INPUT if len(rows) < len(files) else 0)

@@ -1,0 +1,21 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .output import note, progress, say
+
+
+def command(
+    name: Annotated[str, typer.Argument(help="apnea-ecg or ucddb.")],
+    out: Annotated[Path, typer.Option(help="The folder to write. Run again to pick up after an interruption.")],
+    mirror: Annotated[str | None, typer.Option(help="An address in place of https://physionet.org/files.")] = None,
+) -> None:
+    """Download an open PhysioNet database, and write its cohort files."""
+    from ..recordings.physionet import database, fetch
+
+    note(database(name).terms)
+    with progress() as shown:
+        cohorts = fetch(name, out, mirror=mirror, progress=shown)
+    for cohort in cohorts:
+        say(f"Ready: {cohort}")

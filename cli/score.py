@@ -1,0 +1,121 @@
+from collections.abc import Iterator
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from . import options
+from .output import BAD_INPUT, NO_INDEX, between, figure, note, print_json, progress, say, table, warn
+
+if TYPE_CHECKING:
+    from ..serving.model import Model
+    from ..serving.scoring import Score
+    from ..training.batch import Failure, Reading
+
+
+def command(
+    files: options.Files,
+    model: Annotated[
+        str | None,
+        typer.Option(help="An .onnx file, a model's name, or models:/NAME@alias. By default the sensor's own."),
+    ] = None,
+    sensor: options.Sensor = None,
+    channel: options.Channel = None,
+    rate: options.Rate = None,
+    as_json: options.Json = False,
+    events: Annotated[Path | None, typer.Option(help="Write the events to this CSV file.")] = None,
+    report: Annotated[
+        Path | None, typer.Option(help="Write an HTML report. Several nights get numbered files.")
+    ] = None,
+    same_person: Annotated[
+        bool, typer.Option("--same-person", help="Also give the highest night and the spread.")
+    ] = False,
+    windowed: Annotated[bool, typer.Option("--windowed", help="Average 3-hour windows, without outliers.")] = False,
+    jobs: options.Jobs = 1,
+    cluster: options.Cluster = None,
+) -> None:
+    """Estimate the AHI and severity of each night."""
+    from ..recordings.files import check_writable, csv_text, write_atomic
+    from ..serving import scoring
+    from ..serving.model import BUNDLED_NAMES
+    from ..training.batch import Failure, Reading, score_files
+    from ..training.parallel import Workers
+
+    for out in filter(None, (events, report)):
+        check_writable(out, [*files, *filter(None, [model])])
+    chosen = model if model is None or model in BUNDLED_NAMES else options.named_model(model)
+    how, scores, failed = Reading(sensor, channel, rate), [], False
+    with progress() as shown:
+        workers = Workers(jobs, cluster, shown)
+        for result in (
+            _with_reports(files, chosen, how, windowed, report)
+            if report
+            else score_files(files, chosen, how, workers, windowed=windowed)
+        ):
+            if isinstance(result, Failure):
+                note(f"error: {result.error}")
+                failed = True
+            else:
+                warn(result.warnings, result.file)
+                scores.append(result)
+            if as_json:
+                print_json(asdict(result) if isinstance(result, Failure) else result.to_dict())
+    if scores and not as_json:
+        show(scores)
+    if same_person and scores:
+        person = scoring.same_person(scores)
+        if as_json:
+            print_json({"person": asdict(person)})
+        else:
+            say(
+                f"\nThis person, over {person.scored_nights} of {person.nights} nights: "
+                f"highest AHI {figure(person.highest_ahi)} ({person.severity or 'no class'}), "
+                f"lowest {figure(person.lowest_ahi)}, spread {figure(person.spread)}."
+            )
+    if events and scores:
+        rows = (
+            asdict(e) | {"label": "model-labelled event", "file": s.file, "model": s.model, "simulated": s.simulated}
+            for s in scores
+            for e in s.events or ()
+        )
+        write_atomic(events, csv_text(rows, ("onset_s", "duration_s", "label", "file", "model", "simulated")))
+        warn(f"{s.file}: {s.model} gives no events, so {events} has none for it." for s in scores if s.events is None)
+    raise typer.Exit(BAD_INPUT if failed else NO_INDEX if any(s.ahi is None for s in scores) else 0)
+
+
+def _with_reports(
+    files: list[str], model: "Model | str | None", how: "Reading", windowed: bool, report: Path
+) -> "Iterator[Score | Failure]":
+    from .. import write_night_report
+    from ..recordings.errors import InputError
+    from ..training.batch import Failure
+
+    for number, file in enumerate(files, 1):
+        out = report if len(files) == 1 else report.with_stem(f"{report.stem}-{number}")
+        try:
+            yield write_night_report(file, out, model, **vars(how), windowed=windowed)
+            note(f"Wrote {out}")
+        except InputError as error:
+            yield Failure(file, str(error))
+
+
+def show(scores: "list[Score]") -> None:
+    table(
+        ("file", "model", "channels", "AHI", "90% interval", "severity", "hours used", "heart/min", "breaths/min"),
+        (
+            (
+                s.file + " (simulated)" * s.simulated,
+                s.model,
+                f"{'+'.join(s.channels)} ({s.sensor})",
+                figure(s.ahi),
+                between(s.ahi_interval),
+                s.severity or ("no index" if s.ahi is None else "-"),
+                f"{s.analyzed_hours:.1f} of {s.recording_hours:.1f}",
+                figure(s.heart_rate_bpm, 0),
+                figure(s.breathing_rate_per_min, 0),
+            )
+            for s in scores
+        ),
+        text_columns=3,
+    )

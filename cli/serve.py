@@ -1,0 +1,73 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from . import options
+from .output import note
+
+if TYPE_CHECKING:
+    from ..serving.model import Model
+
+_DEFAULTS = ["timeline", "envelope@published", "area-ratio@published"]
+
+
+def command(
+    model: Annotated[
+        list[str] | None, typer.Option(help="A model to load. Repeatable. By default each sensor's own.")
+    ] = None,
+    port: Annotated[int, typer.Option(help="0 picks a free one.", min=0, max=65535)] = 8000,
+    host: Annotated[str, typer.Option(help="Any address but loopback needs a token.")] = "127.0.0.1",
+    token: Annotated[
+        str | None, typer.Option(help="Requests must send it as a bearer token.", envvar="APNEAKIT_TOKEN")
+    ] = None,
+    shadow: Annotated[str | None, typer.Option(help="A second model, whose results go only to the log.")] = None,
+    shadow_log: Annotated[Path, typer.Option(help="The log of both results, for compare.")] = Path("shadow.jsonl"),
+    max_upload_mb: Annotated[float, typer.Option(help="The largest upload.", min=0.001)] = 200,
+    jobs: Annotated[int, typer.Option(help="Nights scored at once. Four times as many may wait.", min=1)] = 2,
+) -> None:
+    """Score uploaded nights over HTTP."""
+    from ..recordings.errors import InputError, require
+
+    require("serve", "serve", "fastapi", "uvicorn", "python_multipart", "matplotlib", "jinja2")
+    from ..recordings.files import check_writable
+    from ..reports.night import night_html
+    from ..serving import service
+    from ..serving.shadow import is_shadow_log
+
+    loaded = [named for name in model or _DEFAULTS for named in _load(name)]
+    if len(models := dict(loaded)) < len(loaded):
+        raise InputError("Two models have the same name, by which requests could not tell them apart. Rename a file.")
+    second = None
+    if shadow:
+        check_writable(shadow_log)
+        if shadow_log.exists() and shadow_log.stat().st_size and not is_shadow_log(shadow_log):
+            raise InputError(f"{shadow_log}: is no shadow log, so it is left alone. Choose another --shadow-log.")
+        shadow_log.parent.mkdir(parents=True, exist_ok=True)
+        name, other = max(_load(shadow), key=lambda named: loaded[0][1].sensors[0] in named[1].sensors)
+        second = (f"{name} (shadow)" if name in models else name, other, shadow_log)
+    app = service.create_app(
+        models, night_html, shadow=second, token=token, max_upload_bytes=int(max_upload_mb * 1e6), workers=jobs
+    )
+    with service.listen(host, port, token) as listening:
+        note(
+            f"Serving {', '.join(models)} at http://{f'[{host}]' if ':' in host else host}:{listening.getsockname()[1]}"
+        )
+        service.run(app, listening)
+
+
+def _load(name: str) -> "list[tuple[str, Model]]":
+    """Each model under the name that requests use, which is never a path."""
+    from ..serving.model import BUNDLED_NAMES
+
+    if name in BUNDLED_NAMES:
+        return [(f"timeline-{sensor}", options.named_model(name, sensor)) for sensor in ("belt", "beats")]
+    model = options.named_model(name)
+    return [
+        (
+            model.name.removeprefix("models:/")
+            if name.startswith("models:/")
+            else Path(model.name).name.removesuffix(".onnx"),
+            model,
+        )
+    ]

@@ -1,0 +1,24 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from . import options
+from .output import progress, say
+
+
+def command(
+    sensor: Annotated[str, typer.Option(help="belt, bed, imu, beats or ecg.", callback=options.known_sensor)],
+    subjects: Annotated[int, typer.Option(help="How many people.", min=1)],
+    out: Annotated[Path, typer.Option(help="The folder to write.")],
+    hours: Annotated[float, typer.Option(help="Per night.")] = 8,
+    seed: options.Seed = 0,
+    nights: Annotated[int, typer.Option(help="Per subject.", min=1)] = 1,
+    cells: Annotated[int, typer.Option(help="Channels of a bed sensor: 4 gives four load cells.", min=1, max=16)] = 1,
+) -> None:
+    """Write a cohort of simulated nights."""
+    from .. import simulate
+
+    with progress() as shown:
+        cohort = simulate(sensor, subjects, out, hours=hours, seed=seed, nights=nights, cells=cells, progress=shown)
+    say(f"Wrote {cohort}, with {subjects * nights} simulated nights.")

@@ -1,0 +1,55 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from . import options
+from .compare import show_models
+from .output import print_json, progress, say, warn
+
+if TYPE_CHECKING:
+    from ..training.train import Training
+
+
+def command(
+    cohorts: Annotated[list[Path], typer.Argument(help="Cohort files. Several are pooled.")],
+    model: Annotated[
+        str,
+        typer.Option(help="timeline, boosting, two-stage, or a rule: envelope, area-ratio, aad, periodicity, cvhr."),
+    ],
+    out: Annotated[Path, typer.Option(help="The .onnx file to write.")],
+    settings: options.SettingsFile = None,
+    set_: options.Set = None,
+    tune: options.Tune = False,
+    seed: options.Seed = 0,
+    register: Annotated[str | None, typer.Option(help="Add it to MLflow's registry, as NAME or NAME@alias.")] = None,
+    labels: options.Labels = None,
+    skip_bad: options.SkipBad = False,
+    as_json: options.Json = False,
+    jobs: options.Jobs = options.FIT_JOBS,
+    cluster: options.Cluster = None,
+    track: options.Track = True,
+) -> None:
+    """Fit a model, test it on held-out subjects, and write its file."""
+    from dataclasses import asdict
+
+    from .. import train
+
+    with progress() as shown:
+        done = train(
+            cohorts, model, out, settings=options.settings(settings, set_, model), tune=tune, seed=seed, register=register,
+            labels=labels, skip_bad=skip_bad, jobs=jobs, cluster=cluster, track=track, progress=shown,
+        )  # fmt: skip
+    warn(done.warnings)
+    if as_json:
+        print_json(asdict(done) | {"model": done.model.kind, "path": str(done.path)})
+    else:
+        show(done)
+
+
+def show(done: "Training") -> None:
+    say(f"Held-out figures{' on simulated nights' * done.simulated}, by {done.validation}:")
+    show_models({done.model.kind: done.held_out})
+    say(f"\nWrote {done.path}" + (f" (MLflow run {done.run_id})" if done.run_id else ""))
+    if done.registered:
+        say(f"Registered as {done.registered}")

@@ -1,0 +1,92 @@
+"""How figures and pages look, and how they become text."""
+
+import io
+import re
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+
+import jinja2
+import matplotlib
+from markupsafe import Markup
+from matplotlib.figure import Figure
+
+# Okabe and Ito's palette, which stays apart under colour blindness.
+BLUE, ORANGE, GREEN, RED, SKY, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#767676"
+_RC: Any = {
+    "svg.fonttype": "none",
+    "text.parse_math": False,
+    "font.family": "sans-serif",
+    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "legend.frameon": False,
+    "lines.linewidth": 1.1,
+    "figure.constrained_layout.use": True,
+}
+_DRAWING = threading.RLock()
+
+
+@contextmanager
+def drawing() -> Iterator[None]:
+    """Matplotlib's settings are global, so one thread draws at a time."""
+    with _DRAWING, matplotlib.rc_context(_RC), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # The browser has its own fonts.
+        yield
+
+
+def svg(figure: Figure, name: str, *, simulated: bool) -> str:
+    if simulated:
+        figure.suptitle("simulated", x=1, ha="right", color=RED, fontsize=8)
+    with matplotlib.rc_context({"svg.hashsalt": name}):
+        figure.savefig(
+            text := io.StringIO(), format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
+        )
+    return text.getvalue()[text.getvalue().index("<svg") :]
+
+
+def short(name: str, length: int = 30) -> str:
+    name = "".join(c for c in name if c.isprintable())
+    return name if len(name) <= length else f"…{name[1 - length :]}"
+
+
+def number(value: float | None, digits: int = 1) -> str:
+    return "–" if value is None else f"{round(value, digits) + 0:.{digits}f}".replace("-", "−")
+
+
+def percent(value: float | None) -> str:
+    return "–" if value is None else f"{value:.0%}"
+
+
+def span(limits: tuple[float, float] | None, digits: int = 1) -> str:
+    return "–" if limits is None else f"{number(limits[0], digits)} to {number(limits[1], digits)}"
+
+
+def _inline(drawn: str) -> Markup:
+    """Matplotlib has escaped the text in it. Its group ids would repeat from figure to figure."""
+    return Markup(re.sub(r'<g id="[^"]*"', "<g", drawn))
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("apneakit.reports"),
+        autoescape=jinja2.select_autoescape(["html"]),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"number": number, "percent": percent, "span": span, "inline": _inline}
+    return environment
+
+
+def render(template: str, **values: Any) -> str:
+    return _environment().get_template(template).render(version=version("apneakit"), **values)
