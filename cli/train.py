@@ -37,8 +37,9 @@ def command(
 
     with progress() as shown:
         done = train(
-            cohorts, model, out, settings=options.settings(settings, set_, model), tune=tune, seed=seed, register=register,
-            labels=labels, skip_bad=skip_bad, jobs=jobs, cluster=cluster, track=track, progress=shown,
+            cohorts, model, out, settings=options.settings(settings, set_, model), tune=tune, seed=seed,
+            register=register, labels=labels, skip_bad=skip_bad, jobs=jobs, cluster=cluster, track=track,
+            progress=shown,
         )  # fmt: skip
     warn(done.warnings)
     if as_json:

@@ -22,6 +22,9 @@ def parse_numbers(name: str, columns: Sequence[Sequence[str] | pl.Series]) -> li
         texts = [text.str.replace_all("[\\s'’\"]", "").str.replace("−", "-") for text in texts]
         comma = _decimal_comma(name, pl.concat(texts))
         values = [_with_point(text, comma).cast(pl.Float64, strict=False) for text in texts]
+    else:
+        for text in texts:
+            _check_points(name, text.head(10**5).drop_nulls())
     parsed = []
     for value, text in zip(values, texts, strict=True):
         numbers = value.to_numpy(writable=True)
@@ -30,6 +33,21 @@ def parse_numbers(name: str, columns: Sequence[Sequence[str] | pl.Series]) -> li
         numbers[np.isinf(numbers)] = np.nan
         parsed.append((numbers, odd))
     return parsed
+
+
+def _check_points(name: str, text: pl.Series) -> None:
+    """Stop at a column such as 960, 990, 1.020, whose points may mark thousands."""
+    dotted = text.filter(text.str.contains(".", literal=True))
+    grouped = dotted.str.contains(r"^[+-]?[1-9]\d{0,2}\.\d{3}$").all() and dotted.str.ends_with("0").any()
+    if grouped and text.str.contains(r"^[+-]?[1-9]\d{1,2}$").any():
+        raise _ambiguous(name, dotted[0], "point")
+
+
+def _ambiguous(name: str, cell: str, mark: str) -> InputError:
+    return InputError(
+        f'{name}: in "{cell}" the {mark} could mark decimals or thousands. '
+        "Save the numbers with a decimal point and no thousands separator."
+    )
 
 
 def _with_point(text: pl.Series, decimal_comma: bool) -> pl.Series:
@@ -48,7 +66,4 @@ def _decimal_comma(name: str, text: pl.Series) -> bool:
         return True
     if numeric.str.contains(".", literal=True).any():
         return False
-    raise InputError(
-        f'{name}: in "{commas[0]}" the comma could mark decimals or thousands. '
-        "Save the numbers with a decimal point and no thousands separator."
-    )
+    raise _ambiguous(name, commas[0], "comma")

@@ -64,7 +64,9 @@ def _decode(raw: bytes, *, partial: bool) -> str:
     try:
         return codecs.getincrementaldecoder("utf-8")().decode(raw, final=not partial)
     except UnicodeDecodeError:
-        return raw.decode("cp1252", errors="replace")
+        text = raw.decode(errors="replace")
+        mostly_utf8 = len(text) - len(text.encode("ascii", "ignore")) > 2 * text.count("\ufffd")
+        return text if mostly_utf8 else raw.decode("cp1252", errors="replace")
 
 
 def key(text: str) -> str:

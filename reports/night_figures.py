@@ -128,7 +128,7 @@ def close_up(analysis: Analysis, events: Events, at: int) -> Figure:
     rows[0].plot(*around(signal, RATE_HZ), color=BLUE, linewidth=0.8)
     rows[0].set(
         ylabel=label,
-        title=f"Event {at + 1} of {len(events)}, {onset_s // 3600:.0f} h {onset_s % 3600 // 60:02.0f} min from the start",
+        title=f"Event {at + 1} of {len(events)}, {onset_s // 3600:.0f} h {onset_s % 3600 // 60:02.0f} min in",
     )
     if found.evidence:
         styles = ((BLUE, "-"), (GREEN, "--"), (RED, ":"))

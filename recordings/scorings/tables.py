@@ -43,10 +43,10 @@ def _is_header(names: list[str]) -> bool:
 def read_table(path: Path, text: str) -> Marks | Scoring | None:
     if (table := find_table(str(path), text, _is_header)) is None:
         return None
-    has_units = bool(table.rows) and all(re.fullmatch(r"(\[.*\])?", cell) for cell in table.rows[0])
+    onset = table.find(_ONSET) or ""
+    has_units = bool(table.rows) and bool(re.fullmatch(r"\[.*\]|s", table.column(onset)[0]))
     if has_units:
         table = Table(table.name, table.columns, table.rows[1:], table.lines[1:])
-    onset = table.find(_ONSET) or ""
     start, onsets, durations = _times(table, onset, table.find(_DURATION) or "")
     if "apnea" in table.columns:
         return _epochs(table, Events(onsets, durations), start)
@@ -118,6 +118,8 @@ def _epochs(table: Table, epochs: Events, start: datetime | None) -> Scoring:
                 f"{table.name}: line {table.lines[at]} needs an onset, a duration and an apnea of 0 or 1. Correct it."
             )
     scored = np.array([at for at in np.argsort(epochs.onset_s) if cells[at] in _VERDICTS], dtype=int)
+    if not len(scored):
+        raise InputError(f"{table.name}: no epoch has an apnea of 0 or 1. Export the scoring again.")
     limits.check_duration(table.name, (np.abs(epochs.onset_s) + epochs.duration_s)[scored].max(initial=0))
     verdicts = np.array([_VERDICTS[cells[at]] for at in scored], dtype=bool)
     return Scoring(

@@ -11,7 +11,7 @@ from ..text import SEPARATORS, cells
 
 _NUMBER = re.compile(r"[+\-−]?(\d[\d.,'’\u00a0\u202f]*|[.,]\d+)([eE][+-]?\d+)?|[+-]?inf", re.IGNORECASE)
 _DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}")
-_UNIT = re.compile(r"[\[(].*[\])]|s|ms|sec|[muµ]?V|g|mg|N|%|Hz|bpm|a\.?u\.?|counts|dps|-|")
+_UNIT = re.compile(r"[\[(].*[\])]|s|ms|sec|[muµ]?V|g|mg|N|%|Hz|bpm|a\.?u\.?|counts|dps|kg|-|")
 NO_SEPARATOR = "\x1f"
 
 
@@ -36,7 +36,7 @@ def _kind(cell: str) -> str:
 
 def find_layout(name: str, lines: list[str]) -> Layout:
     """Judge from the last of a file's opening lines what a row looks like, then find the first such row."""
-    filled = [(at, line) for at, line in enumerate(lines) if line.strip(" \t,;") and line.lstrip()[0] != "#"]
+    filled = [(at, line) for at, line in enumerate(lines) if line.strip(' \t,;"') and line.lstrip()[0] != "#"]
     body = [line for _, line in filled[len(filled) // 2 :][-60:]]
     if not body:
         raise InputError(f"{name}: holds no rows of numbers. Export the signal as a column of values.")
@@ -57,16 +57,27 @@ def find_layout(name: str, lines: list[str]) -> Layout:
             got in (want, "missing") or (want, got) == ("missing", "number") for want, got in pairs
         )
 
-    first = next((at for at, line in filled if is_data(line)), None)
+    first = next((at for at, line in filled if is_data(line) and not _is_units(cells(line, separator))), None)
     if first is None or set(kinds) == {"text"}:
         raise InputError(f"{name}: holds no column of numbers. Is it a signal? Check with: apneakit inspect")
     above = [(at, cells(line.lstrip("#"), separator)) for at, line in enumerate(lines[:first])]
     above = [(at, row) for at, row in above if any(row)]
+    while len(above) > 1 and len(above[-1][1]) == len(above[-2][1]) and _is_flawed_row(above[-1][1]):
+        first = above.pop()[0]
     names = _names([row for _, row in above], kinds, separator)
     if names and len(kinds) == 1:
         first = above[-1][0] + 1  # In one column, a blank line may be a missing sample.
     width = max(len(names), len(kinds))
     return Layout(separator, first, [*names, *[""] * width][:width], [*kinds, *["missing"] * width][:width])
+
+
+def _is_units(row: list[str]) -> bool:
+    return all(map(_UNIT.fullmatch, row)) and any(row)
+
+
+def _is_flawed_row(row: list[str]) -> bool:
+    """A first row with a bad cell, which must not pass for the header."""
+    return any(_kind(cell) in ("number", "stamp") or re.search(r"\d\.\d|^[^ ]+!$", cell) for cell in row)
 
 
 def _separator(body: list[str], lines: list[str]) -> str:
@@ -93,7 +104,7 @@ def _names(above: list[list[str]], kinds: list[str], separator: str) -> list[str
     if not above:
         return []
     names = above[-1]
-    if len(above) > 1 and len(above[-2]) == len(names) and all(map(_UNIT.fullmatch, names)):
+    if len(above) > 1 and len(above[-2]) == len(names) and _is_units(names):
         names = [f"{n} ({u.strip('[]()')})" if u.strip("[]()-") else n for n, u in zip(*above[-2:], strict=True)]
     if separator == " " and len(names) == len(kinds) - 1 and kinds[:2] == ["text", "stamp"]:
         names = ["date", *names]

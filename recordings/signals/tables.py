@@ -17,6 +17,7 @@ from ..recording import Floats, Mask, cover, runs
 from ..text import cells, key, read_utf8
 from . import timebase
 from .beats import are_times, beat_times
+from .channels import sensor_of
 from .layout import find_layout
 from .source import Block, Source, distinct
 
@@ -45,6 +46,8 @@ def open_text(path: Path, rate_hz: float | None) -> Source:
 
     def load(wanted: list[int]) -> list[pl.Series]:
         body = read_utf8(path).split(b"\n", layout.first_row)[-1].rstrip(b"\n")
+        if b" \n" in body:
+            body = re.sub(rb" +\n", b"\n", body)
         if layout.separator == " ":
             body = re.sub(rb"(?m)^ | $", b"", re.sub(rb"  +", b" ", body))
         with reading(path, "a table"):
@@ -142,9 +145,10 @@ def open_npy(path: Path, rate_hz: float | None) -> Source:
 
 def _source(table: _Columns, rate_hz: float | None) -> Source:
     labels = distinct(table.names)
-    numeric = [at for at, kind in enumerate(table.kinds) if kind == "number" or (kind == "missing" and table.names[at])]
+    numeric = [at for at, kind in enumerate(table.kinds) if _should_hold_numbers(table.names[at], kind)]
     stamps = [at for at, kind in enumerate(table.kinds) if kind == "stamp"]
-    clocks = [at for at in numeric if timebase.is_time_label(table.names[at])] + stamps
+    timed = [at for at, name in enumerate(table.names) if timebase.is_time_label(name)]
+    clocks = [at for at in timed if at in numeric] + stamps or timed
     counters = [at for at in numeric if key(table.names[at]) in _ROW_COUNTERS]
     if not table.names[0] and len(numeric) > 1 and _advances(table.first_column):
         (counters if any(table.names) else clocks).append(0)
@@ -153,13 +157,15 @@ def _source(table: _Columns, rate_hz: float | None) -> Source:
     if not channels:
         raise InputError(f"{table.name}: holds no column of numbers. Export the signal again.")
 
-    def load(wanted: list[int], *, timed: bool) -> tuple[list[Floats], datetime | None, Floats | None]:
-        columns = table.load([*wanted, clock] if timed and clock is not None else wanted)
+    def load(wanted: list[int], *, with_time: bool) -> tuple[list[Floats], datetime | None, Floats | None]:
+        columns = table.load([*wanted, clock] if with_time and clock is not None else wanted)
         if len(columns) == len(wanted):
             return _numbers(table, columns, [labels[at] for at in wanted]), None, None
         if clock in stamps and columns[-1].dtype == pl.String:
             start, times = parse_stamps(table.name, columns[-1], ordered=True)
-            return _numbers(table, columns[:-1], [labels[at] for at in wanted]), start, times
+            rows = _numbers(table, columns[:-1], [labels[at] for at in wanted])
+            footer = (columns[-1].fill_null("") != "").to_numpy()[-1] and np.isnan(times[-1])  # Such as "Total".
+            return [row[: len(row) - footer] for row in rows], start, times[: len(times) - footer]
         label = "time_s" if clock in stamps else labels[clocks[0]]
         *rows, times = _numbers(table, columns, [*(labels[at] for at in wanted), label])
         return rows, *timebase.to_seconds(table.name, label, times, rate_hz)
@@ -170,7 +176,7 @@ def _source(table: _Columns, rate_hz: float | None) -> Source:
             raise InputError(f"{table.name}: holds times but no signal. If they are heartbeats, use --sensor beats.")
         if clock is None and rate_hz is None:
             raise InputError(unknown_rate(table.name))
-        rows, start, times = load(wanted, timed=True)
+        rows, start, times = load(wanted, with_time=True)
         if times is None:
             return Block(rows, [rate_hz or 0.0] * len(rows), notes=table.notes)
         rows, rate, first_s = timebase.regularise(table.name, times, rows)
@@ -181,12 +187,12 @@ def _source(table: _Columns, rate_hz: float | None) -> Source:
         if column in stamps:
             start, values = parse_stamps(table.name, table.load([column])[0], ordered=True)
         else:
-            (values,), _, _ = load([column], timed=False)
+            (values,), _, _ = load([column], with_time=False)
             if are_times(values) and (epoch := timebase.from_epoch(values)):
                 start, values = epoch
         times = None
         if clock not in (None, column) and not are_times(values):
-            (values,), start, times = load([column], timed=True)
+            (values,), start, times = load([column], with_time=True)
             beats = beat_times(table.name, labels[column], values, rate_hz, times)
             beats = beats if start or times is None else beats + max(np.nanmin(times) - beats[1:2].sum(), 0)
         else:
@@ -196,6 +202,11 @@ def _source(table: _Columns, rate_hz: float | None) -> Source:
 
     simulated = any(key(name).startswith("simulated_") for name in table.names)
     return Source([labels[at] for at in channels], read, read_beats, clock is not None, simulated)
+
+
+def _should_hold_numbers(name: str, kind: str) -> bool:
+    """A column named as a signal counts even if it holds text, so that the error is about its cells."""
+    return kind == "number" or (kind == "missing" and bool(name)) or (kind == "text" and sensor_of(name) is not None)
 
 
 def unknown_rate(name: object) -> str:

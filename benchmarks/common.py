@@ -1,0 +1,45 @@
+"""What the scripts here share: where the real nights are, and how figures get into the docs."""
+
+import os
+import re
+import sys
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from apneakit import Cohort, read_cohort
+from apneakit.recordings.files import write_atomic
+
+ROOT = Path(__file__).resolve().parents[1]
+DATA = Path(os.environ.get("APNEAKIT_DATA", ROOT.parent / "shared" / "data"))
+JOBS = min(os.cpu_count() or 1, 4)
+_SAME_NIGHT = {"c06": "c05", "x22": "x35"}
+
+
+def cohort(name: str) -> Cohort:
+    if not (path := DATA / f"{name}.csv").is_file():
+        sys.exit(f"{path} is missing. Set APNEAKIT_DATA to the real nights, laid out as CONTRIBUTING.md says.")
+    return read_cohort(path)
+
+
+def with_twins_joined(beats: Cohort) -> Cohort:
+    """Apnea-ECG holds two nights twice, under different demographics and so as different subjects."""
+    subject = {night.night: night.subject for night in beats.nights}
+    joined = {subject[twin]: subject[night] for twin, night in _SAME_NIGHT.items()}
+    return replace(beats, nights=tuple(replace(n, subject=joined.get(n.subject, n.subject)) for n in beats.nights))
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = [headings, ["---"] * len(headings), *rows]
+    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
+
+
+def publish(page: str, name: str, text: str) -> None:
+    """Replace the block `<!-- name -->` ... `<!-- end -->` of a page."""
+    path = ROOT / page
+    pattern = rf"(<!-- {re.escape(name)} -->\n).*?(<!-- end -->)"
+    content, count = re.subn(pattern, lambda m: f"{m[1]}{text}\n{m[2]}", path.read_text("utf-8"), flags=re.DOTALL)
+    if count != 1:
+        sys.exit(f"{page} has no single block named {name}.")
+    write_atomic(path, content)
+    print(f"{page}: {name}\n{text}\n", flush=True)

@@ -1,0 +1,71 @@
+import os
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+from helpers import answers, background, cli, free_port, strict_json, wait_for
+
+import apneakit
+
+
+def client(uri):
+    from mlflow import MlflowClient
+
+    return MlflowClient(uri, uri)
+
+
+def test_two_runs_at_once_create_the_local_store_and_log_everything(simulated, tmp_path):
+    cohort, own = simulated("belt"), os.environ | {"APNEAKIT_CACHE": "shared-cache"}
+    commands = (
+        ("train", cohort, "--model", "two-stage", "--out", "m.onnx", "--tune", "--json", "--jobs", 1),
+        ("compare", cohort, "--models", "envelope,boosting", "--report", "r.html", "--json", "--jobs", 1),
+    )
+    with ThreadPoolExecutor() as pool:
+        trained, compared = (strict_json(done.stdout) for done in pool.map(lambda c: cli(*c, env=own), commands))
+    store, metadata = client(f"sqlite:///{tmp_path}/mlruns/mlflow.db"), apneakit.load_model("m.onnx").metadata
+    run = store.get_run(metadata["mlflow_run_id"])
+    assert (run.info.status, run.data.metrics["mae"]) == ("FINISHED", trained["held_out"]["mae"])
+    assert (run.data.params["cohort_hash"], run.data.params["cohort_simulated"]) == (metadata["cohort"]["hash"], "True")
+    files = tmp_path / "mlruns" / "artifacts" / run.info.run_id / "artifacts"
+    assert (files / "model" / "model.onnx").read_bytes() == Path("m.onnx").read_bytes()
+    assert len((files / "predictions.csv").read_text().splitlines()) == 11
+
+    def children(parent):
+        return store.search_runs([run.info.experiment_id], f"tags.mlflow.parentRunId = '{parent}'")
+
+    trials = children(run.info.run_id)
+    assert sorted(trial.data.params["max_depth"] for trial in trials) == ["1", "2", "3"]
+    assert len(store.get_metric_history(trials[0].info.run_id, "inner_mae")) == 11  # Ten folds and the final fit.
+    assert {child.info.run_name: child.data.metrics["mae"] for child in children(compared["run_id"])} == {
+        name: result["mae"] for name, result in compared["models"].items()
+    }
+    assert "report.html" in [file.path for file in store.list_artifacts(compared["run_id"])]
+
+
+def test_the_registry_on_a_real_server(simulated, monkeypatch):
+    cohort, url = apneakit.read_cohort(simulated("beats")), f"http://127.0.0.1:{(port := free_port())}"
+    command = [sys.executable, "-m", "mlflow", "server", "--host", "127.0.0.1", "--port", port, "--workers", 1]
+    quiet = os.environ | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
+    with background(*command, "--backend-store-uri", "sqlite:///server.db", stderr=subprocess.DEVNULL, env=quiet):
+        wait_for(lambda: answers(f"{url}/health"), 180)
+        monkeypatch.setenv("MLFLOW_TRACKING_URI", url)
+        first = apneakit.train(cohort, "cvhr", register="heart@champion")
+        second = apneakit.train(cohort, "boosting", register="heart")
+        assert (first.registered, second.registered) == ("models:/heart@champion", "models:/heart/2")
+        assert apneakit.registered_model("models:/heart/latest").content == second.model.content
+        scored = cli("score", cohort.nights[0].recording, "--model", first.registered, "--json")
+        assert strict_json(scored.stdout)["ahi"] == apneakit.score(cohort.nights[0].recording, first.model).ahi
+        assert apneakit.compare(cohort, [first.registered]).models[first.registered].r > 0.8
+        card = Path(client(url).download_artifacts(first.run_id, "model/MLmodel", ".")).read_text()
+        assert '"name": "features"' in card
+        with pytest.raises(apneakit.InputError, match="no such model"):
+            apneakit.registered_model("models:/heart@nobody")
+    assert not Path("mlruns/mlflow.db").exists()
+
+
+def test_a_store_that_is_out_of_reach_is_one_message(simulated):
+    Path("mlruns").write_text("a file in the way")
+    with pytest.raises(apneakit.InputError, match="MLflow could not start a run"):
+        apneakit.train(simulated("beats"), "cvhr")
