@@ -31,7 +31,7 @@ class Night:
             )
         self.recording = recording
         self.sensor = recording.sensor
-        self.seconds = int(recording.seconds + 1e-6)
+        self.seconds = max(int(recording.seconds + 1e-6), 1)
         self._memo: dict[Hashable, Any] = {}
 
     def once(self, key: Hashable, compute: Callable[[], T]) -> T:
@@ -115,7 +115,7 @@ class Night:
     def gate(self, rows: Floats, *, beats: bool = False) -> tuple[Mask, dict[str, Mask]]:
         """The usable seconds of 4 Hz `rows`, and the excluded ones by reason."""
         window = usable.WINDOW_S * usable.RATE_HZ
-        padded = np.pad(rows.astype(float), [(0, 0), (0, window - rows.shape[1] % window)], constant_values=np.nan)
+        padded = np.pad(rows.astype(float), [(0, 0), (0, -rows.shape[1] % window)], constant_values=np.nan)
         gate = (usable.beats_gate if beats else usable.breathing_gate)(NumpyOps(), padded)
         excluded = {reason: mask[0, : self.seconds] > 0 for reason, mask in gate.excluded.items()}
         return gate.usable[0, : self.seconds] > 0, excluded

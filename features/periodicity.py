@@ -61,8 +61,9 @@ class PeriodicityRule(Rule):
         frames, taper = windows(level, self.segment_s, hop), np.hanning(self.segment_s)
         hz = np.fft.rfftfreq(1024)
         size = np.abs(np.fft.rfft((frames - frames.mean(axis=1, keepdims=True)) * taper, 1024)) * 2 / taper.sum()
-        peak = np.argmax(size * ((hz >= self.band_hz[0]) & (hz <= self.band_hz[1])), axis=1)
-        height, found = size[np.arange(len(size)), peak], hz[peak]
+        is_peak = (size > np.roll(size, 1, axis=1)) & (size >= np.roll(size, -1, axis=1))
+        peaks = size * is_peak * ((hz >= self.band_hz[0]) & (hz <= self.band_hz[1]))
+        height, found = peaks.max(axis=1), hz[peaks.argmax(axis=1)]
         around = np.median(size[:, hz <= 1.5 * self.band_hz[1]], axis=1)
         candidate = (height > self.min_peak_ratio * around) & (height > self.min_modulation)
         holds = candidate[1:] & candidate[:-1] & (np.abs(np.diff(np.log(np.maximum(found, 1e-9)))) < self.max_drift)

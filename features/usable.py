@@ -115,9 +115,12 @@ def _stuck(ops: Ops, x: Array, present: Array) -> tuple[Array, Array]:
     top, bottom = (ops.max(ops.where(present, side, -2.0), 1) for side in (x, 0 - x))
     at_rail = ops.max(ops.maximum((x > top - tolerance) * 1.0, (0 - x > bottom - tolerance) * 1.0), 0) * present
     short, long = lasting(ops, still, 5), lasting(ops, still, 121)
-    # Where samples repeat even during breathing, the file is coarsely quantised and an apnea may be constant.
-    moving = present * (1 - ops.repeat(widen(ops, short, 5), RATE_HZ)) * (1 - at_rail)
-    coarse = ops.sum(same * moving, 1) > 0.01 * ops.sum(moving, 1)
+    # In a coarsely quantised file an apnea may be constant. There, samples repeat even during breathing:
+    # between the rails, or on them with no small steps elsewhere.
+    moving = present * (1 - ops.repeat(widen(ops, short, 5), RATE_HZ))
+    inner, repeats = (ops.sum(same * kept, 1) / (ops.sum(kept, 1) + 1) for kept in (moving * (1 - at_rail), moving))
+    no_small_steps = ops.sum(moving * (1 - same) * (step < 500 * tolerance), 1) < 0.002 * ops.sum(moving, 1)
+    coarse = (inner > 0.01) + (repeats > 0.01) * no_small_steps
     on_rail = ops.mean(at_rail, RATE_HZ, RATE_HZ)
     flat = ops.where(coarse, ops.maximum(long, short * (on_rail > 0.9)), short)
     return flat, widen(ops, (ops.mean(on_rail * (1 - flat), 61) > 0.6) * 1.0, 61)

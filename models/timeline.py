@@ -31,6 +31,8 @@ from .trees import REPEATABLE, lightgbm_trees, sum_of_trees
 
 _SMOOTHING = np.array([0.25, 0.5, 0.25])
 _CALIBRATION_FOLDS = 3
+_HEART_REACH_S = (15, 30)
+"""The heart answers after an event. Labelling those seconds too makes scored events match labels per minute."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +112,8 @@ class Timeline(Estimator):
         graph = _table_graph(self.sensor)[0]
         out = run(graph, night.signal)
         usable = out["usable"][0]
-        labels = reference.window_labels(len(usable), WINDOW_S) if reference else np.full(len(usable), np.nan)
+        reach_s = _HEART_REACH_S if self.sensor in HEART_SENSORS else (0, 0)
+        labels = reference.window_labels(len(usable), WINDOW_S, reach_s) if reference else np.full(len(usable), np.nan)
         labels = np.where(usable > 0.5, labels, np.nan)
         copy, copy_labels = out, labels
         if reference and np.isfinite(labels).any():
@@ -124,11 +127,11 @@ class Timeline(Estimator):
         ahi = np.asarray(y, dtype=float)
         subjects = np.arange(len(X)) if groups is None else np.asarray(groups)
         self.features_ = list(_table_graph(self.sensor)[1])
-        self.booster_ = self._boost(X)
+        self.booster_ = self._boost(X, subjects)
         index = np.full(len(X), np.nan)
         for train, test in subject_folds(subjects, ahi, _CALIBRATION_FOLDS, self.seed):
             try:
-                booster = self._boost([X[at] for at in train])
+                booster = self._boost([X[at] for at in train], subjects[train])
             except InputError:  # Too few subjects to hold any out.
                 booster = self.booster_
             index[test] = [_events_per_hour(booster, X[at]) for at in test]
@@ -137,7 +140,7 @@ class Timeline(Estimator):
         self.held_out_: Floats = np.maximum(self.line_[0] * index + self.line_[1], 0)
         return self
 
-    def _boost(self, nights: Sequence[Windows]) -> lightgbm.Booster:
+    def _boost(self, nights: Sequence[Windows], subjects: Ints) -> lightgbm.Booster:
         tables = [(night.features, night.labels) for night in nights]
         tables += [(night.copy_features, night.copy_labels) for night in nights if self.augment]
         rng = np.random.default_rng(self.seed)
@@ -150,6 +153,9 @@ class Timeline(Estimator):
                 "scored events. Add subjects, and check that each scoring lines up with its recording."
             )
         rows = np.concatenate([table[0][pick] for table, pick in zip(tables, picks, strict=True)])
+        _, subject, count = np.unique(subjects, return_inverse=True, return_counts=True)
+        each = np.resize(count.mean() / count[subject], len(tables))  # Every subject weighs the same.
+        weights = np.repeat(each, [pick.sum() for pick in picks])
         settings: dict[str, Any] = REPEATABLE | {
             "objective": "binary",
             "num_leaves": self.leaves or (15 if self.sensor in HEART_SENSORS else 6),
@@ -163,7 +169,7 @@ class Timeline(Estimator):
             "monotone_constraints": [int(rises) for rises in _table_graph(self.sensor)[1].values()],
             "seed": self.seed,
         }
-        return lightgbm.train(settings, lightgbm.Dataset(rows, labels), self.trees)
+        return lightgbm.train(settings, lightgbm.Dataset(rows, labels, weight=weights), self.trees)
 
     def probability(self, night: Windows) -> Floats:
         """Of disturbed breathing, per window."""

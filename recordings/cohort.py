@@ -141,7 +141,7 @@ def read_sheets(path: Path) -> list[list[list[str]]]:
     import fastexcel
 
     with reading(path, "a spreadsheet"):
-        book = fastexcel.read_excel(path)
+        book = fastexcel.read_excel(path.read_bytes())
         sheets = [book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string") for name in book.sheet_names]
         return [[[cell or "" for cell in row] for row in sheet.to_polars().rows()] for sheet in sheets]
 

@@ -71,9 +71,10 @@ def make_cohort(
         else:
             unpaired[path] = "no single recording has this scoring's name"
     rows, warnings = [], []
-    stems = Counter(_stem(path) for path in nights)
+    titles = {path: _stem(path) if _name(path) else path.absolute().parent.name for path in nights}
+    uses = Counter(titles.values())
     for path, found in nights.items():
-        name = _stem(path) if stems[_stem(path)] == 1 else f"{path.parent.relative_to(folder).as_posix()}/{_stem(path)}"
+        name = titles[path] if uses[titles[path]] == 1 else (path.parent.relative_to(folder) / _stem(path)).as_posix()
         files = _roles({p: scorings[p] for p in paired[path]}, unpaired)
         warnings += [f"{p.name}: {note}" for p in dict.fromkeys(files.values()) for note in scorings[p].notes]
         row: dict[str, object] = {"night": name, "subject": _subject(name), "sensor": found.sensor}

@@ -22,14 +22,18 @@ class Reference:
     epoch_apnea: Mask
     notes: tuple[str, ...]
 
-    def window_labels(self, count: int, window_s: float) -> Floats:
-        """Per window, 1 for disturbed breathing, 0 for none, and NaN where nothing was scored."""
+    def window_labels(self, count: int, window_s: float, reach_s: tuple[float, float] = (0, 0)) -> Floats:
+        """Per window, 1 for disturbed breathing, 0 for none, and NaN where nothing was scored.
+
+        A scored event also marks the windows that it reaches, so many seconds before and after.
+        """
         windows = Events(np.arange(count) * window_s, np.full(count, window_s))
         if self.epochs is None:
             return np.full(count, np.nan)
         size = round(count * window_s)
         if self.events is not None:
-            apnea = windows.share_of(self.events.mask(size)) * window_s >= MIN_OVERLAP_S
+            reached = Events(self.events.onset_s - reach_s[0], self.events.duration_s + sum(reach_s))
+            apnea = windows.share_of(reached.mask(size)) * window_s >= MIN_OVERLAP_S
         else:
             apnea = windows.share_of(self.epochs[self.epoch_apnea].mask(size)) >= 0.5
         return np.where(windows.share_of(self.epochs.mask(size)) >= 0.5, apnea, np.nan)

@@ -7,6 +7,7 @@ from ..features.night import Night
 from ..features.rule import CLINICAL_CUTOFFS, SEVERITIES, severity_class
 from ..features.usable import MIN_HOURS
 from ..recordings.recording import HEART_SENSORS
+from ..recordings.scoring import Events
 from .estimate import Estimate
 from .model import Model
 
@@ -60,6 +61,12 @@ def about_signal(night: Night, found: Estimate) -> list[str]:
     if np.isfinite(found.ahi):
         if found.counted_hours < SHORT_NIGHT_HOURS:
             notes.append(f"Only {found.counted_hours:.1f} h could be analysed. Under 4 h may not represent the night.")
+        pauses = Events.where(night.excluded["flat"], 1).lasting(10, 90) if "flat" in night.excluded else Events()
+        if len(pauses) > 2 * night.recording.hours:
+            notes.append(
+                f"{len(pauses)} short, exactly constant stretches were left out as dropouts. If this device "
+                "writes a constant during apneas, the estimate is too low."
+            )
         if night.usable.mean() < 0.9:
             notes.append(f"Left out: {_exclusions(night) or 'many short dropouts'}.")
     return notes

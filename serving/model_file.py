@@ -23,7 +23,7 @@ _FIELDS = {
     "cohort": dict,
     "metrics": dict,
     "ranges": dict,
-    "graph_sha256": str,
+    "checksum": str,
 }
 
 Metadata = dict[str, Any]
@@ -52,8 +52,11 @@ def _fields(message: bytes) -> Iterator[tuple[int, bytes]]:
             raise ValueError("not a model")
 
 
-def graph_hash(content: bytes) -> str:
-    return hashlib.sha256(b"".join(value for field, value in _fields(content) if field == _GRAPH)).hexdigest()
+def checksum(content: bytes, metadata: Metadata) -> str:
+    """Of all that decides a result, so that a flipped bit cannot change one unnoticed."""
+    graph = b"".join(value for field, value in _fields(content) if field == _GRAPH)
+    decisive = [metadata.get(name) for name in ("model", "sensor", "features", "settings", "cutoffs", "interval")]
+    return hashlib.sha256(graph + json.dumps(decisive, sort_keys=True).encode()).hexdigest()
 
 
 def read_metadata(name: str, content: bytes) -> Metadata:
@@ -79,7 +82,7 @@ def read_metadata(name: str, content: bytes) -> Metadata:
     # ONNX names a tensor's external file under the key "location".
     if any(b"location" in value for field, value in fields if field != _METADATA):
         raise InputError(f"{name}: refers to data in other files, which is never read. Use the file that train wrote.")
-    if not _is_whole(metadata) or metadata["graph_sha256"] != graph_hash(content):
+    if not _is_whole(metadata) or metadata["checksum"] != checksum(content, metadata):
         raise damaged
     return metadata
 

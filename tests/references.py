@@ -78,7 +78,8 @@ def periodicity_count(x, rate):
     for start in range(0, len(curve), 150):
         segment = level[start : start + 300]
         size = np.abs(np.fft.rfft((segment - segment.mean()) * np.hanning(300), 1024)) * 2 / np.hanning(300).sum()
-        best = max(range(10, 64), key=lambda k, size=size: size[k])  # 0.009 to 0.062 Hz
+        maxima = [k for k in range(10, 64) if size[k - 1] < size[k] >= size[k + 1]]  # 0.009 to 0.062 Hz
+        best = max(maxima, key=size.__getitem__, default=512)
         found.append(best / 1024 if size[best] > max(4 * np.median(size[:96]), 0.15) else None)
 
     def holds(at):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..features.methods import RULES
+from ..features.night import Night
 from ..features.summary import definitions
 from ..models.base import Estimator
 from ..models.boosting import Boosting
@@ -19,6 +20,8 @@ from ..recordings.cohort import Cohort
 from ..recordings.errors import InputError
 from ..recordings.files import PathLike, existing
 from ..recordings.recording import HEART_SENSORS
+from ..recordings.simulator.physiology import draw_person, live_night
+from ..recordings.simulator.sensors import record
 from ..recordings.text import read_document
 from ..serving.model import LEARNED, Model, check_suits, load_model, model_names
 from .extract import SUMMARY, Extractor, NightData, estimator_rows, frozen_results
@@ -96,6 +99,8 @@ def to_fit(name: str, cohort: Cohort, settings: Settings, seed: int) -> Candidat
         raise InputError(f"{cohort.name}: {name} needs {needs}, which this cohort lacks. {way_out}")
     if name in RULES:
         _check_settings(name, settings, asdict(RULES[name]))
+        if settings:
+            _try_out(name, dict(settings), sensor)
         rule = FittedRule(name, dict(settings) or None)
         return Candidate(name, estimator_rows(rule, f"search {name} {sorted(settings.items())}"), rule)
     estimator: Estimator
@@ -131,6 +136,16 @@ def _check_settings(name: str, settings: Settings, defaults: Settings) -> None:
             raise InputError(f'{name} has no setting "{key}". It has: {", ".join(defaults)}.')
         if not _is_like(value, 8 if defaults[key] is None else defaults[key], key, whole=name not in RULES):
             raise InputError(f"{name}: {key} cannot be {value!r}. Give a value like its default, {defaults[key]!r}.")
+
+
+def _try_out(name: str, constants: dict[str, Any], sensor: str) -> None:
+    """Constants of the right type can still be impossible, such as a drop of 150%."""
+    rng = np.random.default_rng(0)
+    night = Night(record(rng, live_night(rng, draw_person(rng, 30), 0.2), sensor))
+    try:
+        RULES[name].changed(constants).measure(night)
+    except (ArithmeticError, LookupError, RuntimeError, TypeError, ValueError) as error:
+        raise InputError(f"{name} cannot work with the settings {constants}. Stay nearer its defaults.") from error
 
 
 def _is_like(value: Any, default: Any, key: str, *, whole: bool) -> bool:

@@ -15,7 +15,7 @@ from ..models.calibration import LEVEL
 from ..models.timeline import Timeline
 from ..recordings.errors import ApneakitError
 from ..recordings.recording import Floats, Ints
-from ..serving.model_file import FORMAT_VERSION, METADATA_KEY, Metadata, graph_hash
+from ..serving.model_file import FORMAT_VERSION, METADATA_KEY, Metadata, checksum
 from ..serving.runtime import run
 from .study import Study
 
@@ -59,9 +59,9 @@ def model_bytes(
             if np.isfinite(column).any()
         },
         "importances": estimator.importances(),
-        "graph_sha256": graph_hash(model.SerializeToString()),
         **facts,
     }
+    metadata["checksum"] = checksum(model.SerializeToString(), metadata)
     onnx.helper.set_model_props(model, {METADATA_KEY: json.dumps(metadata, allow_nan=False)})
     content: bytes = model.SerializeToString()
     return content

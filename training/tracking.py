@@ -5,6 +5,7 @@ import os
 import sqlite3
 import tempfile
 import time
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
@@ -32,11 +33,12 @@ def _mlflow(doing: str) -> Iterator[Any]:
     os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "2")  # By default it waits minutes for a dead server.
     os.environ.setdefault("MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR", "false")
     os.environ.setdefault("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")
-    import mlflow
-
-    logging.getLogger("mlflow").setLevel(logging.ERROR)
     try:
-        yield mlflow
+        with warnings.catch_warnings(action="ignore"):  # They are about MLflow's own code.
+            import mlflow
+
+            logging.getLogger("mlflow").setLevel(logging.ERROR)
+            yield mlflow
     except ApneakitError:
         raise
     except Exception as error:
@@ -165,7 +167,7 @@ def start_run(name: str, *, track: bool) -> Iterator[Run]:
         yield run
         status = "FINISHED"
     finally:
-        with suppress(Exception):
+        with suppress(InputError), _mlflow("end the run"):
             client.set_terminated(run.id, status)
 
 

@@ -67,9 +67,9 @@ def read_table(path: Path, text: str) -> Marks | Scoring | None:
 
 def _times(table: Table, onset: str, duration: str) -> tuple[datetime | None, Floats, Floats]:
     texts, start = [table.column(onset), table.column(duration)], None
+    if "hh_mm_ss" in onset:
+        texts[0] = _english_halves(table, texts[0])
     if any(map(is_stamp, texts[0][:5])):
-        if "hh_mm_ss" in onset:
-            texts[0] = _english_halves(table, texts[0])
         start, onsets = parse_stamps(table.name, texts[0], ordered=False)
         parsed = [(onsets, np.isnan(onsets)), *parse_numbers(table.name, texts[1:])]
         if onset in ("onset_s", "onset", "start_s") and start.year == 1900 and start.hour < 6:

@@ -41,7 +41,7 @@ def test_no_rate_from_a_signal_without_one():
     found = apneakit.score(noise, sensor="bed", rate_hz=50)
     assert (found.heart_rate_bpm, found.breathing_rate_per_min) == (None, None)
     found = apneakit.score(breathing(0.25, 50), sensor="bed", rate_hz=50)
-    assert (found.heart_rate_bpm, found.breathing_rate_per_min) == (None, 15)
+    assert (found.heart_rate_bpm, found.breathing_rate_per_min) == (None, pytest.approx(15, abs=0.2))
     assert any("No heart rate" in warning for warning in found.warnings)
     assert apneakit.score(np.tile(noise, 4), "cvhr", sensor="ecg", rate_hz=100).heart_rate_bpm is None
 

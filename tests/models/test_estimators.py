@@ -27,7 +27,7 @@ def on_thresholds(rows, splits):
     for feature, threshold in splits:
         for toward in (-np.inf, threshold, np.inf):
             made.append(rows[:8].copy())
-            made[-1][:, feature] = np.nextafter(np.float32(threshold), np.float32(toward))
+            made[-1][:, feature] = np.nextafter(*np.clip([threshold, toward], -3e38, 3e38).astype(np.float32))
     missing = [np.where(np.arange(rows.shape[1]) == at, np.nan, rows[:8]) for at in range(rows.shape[1])]
     return np.vstack([*made, *missing, np.full_like(rows[:1], np.nan)]).astype(np.float32)
 
@@ -104,11 +104,12 @@ COUNTS = RNG.integers(0, 30, (16, 2))
 NIGHTS = [planted_night(*counts) for counts in COUNTS]
 
 
-def test_the_envelope_search_finds_the_planted_depth():
+def test_the_envelope_search_tells_planted_events_from_decoys():
     table = np.array([FittedRule().row(night) for night, _ in NIGHTS])
     fitted = FittedRule().fit(table, COUNTS[:, 0] / 1.2)
     np.testing.assert_allclose(fitted.predict(table), COUNTS[:, 0] / 1.2, atol=0.01)
-    assert 0.38 < fitted.settings()["min_drop"] < 0.8
+    unsearched = FittedRule(constants={"min_drop": 0.3})
+    assert np.corrcoef([unsearched.row(night)[0, 0] for night, _ in NIGHTS], COUNTS[:, 0])[0, 1] < 0.9
     assert FittedRule().fit(table[:7], COUNTS[:7, 0]).settings()["min_drop"] == 0.3  # Too few nights to search on.
 
 

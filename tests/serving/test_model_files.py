@@ -11,7 +11,7 @@ from helpers import FORMAT_1, breathing, regular_dips, write_edf
 import apneakit
 from apneakit import InputError, load_model
 from apneakit.serving.model import model_names
-from apneakit.serving.model_file import graph_hash
+from apneakit.serving.model_file import checksum
 
 EXPECTED = json.loads((FORMAT_1 / "expected.json").read_text())
 
@@ -34,7 +34,7 @@ def altered(change):
     model = onnx.load(FORMAT_1 / "envelope.onnx")
     metadata = json.loads(model.metadata_props[0].value)
     change(model, metadata)
-    metadata["graph_sha256"] = graph_hash(model.SerializeToString())
+    metadata["checksum"] = checksum(model.SerializeToString(), metadata)
     if model.metadata_props:
         model.metadata_props[0].value = json.dumps(metadata)
     return model.SerializeToString()
@@ -58,6 +58,7 @@ def one_flipped_weight():
         (lambda: b"not a model", "damaged"),
         (lambda: (FORMAT_1 / "envelope.onnx").read_bytes()[:-40], "damaged"),
         (one_flipped_weight, "damaged"),
+        (lambda: (FORMAT_1 / "envelope.onnx").read_bytes().replace(b'"slow_s": 60', b'"slow_s": 20'), "damaged"),
         (lambda: altered(lambda _, facts: facts.pop("cutoffs")), "damaged"),
         (lambda: altered(lambda model, _: model.ClearField("metadata_props")), "did not make"),
         (lambda: altered(lambda _, facts: facts.update(format_version=2)), "Upgrade apneakit"),

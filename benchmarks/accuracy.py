@@ -1,0 +1,183 @@
+"""Regenerate every accuracy figure in the docs."""
+
+import tempfile
+from collections.abc import Sequence
+
+import numpy as np
+import wfdb
+from common import DATA, JOBS, cohort, publish, table, with_twins_joined
+
+import apneakit
+from apneakit import Comparison, compare
+from apneakit.features import Night, asleep
+from apneakit.recordings.simulator.physiology import draw_person, live_night
+from apneakit.recordings.simulator.sensors import record
+from apneakit.reports.style import number, percent, span
+from apneakit.training import metrics
+from apneakit.training.uncertainty import mean_interval
+
+PAGE = "docs/accuracy.md"
+
+
+def run(nights: apneakit.Cohort, models: Sequence[str] | None, test: apneakit.Cohort | None = None) -> Comparison:
+    return compare(nights, models, test=test, jobs=JOBS, track=False)
+
+
+def figures(found: Comparison) -> str:
+    headings = ("Model", "MAE", "95% interval", "Bias", "r", "Right class", "Minute accuracy", "Minute AUC", "Event F1")
+    rows = [
+        (
+            *(f"`{name}`", number(m.mae), span(m.mae_ci), number(m.bias), number(m.r, 2), percent(m.severity_accuracy)),
+            *(number(m.epoch_accuracy, 3), number(m.epoch_auc, 3), number(m.event_f1, 2), percent(m.interval_coverage)),
+        )
+        for name, m in found.ranked.items()
+    ]
+    columns = [column for column in zip((*headings, "In 90% interval"), *rows, strict=True) if set(column[1:]) != {"–"}]
+    first, *rest = zip(*columns, strict=True)
+    return f"{found.nights} nights of {found.subjects} subjects; {found.validation}.\n\n{table(first, rest)}"
+
+
+def real_cohorts() -> None:
+    beats, ucddb = cohort("apnea-ecg-beats/cohort"), cohort("ucddb-beats/cohort")
+    main = {
+        "belts": run(cohort("apnea-ecg-belts/cohort"), None),
+        "apnea-ecg": run(beats, None),
+        "ucddb": run(ucddb, None),
+    }
+    for name, found in main.items():
+        publish(PAGE, name, figures(found))
+    publish(
+        PAGE, "abdomen", figures(run(cohort("apnea-ecg-belts/cohort-abdomen"), ["envelope", "area-ratio", "timeline"]))
+    )
+    learning, test = (cohort(f"apnea-ecg-beats/challenge-{side}") for side in ("learning", "test"))
+    others = {
+        "Apnea-ECG, the two repeated nights' subjects joined": run(with_twins_joined(beats), ["timeline"]),
+        "Challenge learning set → test set (18 subjects are in both)": run(learning, ["timeline"], test),
+        "Apnea-ECG → UCDDB": run(beats, ["cvhr", "boosting", "timeline"], ucddb),
+        "UCDDB → Apnea-ECG": run(ucddb, ["cvhr", "boosting", "timeline"], beats),
+    }
+    rows = [
+        (
+            title,
+            f"`{name}`",
+            number(m.mae),
+            number(m.bias),
+            number(m.r, 2),
+            number(m.epoch_accuracy, 3),
+            number(m.epoch_auc, 3),
+            percent(m.interval_coverage),
+        )
+        for title, found in others.items()
+        for name, m in found.ranked.items()
+        if name != "constant"
+    ]
+    headings = ("Trained → tested", "Model", "MAE", "Bias", "r", "Minute accuracy", "Minute AUC", "In 90% interval")
+    publish(PAGE, "transfer", table(headings, rows))
+
+    def cell(found: Comparison, name: str) -> str:
+        return f"{number(found.models[name].mae)} (r {number(found.models[name].r, 2)})"
+
+    headline = [
+        (title, cell(found, f"{rule}@published"), cell(found, rule), cell(found, "boosting"), cell(found, "timeline"))
+        for (title, rule), found in zip(
+            [
+                ("8 chest belts (rule: `envelope`)", "envelope"),
+                ("70 nights of heartbeats, Apnea-ECG (`cvhr`)", "cvhr"),
+                ("25 nights of heartbeats, UCDDB (`cvhr`)", "cvhr"),
+            ],
+            main.values(),
+            strict=True,
+        )
+    ]
+    publish(
+        "README.md",
+        "accuracy",
+        table(("Real nights", "Published rule", "Fitted rule", "`boosting`", "`timeline`"), headline),
+    )
+
+
+def sleep_and_wake() -> None:
+    truths, calls = [], []
+    for row in cohort("ucddb-beats/cohort").nights:
+        night, scoring = Night(row.read()), row.scorings["hypnogram"]
+        assert scoring.stages is not None
+        epochs = scoring.stages.share_of(night.usable) > 0.5
+        epochs &= np.array(scoring.stage_labels) != "unscored"
+        truths.append(np.array(scoring.stage_labels)[epochs] != "W")
+        calls.append(scoring.stages.share_of(asleep(night))[epochs] > 0.5)
+    total, slept, found = (
+        np.array([f(x) for x in nights]) / 2 for f, nights in ((len, truths), (sum, truths), (sum, calls))
+    )
+    fixed = total * (slept.sum() - slept) / (total.sum() - total)  # The other nights' sleep efficiency.
+    kappa = metrics.class_agreement(np.concatenate(truths), np.concatenate(calls), 2).kappa
+    rows = [
+        (name, number(k, 2), number(np.abs(minutes - slept).mean(), 0), number((minutes - slept).mean(), 0))
+        for name, k, minutes in (("Our estimate", kappa, found), ("A fixed sleep efficiency", 0.0, fixed))
+    ]
+    publish(PAGE, "sleep", table(("", "Kappa per 30 s", "Error in sleep time (min)", "Bias (min)"), rows))
+
+
+def vitals() -> None:
+    rows = []
+    for path in sorted((DATA / "chest-accelerometer").glob("*.txt")):
+        paced, found = 60 / int(path.stem.split("_")[-1][0]), apneakit.score(path, sensor="imu")
+        rows.append(
+            (
+                f"Chest accelerometer, position {path.name[3]}: breathing",
+                f"{paced:g}",
+                number(found.breathing_rate_per_min),
+            )
+        )
+    for name, strap, spectrum in (("a", 96, 13.5), ("b", 99, 15.6)):
+        found = apneakit.score(DATA / f"bed-force-sensor/bed_{name}.txt", sensor="bed", rate_hz=175)
+        rows.append((f"Bed force sensor {name}: heart", str(strap), number(found.heart_rate_bpm)))
+        rows.append((f"Bed force sensor {name}: breathing", f"about {spectrum}", number(found.breathing_rate_per_min)))
+
+    marks = wfdb.rdann(str(DATA / "formats/wfdb/100"), "atr")
+    truth = marks.sample[np.isin(marks.symbol, list("NAV"))] / marks.fs
+    close = np.abs(truth[:, None] - Night(apneakit.read_recording(DATA / "formats/wfdb/100.hea")).beats_s) < 0.1
+    peaks = f"R peaks on MIT-BIH record 100, within 0.1 s: sensitivity {close.any(axis=1).mean():.2%}, precision {close.any(axis=0).mean():.2%}."
+    publish(PAGE, "vitals", f"{table(('Run', 'Reference (per min)', 'Ours (– is none given)'), rows)}\n\n{peaks}")
+
+
+def simulated() -> None:
+    rows = []
+    for sensor, models in (
+        ("bed", ["envelope", "aad", "periodicity", "two-stage", "boosting", "timeline"]),
+        ("imu", ["area-ratio@published", "area-ratio", "timeline"]),
+    ):
+        with tempfile.TemporaryDirectory() as folder:
+            found = run(apneakit.read_cohort(apneakit.simulate(sensor, 30, folder, hours=6, seed=7)), models)
+        rows += [
+            (f"simulated `{sensor}`", f"`{name}`", number(m.mae), number(m.r, 2)) for name, m in found.ranked.items()
+        ]
+    rng, readings = np.random.default_rng(7), []
+    for ahi in (2, 10, 22, 50):
+        bodies = [live_night(rng, draw_person(rng, ahi), 6) for _ in range(10)]
+        true = np.mean([len(body.events) / np.mean(np.array(body.stages) != "W") / 6 for body in bodies])
+        readings.append(
+            f"{true:.0f} as {np.mean([apneakit.score(record(rng, b, 'belt')).ahi or 0 for b in bodies]):.0f}"
+        )
+    text = f"On simulated belts (ten nights each), the bundled belt model reads a mean AHI of {', '.join(readings)}."
+    publish(PAGE, "simulated", f"{table(('30 subjects', 'Model', 'MAE', 'r'), rows)}\n\n{text}")
+
+
+def false_winners() -> None:
+    rng, rows = np.random.default_rng(7), []
+    for subjects in (8, 20, 100):
+        wins = np.zeros(2)
+        for _ in range(4000):
+            size, people = np.sqrt(rng.gamma(1.5, 15, subjects) + 1), np.arange(subjects)
+            first, second = np.abs(rng.standard_normal((2, subjects)))
+            for at, other in enumerate((second, rng.exponential(np.sqrt(2 / np.pi), subjects))):
+                low, high = mean_interval(size * (first - other), people) or (0, 0)
+                wins[at] += low > 0 or high < 0
+        rows.append((subjects, *(f"{count / 4000:.1%}" for count in wins)))
+    publish(
+        PAGE, "winners", table(("Simulated subjects", "Errors of one shape", "One model's errors heavier-tailed"), rows)
+    )
+
+
+if __name__ == "__main__":
+    for part in (sleep_and_wake, vitals, false_winners, real_cohorts, simulated):
+        part()
