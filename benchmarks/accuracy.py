@@ -1,13 +1,13 @@
 """Regenerate every accuracy figure in the docs."""
 
+import subprocess
+import sys
 import tempfile
 from collections.abc import Sequence
 
+import apneakit
 import numpy as np
 import wfdb
-from common import DATA, JOBS, cohort, publish, table, with_twins_joined
-
-import apneakit
 from apneakit import Comparison, compare
 from apneakit.features import Night, asleep
 from apneakit.recordings.simulator.physiology import draw_person, live_night
@@ -15,6 +15,7 @@ from apneakit.recordings.simulator.sensors import record
 from apneakit.reports.style import number, percent, span
 from apneakit.training import metrics
 from apneakit.training.uncertainty import mean_interval
+from common import DATA, JOBS, cohort, publish, table, with_twins_joined
 
 PAGE = "docs/accuracy.md"
 
@@ -140,6 +141,14 @@ def vitals() -> None:
     publish(PAGE, "vitals", f"{table(('Run', 'Reference (per min)', 'Ours (– is none given)'), rows)}\n\n{peaks}")
 
 
+def readme_output() -> None:
+    folder, arguments = DATA / "apnea-ecg-belts", ["score", "a03.csv", "--channel", "abdomen"]
+    done = subprocess.run(
+        [sys.executable, "-m", "apneakit", *arguments], cwd=folder, capture_output=True, text=True, check=True
+    )
+    publish("README.md", "output", f"```console\n$ apneakit {' '.join(arguments)}\n{done.stderr}{done.stdout}```")
+
+
 def simulated() -> None:
     rows = []
     for sensor, models in (
@@ -179,5 +188,5 @@ def false_winners() -> None:
 
 
 if __name__ == "__main__":
-    for part in (sleep_and_wake, vitals, false_winners, real_cohorts, simulated):
+    for part in (readme_output, sleep_and_wake, vitals, false_winners, real_cohorts, simulated):
         part()

@@ -2,12 +2,11 @@
 
 from dataclasses import replace
 
-import numpy as np
-from common import JOBS, ROOT, cohort, publish, table, with_twins_joined
-
 import apneakit
+import numpy as np
 from apneakit.reports.style import number, percent
 from apneakit.training.metrics import agreement
+from common import JOBS, ROOT, cohort, publish, table, with_twins_joined
 
 
 def build(sensor: str, parts: dict[str, apneakit.Cohort]) -> None:

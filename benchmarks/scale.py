@@ -7,12 +7,11 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import apneakit
 import httpx
 import numpy as np
 from common import DATA, publish, table
 from measure import APNEAKIT, process, resident_mb, watched
-
-import apneakit
 
 PAGE = "docs/performance.md"
 

@@ -11,19 +11,18 @@ import tempfile
 import warnings
 from pathlib import Path
 
+import apneakit
 import edfio
 import numpy as np
 import pandas as pd
 import scale
-from common import cohort, publish, table
-from measure import APNEAKIT, heap_mb, process, seconds
-from scipy import signal
-
-import apneakit
 from apneakit.features import EnvelopeRule, Night
 from apneakit.recordings.recording import Floats, runs
 from apneakit.recordings.simulator.physiology import draw_person, live_night
 from apneakit.recordings.simulator.sensors import record
+from common import cohort, publish, table
+from measure import APNEAKIT, heap_mb, process, seconds
+from scipy import signal
 
 Row = tuple[str, str, str, str, str]
 

@@ -1,6 +1,5 @@
 """Two open databases from PhysioNet, downloaded and written up as cohorts."""
 
-import os
 import re
 import shutil
 import urllib.error
@@ -103,7 +102,7 @@ def fetch(
     """
     chosen, folder = database(name), Path(out)
     require("physionet", "Downloading a database", "wfdb", "fastexcel")
-    mirror = mirror or os.environ.get("APNEAKIT_PHYSIONET_MIRROR") or "https://physionet.org/files"
+    mirror = mirror or "https://physionet.org/files"
     if not mirror.startswith(("https://", "http://")):
         raise InputError(f'The mirror "{mirror}" is no web address. Give one that starts with https://.')
     base = f"{mirror.rstrip('/')}/{name}/1.0.0"

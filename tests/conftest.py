@@ -10,10 +10,9 @@ import sys
 from functools import cache
 from pathlib import Path
 
+import apneakit
 import pytest
 from hypothesis import HealthCheck, configuration, settings
-
-import apneakit
 
 sys.path.append(str(Path(__file__).parent))  # For helpers.py.
 configuration.set_hypothesis_home_dir(Path(tempfile.gettempdir(), "apneakit-hypothesis"))

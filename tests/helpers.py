@@ -13,7 +13,6 @@ from pathlib import Path
 import edfio
 import httpx
 import numpy as np
-
 from apneakit import Recording
 from apneakit.features import Night
 

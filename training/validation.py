@@ -55,13 +55,20 @@ class HeldOut:
 def fit(template: Estimator, table: Any, ahi: Floats, people: Ints, *, tune: bool, seed: int) -> Fitted:
     """Everything that is learned, from these nights alone."""
     tried = []
-    for settings in template.tuning if tune else [{}]:
+    for settings in _trials(template) if tune else [{}]:
         estimator = _fit(clone(template).set_params(**settings), table, ahi, people)
         errors = np.abs((inner := _out_of_fold(estimator, table, ahi, people, seed)) - ahi)
         tried.append((float(np.nanmean(errors)) if np.isfinite(errors).any() else np.inf, settings, estimator, inner))
     _, _, estimator, inner = min(tried, key=lambda trial: trial[0])
     trials = [(settings, error) for error, settings, _, _ in tried] if len(tried) > 1 else []
     return Fitted(estimator, interval_half_width(inner, ahi, people), trials)
+
+
+def _trials(template: Estimator) -> list[dict[str, Any]]:
+    """The settings to try, without changing any that the user has set."""
+    defaults, given = type(template)().get_params(), template.get_params()
+    trials = [{key: value for key, value in trial.items() if given[key] == defaults[key]} for trial in template.tuning]
+    return [trial for at, trial in enumerate(trials) if trial not in trials[:at]]
 
 
 def _fit(estimator: Estimator, table: Any, ahi: Floats, people: Ints) -> Estimator:

@@ -3,11 +3,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+import apneakit
 import numpy as np
 import pytest
 from helpers import FORMAT_1, breathing, cli, regular_dips, strict_json, write, write_edf
-
-import apneakit
 
 SCORE_KEYS = "file model sensor ahi ahi_interval severity denominator recording_hours analyzed_hours events "
 SCORE_KEYS += "heart_rate_bpm breathing_rate_per_min warnings"

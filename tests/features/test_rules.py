@@ -1,15 +1,14 @@
+import apneakit
 import numpy as np
 import pytest
 import references
-from helpers import beats_from, breathing, night_of, regular_dips
-from scipy import signal, stats
-
-import apneakit
 from apneakit import Events
 from apneakit.features import AadRule, AreaRatioRule, CvhrRule, EnvelopeRule, PeriodicityRule, moments, sheet_bands
 from apneakit.recordings.simulator.physiology import draw_person, live_night
 from apneakit.recordings.simulator.sensors import ballistocardiogram, record
 from apneakit.training.metrics import matched_events
+from helpers import beats_from, breathing, night_of, regular_dips
+from scipy import signal, stats
 
 
 def body(hours=1.5):

@@ -1,10 +1,8 @@
+import apneakit
 import numpy as np
 import pytest
 import pywt
 import wfdb
-from helpers import beats_from, breathing, night_of
-
-import apneakit
 from apneakit.features import (
     Night,
     asleep,
@@ -19,6 +17,7 @@ from apneakit.features.mat import wavelet_smooth
 from apneakit.recordings.simulator.physiology import draw_person, live_night
 from apneakit.recordings.simulator.sensors import ballistocardiogram, record
 from apneakit.training.metrics import mape
+from helpers import beats_from, breathing, night_of
 
 
 def bed(bpm, per_min):

@@ -1,10 +1,6 @@
 import lightgbm
 import numpy as np
 import pytest
-from helpers import breathing, night_of
-from sklearn.base import clone
-from sklearn.model_selection import GridSearchCV, GroupKFold
-
 from apneakit import Events, InputError
 from apneakit.features import moments
 from apneakit.models import Boosting, FittedRule, Timeline, TwoStage
@@ -15,6 +11,9 @@ from apneakit.models.trees import lightgbm_trees, sum_of_trees
 from apneakit.recordings.reference import Reference
 from apneakit.serving.model_file import ahi_interval
 from apneakit.serving.runtime import run
+from helpers import breathing, night_of
+from sklearn.base import clone
+from sklearn.model_selection import GridSearchCV, GroupKFold
 
 RNG = np.random.default_rng(0)
 NAMES = ["rei", "fcv", "heart_rate_bpm", *moments.TREE_BANDS, *moments.LINE_BANDS]

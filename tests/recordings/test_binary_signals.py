@@ -1,18 +1,17 @@
 import gzip
 from pathlib import Path
 
+import apneakit
 import edfio
 import numpy as np
 import polars as pl
 import pyedflib
 import pytest
 import wfdb
-from helpers import breathing, regular_dips, write, write_edf
-
-import apneakit
 from apneakit import InputError, read_recording
 from apneakit.recordings import limits
 from apneakit.recordings.signals.wfdb import read_annotations
+from helpers import breathing, regular_dips, write, write_edf
 
 X = breathing(0.05)
 

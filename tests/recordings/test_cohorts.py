@@ -2,17 +2,16 @@ import csv
 import datetime as dt
 from pathlib import Path
 
+import apneakit
 import edfio
 import numpy as np
 import polars as pl
 import pytest
-from helpers import breathing, write, write_edf
-from samples import SCORINGS
-
-import apneakit
 from apneakit import InputError, make_cohort, read_cohort, read_scoring
 from apneakit.recordings.files import csv_text, write_atomic
 from apneakit.recordings.reference import align
+from helpers import breathing, write, write_edf
+from samples import SCORINGS
 
 HEADER = "night,subject,sensor,recording"
 EVENTS = "onset_s,duration_s,label\n" + "".join(f"{100 * at},20,Apnea\n" for at in range(1, 16))

@@ -3,6 +3,7 @@
 from contextlib import suppress
 from pathlib import Path
 
+import apneakit
 import edfio
 import numpy as np
 import polars as pl
@@ -12,8 +13,6 @@ from helpers import FORMAT_1, breathing, write_edf
 from hypothesis import given
 from hypothesis import strategies as st
 from samples import SCORINGS
-
-import apneakit
 
 X = breathing(0.01).round(3)
 TEXTS = {

@@ -8,10 +8,9 @@ import numpy as np
 import polars as pl
 import pytest
 import wfdb
+from apneakit import InputError, fetch, read_cohort
 from helpers import breathing, cli, http_server, write, write_edf
 from samples import SCORINGS
-
-from apneakit import InputError, fetch, read_cohort
 
 
 @pytest.fixture

@@ -5,11 +5,10 @@ import edfio
 import numpy as np
 import pytest
 import wfdb
-from helpers import write
-from samples import SCORINGS
-
 from apneakit import InputError, read_scoring
 from apneakit.recordings.reference import align
+from helpers import write
+from samples import SCORINGS
 
 START = datetime(2031, 3, 9, 23, 59)
 

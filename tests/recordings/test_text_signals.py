@@ -4,9 +4,8 @@ from datetime import datetime, timedelta
 import numpy as np
 import polars as pl
 import pytest
-from helpers import write
-
 from apneakit import InputError, read_recording
+from helpers import write
 
 T = np.arange(800) / 4
 X = np.round(1500 * np.sin(T) + 0.37, 2)

@@ -4,12 +4,11 @@ from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree
 
+import apneakit
 import numpy as np
 import pytest
-from helpers import FORMAT_1, beats_from, breathing, open_page, regular_dips
-
-import apneakit
 from apneakit.serving.runtime import open_session
+from helpers import FORMAT_1, beats_from, breathing, open_page, regular_dips
 
 NASTY = "=cmd|'<script>alert(1)</script><img src=x> $\\frac$ 夜" + "x" * 80
 

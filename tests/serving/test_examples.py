@@ -8,12 +8,11 @@ import subprocess
 import sys
 from http.server import SimpleHTTPRequestHandler
 
+import apneakit
 import numpy as np
 import pytest
-from helpers import FORMAT_1, ROOT, http_server, night_of, open_page, write
-
-import apneakit
 from apneakit.features import Night
+from helpers import FORMAT_1, ROOT, http_server, night_of, open_page, write
 
 EXAMPLES, BUNDLED = ROOT / "examples", ROOT / "serving" / "bundled"
 

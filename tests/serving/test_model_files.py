@@ -3,15 +3,14 @@ import subprocess
 import sys
 from pathlib import Path
 
+import apneakit
 import numpy as np
 import onnx
 import pytest
-from helpers import FORMAT_1, breathing, regular_dips, write_edf
-
-import apneakit
 from apneakit import InputError, load_model
 from apneakit.serving.model import model_names
 from apneakit.serving.model_file import checksum
+from helpers import FORMAT_1, breathing, regular_dips, write_edf
 
 EXPECTED = json.loads((FORMAT_1 / "expected.json").read_text())
 

@@ -9,9 +9,12 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
+import apneakit
 import httpx
 import pytest
 import uvicorn
+from apneakit.reports.night import night_html
+from apneakit.serving import service
 from helpers import (
     FORMAT_1,
     answers,
@@ -24,10 +27,6 @@ from helpers import (
     wait_for,
     write_edf,
 )
-
-import apneakit
-from apneakit.reports.night import night_html
-from apneakit.serving import service
 
 BED = FORMAT_1 / "bed.edf"
 MODELS = {"rule": apneakit.load_model("envelope"), "trees": apneakit.load_model(FORMAT_1 / "timeline.onnx")}

@@ -1,14 +1,13 @@
 """A dead sensor never reads as normal, a dropout is no apnea, and units change nothing."""
 
+import apneakit
 import numpy as np
 import pytest
+from apneakit.serving.runtime import run
 from helpers import beats_from, breathing, night_of, regular_dips
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import signal
-
-import apneakit
-from apneakit.serving.runtime import run
 
 MODELS = ["timeline", "envelope", "area-ratio", "periodicity", "aad"]
 RNG = np.random.default_rng(0)

@@ -3,9 +3,8 @@ import subprocess
 import sys
 from contextlib import ExitStack
 
-from helpers import background, cli, free_port, wait_for
-
 import apneakit
+from helpers import background, cli, free_port, wait_for
 
 
 def test_a_dask_cluster_gives_the_local_results_even_when_a_worker_is_lost(simulated, monkeypatch, tmp_path):

@@ -1,9 +1,8 @@
 """Every method, for every sensor that it suits, through train, its file, score and compare."""
 
+import apneakit
 import numpy as np
 import pytest
-
-import apneakit
 from apneakit.features.methods import RULES
 from apneakit.recordings.recording import SENSORS
 from apneakit.serving.model import model_names

@@ -1,11 +1,10 @@
 import numpy as np
 import pytest
-from scipy import stats
-from sklearn import metrics as sk
-
 from apneakit import Events
 from apneakit.training import metrics
 from apneakit.training.uncertainty import compare_pairs, mean_interval
+from scipy import stats
+from sklearn import metrics as sk
 
 RNG = np.random.default_rng(0)
 

@@ -4,10 +4,9 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import apneakit
 import pytest
 from helpers import answers, background, cli, free_port, strict_json, wait_for
-
-import apneakit
 
 
 def client(uri):

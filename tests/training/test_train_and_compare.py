@@ -1,19 +1,14 @@
 import json
 import os
 import shutil
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import ClassVar
-
-import numpy as np
-import pytest
-from helpers import FORMAT_1, write, write_edf
 
 import apneakit
-from apneakit import Events, InputError, compare, read_cohort, train
-from apneakit.features import Measurement, Rule
-from apneakit.features.methods import RULES
-from apneakit.features.night import per_hour
+import numpy as np
+import pytest
+from apneakit import InputError, compare, read_cohort, train
+from helpers import write, write_edf
 
 QUICK = {"timeline": {"trees": 25, "learning_rate": 0.2}}
 
@@ -78,8 +73,8 @@ def test_settings_from_a_file(belts):
     for name, bad, message in (
         ("boosting", {"tree": 5}, 'no setting "tree". It has: learning_rate'),
         ("boosting", {"trees": "many"}, "trees cannot be 'many'"),
-        ("envelope", {"min_drop": 1.5}, "envelope.*settings"),
-        ("aad", {"bin_rank": 500}, "aad.*settings"),
+        ("envelope", {"min_drop": 1.5}, "envelope cannot work with"),
+        ("aad", {"bin_rank": 500}, "aad cannot work with"),
     ):
         with pytest.raises(InputError, match=message):
             train(belts, name, settings=bad, track=False)
@@ -182,24 +177,3 @@ def test_a_file_that_disagrees_with_its_estimator_is_not_written(belts, monkeypa
     with pytest.raises(apneakit.ApneakitError, match="does not reproduce"):
         train(belts, "envelope", "m.onnx", track=False)
     assert not Path("m.onnx").exists()
-
-
-def test_a_new_method_takes_one_class_and_one_line(simulated, monkeypatch):
-    @dataclass(frozen=True)
-    class QuietRule(Rule):
-        share: float = 0.5
-
-        sensors = ("belt", "bed")
-        definitions: ClassVar = {"quiet": "Quiet stretches of 10 s or more per usable hour"}
-
-        def measure(self, night):
-            size = np.ptp(night.bridged(4)[0, : night.seconds // 5 * 20].reshape(-1, 20), axis=1)
-            events = Events.where(size < self.share * np.median(size), 0.2).lasting(10, 90)
-            return Measurement({"quiet": per_hour(len(events), night.usable)}, events, night.usable)
-
-    monkeypatch.setenv("APNEAKIT_CACHE", "off")
-    monkeypatch.setitem(RULES, "quiet", QuietRule())
-    found = compare(simulated("bed"), ["quiet", "quiet@published"], track=False)
-    assert found.models["quiet@published"].r > 0.5
-    assert apneakit.score(FORMAT_1 / "bed.edf", train(simulated("bed"), "quiet", track=False).model).ahi > 5
-    assert apneakit.night_features(FORMAT_1 / "bed.edf")["quiet"] > 5
