@@ -137,7 +137,8 @@ def vitals() -> None:
     marks = wfdb.rdann(str(DATA / "formats/wfdb/100"), "atr")
     truth = marks.sample[np.isin(marks.symbol, list("NAV"))] / marks.fs
     close = np.abs(truth[:, None] - Night(apneakit.read_recording(DATA / "formats/wfdb/100.hea")).beats_s) < 0.1
-    peaks = f"R peaks on MIT-BIH record 100, within 0.1 s: sensitivity {close.any(axis=1).mean():.2%}, precision {close.any(axis=0).mean():.2%}."
+    found_share, right_share = close.any(axis=1).mean(), close.any(axis=0).mean()
+    peaks = f"R peaks on MIT-BIH record 100, within 0.1 s: sensitivity {found_share:.2%}, precision {right_share:.2%}."
     publish(PAGE, "vitals", f"{table(('Run', 'Reference (per min)', 'Ours (– is none given)'), rows)}\n\n{peaks}")
 
 

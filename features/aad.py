@@ -27,9 +27,10 @@ class AadRule(Rule):
     Where the paper is silent or we depart from it:
 
     - The breathing signal is the 0.01–0.4 Hz band at 10 Hz. Motion is left in, as in the paper.
-    - The histogram has 100 bins from 0 to the largest AAD, and a bin's AAD is its centre.
+    - The histogram has 100 bins from 0 to the 99th percentile, so that one jolt cannot stretch them,
+      and a bin's AAD is its centre.
       Of bins that are equally full, the lower one ranks first.
-    - The paper has no index. Ours is runs of apneic windows per usable hour.
+    - The paper has no index. Ours is runs of apneic windows per hour of usable windows.
     - Both constants are searched together. Without scored events, the search is for correlation with AHI.
     """
 
@@ -51,7 +52,7 @@ class AadRule(Rule):
         def ranked() -> Floats:
             frames = windows(self._breathing(night), mat.WINDOW_S * RATE_HZ, mat.HOP_S * RATE_HZ)
             aad = average_absolute_deviation(frames)[_whole(night, mat.WINDOW_S, mat.HOP_S)]
-            counts, edges = np.histogram(aad, self.bins, (0, aad.max(initial=1e-30)))
+            counts, edges = np.histogram(aad, self.bins, (0, np.quantile(aad, 0.99) + 1e-30 if len(aad) else 1))
             centres: Floats = (edges[:-1] + edges[1:]) / 2
             return centres[np.argsort(-counts, kind="stable")]
 
@@ -80,7 +81,10 @@ class AadRule(Rule):
             {"Contrast": contrast, "Threshold": np.full(len(contrast), self.fraction * self.threshold(night))},
             f"A {self.window_s} s window is called when one third of it varies more than the others by the threshold.",
         )
-        return Measurement({"aad_runs": per_hour(len(events), night.usable)}, events, night.usable, evidence)
+        # A run is seen to begin only where the window before it was judged too.
+        paired = np.isfinite(contrast[:-1] + contrast[1:])
+        judged = Events.where(paired, 1 / hop_s).mask(night.seconds)
+        return Measurement({"aad_runs": per_hour(int(paired[starts].sum()), judged)}, events, judged, evidence)
 
     def grid(self) -> list[dict[str, Any]]:
         return [{"bin_rank": rank, "fraction": step / 20} for rank in range(2, 17) for step in range(4, 20)]

@@ -9,7 +9,7 @@ from ..recordings.recording import Floats, Mask, runs
 from ..recordings.scoring import Events
 from .dsp import bandpass, moving_max, moving_mean, odd_size
 from .night import BREATHING_RATE_HZ as RATE_HZ
-from .night import Night, hours, inside, per_hour
+from .night import Night, event_rate, hours, inside
 from .rule import CLINICAL_CUTOFFS, Cutoffs, Evidence, Measurement, Rule
 from .vitals import breathing_rate
 
@@ -27,7 +27,9 @@ class AreaRatioRule(Rule):
     - A drop lasts from where the fast trend crosses below the slow one to where it crosses back.
     - A single channel needs no norm, and so no second filter.
     - The norm doubles the breathing frequency, which leaves the band above 21 breaths a minute: we warn.
-    - RES is never below 0. Without a working gyroscope, the accelerometer's REI stands in for it.
+    - RES is never below 0. Without a working gyroscope, the accelerometer's REI is given instead, with the
+      clinical cutoffs, since the paper's are for RES. So is a belt's or a bed's.
+    - The paper fits to the AHI per hour of recording. We fit to the cohort's, which is usually per hour of sleep.
     - The paper has no cutoff for mild apnea, so we use the clinical 5.
     - Unusable stretches leave both the count and the recording time.
     """
@@ -46,7 +48,7 @@ class AreaRatioRule(Rule):
     }
     cutoffs = (5.0, 10.0, 20.0)
     fits_cutoffs = True
-    caveat = "The paper gives no cutoff between normal and mild, so the clinical 5 is used."
+    caveat = "The paper's cutoffs are for RES, and for moderate and severe only. Elsewhere the clinical ones are used."
 
     def trends(self, night: Night, first_axis: int) -> tuple[Floats, Floats]:
         def compute() -> tuple[Floats, Floats]:
@@ -67,10 +69,10 @@ class AreaRatioRule(Rule):
     def measure(self, night: Night) -> Measurement:
         fast, slow = self.trends(night, _ACCELEROMETER)
         events = inside(self.detect(fast, slow), night.usable)
-        indices, notes = {"area_rei": per_hour(len(events), night.usable)}, []
+        indices, notes = {"area_rei": event_rate(events, night.usable)}, []
         if (turning := _usable_gyroscope(night)) is not None:
             turns = inside(self.detect(*self.trends(night, _GYROSCOPE)), turning)
-            indices["area_rei_gyroscope"] = per_hour(len(turns), turning)
+            indices["area_rei_gyroscope"] = event_rate(turns, turning)
         elif night.sensor == "imu":
             notes.append("Without a working gyroscope, RES is not available: only the accelerometer's REI is.")
         if night.sensor == "imu" and len(night.signal) > 1 and (breathing_rate(night).typical or 0) > 21:

@@ -9,7 +9,7 @@ from ..recordings.recording import Floats, Ints, Mask
 from ..recordings.scoring import Events
 from .dsp import fill_gaps, moving_percentile, odd_size
 from .envelope import EnvelopeRule
-from .night import Night, inside, per_hour
+from .night import Night, event_rate, inside
 from .rule import Evidence, Measurement, Rule
 
 RATE_HZ = 2
@@ -98,7 +98,7 @@ class CvhrRule(Rule):
             "resembles its neighbours and recurs evenly.",
         )
         notes = () if usable.any() or night.sensor != "bed" else ("No usable heartbeat was found in the bed signal.",)
-        return Measurement({"fcv": per_hour(len(events), usable)}, events, usable, evidence, notes)
+        return Measurement({"fcv": event_rate(events, usable)}, events, usable, evidence, notes)
 
 
 @dataclass(frozen=True)

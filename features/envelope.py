@@ -11,7 +11,7 @@ from ..recordings.scoring import Events
 from . import bcg
 from .dsp import bandpass, moving_percentile, odd_size
 from .night import BREATHING_RATE_HZ as RATE_HZ
-from .night import Night, inside, per_hour
+from .night import Night, event_rate, inside, per_hour, weights
 from .rule import Evidence, Measurement, Rule
 
 BANDS_HZ = {"breathing": (0.08, 0.5), "movement": (2.0, 3.0), "ballistocardiogram": bcg.BAND_HZ}
@@ -35,6 +35,7 @@ class EnvelopeRule(Rule):
     - Windows are centred and mirrored at the edges, and a percentile is the sample of the nearest rank.
     - Magnitudes get a floor of a millionth of their mean, for ln 0.
     - Unusable stretches leave both the count and the recording time.
+    - The paper fits to the AHI per hour of recording. We fit to the cohort's, which is usually per hour of sleep.
     - The search spans drops of 10–70%, lower limits of 10–30 s and upper limits up to 120 s.
     """
 
@@ -75,14 +76,16 @@ class EnvelopeRule(Rule):
             f"An event is called while the fast envelope (the size of single breaths) stays {self.min_drop:.0%} below "
             f"the slow one (their recent best) for {self.duration_s[0]:g} to {self.duration_s[1]:g} seconds.",
         )
-        return Measurement({"rei": per_hour(len(events), night.usable)}, events, night.usable, evidence)
+        return Measurement({"rei": event_rate(events, night.usable)}, events, night.usable, evidence)
 
     def grid(self) -> list[dict[str, Any]]:
         return [{"min_drop": drop, "duration_s": limits} for drop in _DROPS for limits in _DURATIONS_S]
 
     def search(self, night: Night) -> Floats:
         low, high = np.array(_DURATIONS_S).T[:, :, None]
-        lengths = (self.dips(night, drop).duration_s for drop in _DROPS)
-        counts = np.concatenate([((seconds >= low) & (seconds <= high)).sum(axis=1) for seconds in lengths])
+        found = (self.dips(night, drop) for drop in _DROPS)
+        counts = np.concatenate(
+            [((d.duration_s >= low) & (d.duration_s <= high)) @ weights(d, night.usable) for d in found]
+        )
         rates: Floats = counts[:, None] * per_hour(1, night.usable)
         return rates

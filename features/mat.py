@@ -1,6 +1,7 @@
 """Sadek et al. 2020, fibre-optic mat: motion and out-of-bed states, and the paper's own vital signs.
 
-All work on 30 s windows every 15 s. The filter constants are from the authors' other work.
+All work on 30 s windows every 15 s, and a rate is NaN unless its window is clean by the default gate.
+The filter constants are from the authors' other work.
 `score` takes its vitals from `vitals.py` instead, because the wavelet method doubles slow heart rates.
 """
 
@@ -73,23 +74,23 @@ def mat_heart_rates(signal: Floats, rate_hz: float) -> Floats:
     """Beats a minute per window: 2.5–5 Hz Chebyshev I, then the peaks of the level-4 smooth at 50 Hz."""
     from scipy.signal import cheby1, sosfiltfilt
 
-    signal = resample(signal, rate_hz, _RATE_HZ)
+    clean = bed_states(signal := resample(signal, rate_hz, _RATE_HZ), _RATE_HZ).clean
     for order, edge_hz, kind in ((2, 2.5, "highpass"), (4, 5.0, "lowpass")):
         signal = sosfiltfilt(cheby1(order, 0.5, edge_hz, kind, fs=_RATE_HZ, output="sos"), signal)
     frames = windows(wavelet_smooth(signal), WINDOW_S * _RATE_HZ, HOP_S * _RATE_HZ)
-    return np.array([_per_minute(local_maxima(frame) / _RATE_HZ) for frame in frames])
+    return np.where(clean, [_per_minute(local_maxima(frame) / _RATE_HZ) for frame in frames], np.nan)
 
 
 def mat_breathing_rates(signal: Floats, rate_hz: float) -> Floats:
     """Breaths a minute per window: 0.01–0.4 Hz, a cubic detrend, Savitzky–Golay (11, 3), then peaks."""
     from scipy.signal import savgol_filter
 
-    breathing = mat_breathing(resample(signal, rate_hz, _RATE_HZ), _RATE_HZ)
+    breathing = mat_breathing(signal := resample(signal, rate_hz, _RATE_HZ), _RATE_HZ)
     times, rates = np.arange(WINDOW_S * _RATE_HZ) / _RATE_HZ, []
     for frame in windows(breathing, len(times), HOP_S * _RATE_HZ):
         smooth = savgol_filter(frame - np.polyval(np.polyfit(times, frame, 3), times), 11, 3)
         rates.append(_per_minute(times[local_maxima(smooth)]))
-    return np.array(rates)
+    return np.where(bed_states(signal, _RATE_HZ).clean, rates, np.nan)
 
 
 def _per_minute(peaks_s: Floats) -> float:

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..recordings.errors import InputError
-from ..recordings.recording import HEART_SENSORS, Floats, Mask, Recording
+from ..recordings.recording import HEART_SENSORS, Floats, Mask, Recording, runs
 from ..recordings.scoring import Events
 from . import bcg, usable
 from .dsp import fill_gaps, resample
@@ -17,6 +17,7 @@ from .ops import NumpyOps
 
 BREATHING_RATE_HZ = 10
 _MIN_ECG_HZ = 64
+_WILD = 1e30
 T = TypeVar("T")
 
 
@@ -46,12 +47,16 @@ class Night:
         """A row per axis (a bed's cells summed) around zero, with gaps of up to a second bridged."""
         samples, rate = self.recording.samples, self.recording.rate_hz or 1.0
         if self.sensor == "bed" and len(samples) > 1:
-            samples = samples.sum(axis=0, keepdims=True)
+            with np.errstate(all="ignore"):
+                samples = samples.sum(axis=0, keepdims=True, dtype=float)
         rows = []
         for row in samples:
-            probe = row[:: len(row) // 2000 + 1]
-            row = np.subtract(row, np.median(kept) if len(kept := probe[np.isfinite(probe)]) else 0, dtype=float)
-            row[np.isinf(row)] = np.nan
+            probe = row[:: len(row) // 2000 + 1].astype(float)
+            probe = kept if len(kept := probe[np.abs(probe) < _WILD]) else np.zeros(1)
+            row = np.subtract(row, centre := np.median(probe), dtype=float)
+            limit = min(1e6 * np.quantile(np.abs(probe - centre), 0.99) or _WILD, _WILD)
+            if np.fmax.reduce(row) > limit or np.fmin.reduce(row) < -limit:  # A logger's mark for "no value".
+                row[np.abs(row) > limit] = np.nan
             row = fill_gaps(row, round(rate))
             rows.append(resample(row, rate, bcg.RATE_HZ) if self.sensor == "bed" and rate > bcg.RATE_HZ else row)
         return rows, min(rate, bcg.RATE_HZ) if self.sensor == "bed" else rate
@@ -164,3 +169,22 @@ def hours(seconds: Mask) -> float:
 def per_hour(count: float, seconds: Mask) -> float:
     """NaN where there is too little signal for an index."""
     return count / hours(seconds) if hours(seconds) >= usable.MIN_HOURS else float("nan")
+
+
+def weights(events: Events, seconds: Mask) -> Floats:
+    """How many events each one `inside` the marked seconds stands for.
+
+    One that touches a dropout is not counted, which is likelier the longer it is. So each is set against
+    the time in which an event of its length could have been seen whole.
+    """
+    starts, stops = runs(seconds)
+    lengths = np.sort(stops - starts)[:-1]  # A night with no dropout loses nothing.
+    shorter = np.searchsorted(lengths, events.duration_s)
+    lost = np.r_[0, np.cumsum(lengths)][shorter] + events.duration_s * (len(lengths) - shorter)
+    found: Floats = 1 / (1 - lost / max(np.count_nonzero(seconds), 1))
+    return found
+
+
+def event_rate(events: Events, seconds: Mask) -> float:
+    """Per marked hour, of events that lie `inside` those hours."""
+    return per_hour(float(weights(events, seconds).sum()), seconds)

@@ -6,11 +6,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..recordings.recording import Floats, Mask
+from ..recordings.recording import Floats
 from ..recordings.scoring import Events
-from .dsp import bandpass, local_maxima, moving_max, moving_mean, odd_size, windows
+from .dsp import bandpass, fill_gaps, local_maxima, moving_max, moving_mean, odd_size, windows
 from .night import BREATHING_RATE_HZ as RATE_HZ
-from .night import Night, inside, per_hour
+from .night import Night, inside, per_hour, weights
 from .rule import Evidence, Measurement, Rule
 from .sleep import asleep
 
@@ -88,10 +88,11 @@ class PeriodicityRule(Rule):
 
     def measure(self, night: Night) -> Measurement:
         envelope, hop = self.envelope(night), self.segment_s // 2
+        envelope = np.maximum(fill_gaps(np.where(night.usable, envelope, np.nan)), 1e-30)
         events = inside(self.time_path(envelope), night.usable)
-        whole = _per_segment(night.usable, hop)
-        by_frequency = self.frequency_path(envelope) * hop * whole
-        counts = np.maximum(by_frequency, np.bincount(events.onset_s.astype(int) // hop, minlength=len(whole)))
+        usable_s = np.add.reduceat(night.usable * 1.0, np.arange(0, night.seconds, hop))
+        by_time = np.bincount(events.onset_s.astype(int) // hop, weights(events, night.usable), len(usable_s))
+        counts = np.maximum(self.frequency_path(envelope) * usable_s, by_time)
         sleep = asleep(night) | (np.repeat(counts > 0, hop)[: night.seconds] & night.usable)
         evidence = Evidence(
             "Breath size (sensor units)",
@@ -101,7 +102,3 @@ class PeriodicityRule(Rule):
             "of such dips. Stretches with a steady rhythm in the spectrum add to the count without being marked.",
         )
         return Measurement({"periodic_index": per_hour(counts.sum(), sleep)}, events, sleep, evidence)
-
-
-def _per_segment(seconds: Mask, size: int) -> Mask:
-    return np.asarray(np.pad(seconds, (0, -len(seconds) % size)).reshape(-1, size).all(axis=1))

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.optimize import nnls
 
 from ..features.methods import RULES
 from ..features.night import Night
@@ -18,6 +19,8 @@ from .graph import Graph, Node
 
 class FittedRule(NightEstimator):
     """Each row of `X` comes from `row`: the rule's indices at every point of its search.
+
+    The line never falls, so that more events cannot mean a lower AHI.
 
     Args:
         rule: A name in the table of rules.
@@ -56,7 +59,7 @@ class FittedRule(NightEstimator):
         self.rule_ = rule.changed(grid[self.point_])
         self.features_ = [list(rule.definitions)[at] for at in self.columns_]
         chosen = indices[:, self.point_]
-        self.weights_ = np.linalg.lstsq(chosen - chosen.mean(axis=0), ahi - ahi.mean())[0].astype(np.float32)
+        self.weights_ = nnls(chosen - chosen.mean(axis=0), ahi - ahi.mean())[0].astype(np.float32)
         self.intercept_ = float(ahi.mean() - chosen.mean(axis=0) @ self.weights_)
         self.cutoffs_ = roc_cutoffs(self.predict_inputs(chosen), ahi) if rule.fits_cutoffs else CLINICAL_CUTOFFS
         return self

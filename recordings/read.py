@@ -1,5 +1,6 @@
 """From a path to a recording, whatever the format."""
 
+import hashlib
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -65,7 +66,12 @@ def open_source(path: Path, rate_hz: float | None) -> Source:
 
 def recording_hash(source: PathLike) -> str:
     """Changes whenever a file that the recording is read from changes."""
-    return content_hash(p for path in parts_of(source) for p in (path, *wfdb.companions(path)))
+    parts = parts_of(source)
+    content = content_hash(p for path in parts for p in (path, *wfdb.companions(path)))
+    # The names of a night's parts may give their times.
+    return (
+        content if len(parts) == 1 else hashlib.sha256(repr([content, *(p.name for p in parts)]).encode()).hexdigest()
+    )
 
 
 def _read_part(

@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 
 from ..recordings.files import PathLike, csv_text, write_atomic
 from ..recordings.recording import Floats
-from ..training.candidates import BASELINE
 from ..training.compare import Comparison
 from ..training.tracking import Run
 from ..training.train import predictions_csv
+from ..training.validation import BASELINE
 from . import comparison_figures as draw
 from .style import drawing, render, svg
 

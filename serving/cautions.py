@@ -33,9 +33,7 @@ def excluded_hours(night: Night) -> dict[str, float]:
 
 def _exclusions(night: Night) -> str:
     hours = excluded_hours(night)
-    return "; ".join(
-        f"{h:.1f} h of {REASONS[reason]}" for reason, h in hours.items() if h >= 0.05 and reason != "margins"
-    )
+    return "; ".join(f"{h:.1f} h of {REASONS[reason]}" for reason, h in hours.items() if h >= 0.05)
 
 
 def no_index_reason(night: Night, found: Estimate) -> str:
@@ -67,8 +65,8 @@ def about_signal(night: Night, found: Estimate) -> list[str]:
                 f"{len(pauses)} short, exactly constant stretches were left out as dropouts. If this device "
                 "writes a constant during apneas, the estimate is too low."
             )
-        if night.usable.mean() < 0.9:
-            notes.append(f"Left out: {_exclusions(night) or 'many short dropouts'}.")
+        if night.usable.mean() < 0.95:
+            notes.append(f"Left out: {_exclusions(night) or 'several short stretches'}.")
     return notes
 
 
@@ -81,6 +79,8 @@ def about_model(model: Model, found: Estimate) -> list[str]:
         notes.append("This model was trained on simulated nights, so its result says nothing about a real person.")
     if np.isnan(found.ahi):
         return notes
+    if (model.metadata["metrics"].get("r") or 1) < 0.5:
+        notes.append(f"In testing, this model barely followed the AHI (r {model.metadata['metrics']['r']:.2f}).")
     if cohort["ahi_range"] is None:
         notes.append("This model was trained without any night's AHI, so this is its uncalibrated event count.")
     else:

@@ -98,6 +98,7 @@ def _is_whole(metadata: Metadata) -> bool:
             and metadata["sensor"] in SENSORS
             and all(isinstance(feature, str) for feature in metadata["features"])
             and numbers(metadata["cutoffs"], 3)
+            and numbers(metadata["metrics"].values(), len(metadata["metrics"]))
             and all(numbers(limits, 2) for limits in metadata["ranges"].values())
             and (interval is None or numbers([interval["half_width"]], 1))
             and numbers(cohort["nights_by_severity"], 4)

@@ -50,7 +50,7 @@ def aad_windows(x, rate, window_s):
 
     seconds = len(x) // rate
     values = [aad(start, 30) for start in range(0, seconds - 29, 15)]
-    counts, edges = np.histogram(values, 100, (0, max(values)))
+    counts, edges = np.histogram(values, 100, (0, np.percentile(values, 99)))
     sixth = sorted(range(100), key=lambda at: -counts[at])[5]
     threshold, called = (edges[sixth] + edges[sixth + 1]) / 2, []
     for start in range(0, seconds - window_s + 1, window_s // 2):

@@ -51,7 +51,8 @@ H.Mixed;12;3/10/2031 12:00:15 AM;3
 <ScoringData><Events><Event Family="Respiratory" Type="MixedApnea" Start="48" Duration="17"/>
 <Event Family="Respiratory" Type="Hypopnea" Start="75" Duration="12"/>
 <Event Family="SpO2" Type="RelativeDesaturation" Start="80" Duration="9"/></Events>
-<StagingData><MachineStaging><NeuroAdultAASMStaging><Stage Type="REM" Start="0"/></NeuroAdultAASMStaging></MachineStaging>
+<StagingData><MachineStaging><NeuroAdultAASMStaging><Stage Type="REM" Start="0"/></NeuroAdultAASMStaging>
+</MachineStaging>
 <UserStaging><NeuroRKStaging><Stage Type="Wake" Start="0"/><Stage Type="NonREM2" Start="30"/></NeuroRKStaging>
 </UserStaging></StagingData></ScoringData></PatientStudy>""",
     "RemLogic text": """RemLogic Event Export
@@ -88,5 +89,6 @@ Signal Type: Impuls
 00:00:15  HYP-O     PB      12                       -     +
 00:09:55  POSSIBLE           8       91.3    2.2     -     -
 \x1a""",
-    "BIDS events.tsv": "onset\tduration\ttrial_type\n30\t60\tN2\n48\t17\tMixed apnea\n75\t12\tHypopnea\n88\tn/a\tArousal\n",
+    "BIDS events.tsv": "onset\tduration\ttrial_type\n"
+    "30\t60\tN2\n48\t17\tMixed apnea\n75\t12\tHypopnea\n88\tn/a\tArousal\n",
 }

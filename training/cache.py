@@ -6,6 +6,7 @@ import os
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
+from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
@@ -27,11 +28,15 @@ def cache_folder() -> Path | None:
 
 @cache
 def code_version() -> str:
-    """Changes with any source file that a feature passes through."""
+    """Changes with any source file or library that a feature passes through."""
     root = Path(__file__).parents[1]
     folders = ("recordings", "features", "serving", "models")
     files = [file for folder in folders for file in sorted((root / folder).rglob("*.py"))]
-    return content_hash([*files, root / "training" / "extract.py"])
+    libraries = []
+    for name in ("edfio", "numpy", "onnxruntime", "polars", "scipy", "sleepecg", "wfdb"):
+        with suppress(PackageNotFoundError):
+            libraries.append(version(name))
+    return f"{content_hash([*files, *(root / 'training' / name for name in ('extract.py', 'batch.py'))])} {libraries}"
 
 
 def cached(folder: Path | None, key: str, compute: Callable[[], Arrays]) -> tuple[Arrays, bool]:

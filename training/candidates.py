@@ -12,7 +12,6 @@ from ..features.night import Night
 from ..features.summary import definitions
 from ..models.base import Estimator
 from ..models.boosting import Boosting
-from ..models.constant import Constant
 from ..models.fitted_rule import FittedRule
 from ..models.timeline import Timeline, Windows
 from ..models.two_stage import TwoStage
@@ -27,7 +26,6 @@ from ..serving.model import LEARNED, Model, check_suits, load_model, model_names
 from .extract import SUMMARY, Extractor, NightData, estimator_rows, frozen_results
 from .tracking import REGISTRY_PREFIX, registered_model
 
-BASELINE = "constant"
 Settings = Mapping[str, Any]
 _MAY_BE_ZERO = ("seed", "ridge")
 
@@ -37,14 +35,12 @@ class Candidate:
     """Either an estimator to fit or a frozen model."""
 
     name: str
-    extractor: Extractor | None
+    extractor: Extractor
     estimator: Estimator | None = None
     frozen: Model | None = None
 
     def table(self, nights: Sequence[NightData]) -> Any:
         """The estimator's `X`."""
-        if self.extractor is None:
-            return np.zeros((len(nights), 1))
         parts = [night.parts[self.extractor.key] for night in nights]
         if isinstance(self.estimator, Timeline):
             return np.array([Windows(**part) for part in parts], dtype=object)
@@ -87,8 +83,6 @@ def settings_for(name: str, settings: Settings, *, alone: bool) -> dict[str, Any
 
 def to_fit(name: str, cohort: Cohort, settings: Settings, seed: int) -> Candidate:
     sensor = cohort_sensor(cohort)
-    if name == BASELINE:
-        return Candidate(name, None, Constant())
     if name not in model_names():
         raise InputError(f'No model "{name}" to fit. Models for {sensor}: {", ".join(model_names(sensor))}.')
     if name in RULES:
@@ -118,7 +112,7 @@ def to_compare(name: str | Model, cohort: Cohort, settings: Settings, seed: int)
     sensor = cohort_sensor(cohort)
     if isinstance(name, Model):
         model, name = name, name.name
-    elif name in (*RULES, *LEARNED, BASELINE):
+    elif name in (*RULES, *LEARNED):
         return to_fit(name, cohort, settings, seed)
     else:
         model = resolve_model(name, sensor)

@@ -15,7 +15,7 @@ from ..recordings.files import PathLike
 from ..serving.model import PUBLISHED, Model
 from ..serving.shadow import is_shadow_log, read_shadow_log
 from .agreement import ModelAgreement, agreements
-from .candidates import BASELINE, Candidate, Settings, cohort_sensor, read_settings, settings_for, to_compare, trainable
+from .candidates import Candidate, Settings, cohort_sensor, read_settings, settings_for, to_compare, trainable
 from .model_writer import FINGERPRINT_DIGITS
 from .parallel import Progress, Workers
 from .results import ModelResult, NightResult, model_result, unreferenced_result
@@ -24,7 +24,7 @@ from .subgroups import Subgroup, subgroups
 from .tracking import Run, start_run
 from .train import log_trials, predictions_csv, unscored_notes
 from .uncertainty import Pair, compare_pairs
-from .validation import HeldOut, held_out, place_rule_events
+from .validation import BASELINE, HeldOut, best_constant, held_out, place_rule_events
 from .verdict import accuracy_verdict, agreement_verdict
 
 
@@ -112,14 +112,14 @@ def compare(
             try:
                 tested[candidate.name] = held_out(candidate, study, folds, workers, tune=tune, seed=seed)
             except InputError as error:
-                if models and candidate.name != BASELINE:
+                if models:
                     raise
                 warnings.append(f"{candidate.name} was left out: {error}")
         if not tested:
             raise InputError(" ".join(warnings))
         place_rule_events(list(tested.values()), study, folds, workers)
-        if all(candidate.frozen for candidate in candidates if candidate.name != BASELINE):
-            validation = "frozen models, with nothing fitted but the baseline"
+        if all(candidate.frozen for candidate in candidates):
+            validation = "frozen models, with nothing fitted"
         warnings += _seen_before(candidates, study, [at for _, rows in folds for at in rows.tolist()])
         found = _summed_up(study, tested, validation, prevalence)
         return _logged(run, replace(found, warnings=[*study.warnings, *warnings, *found.warnings]), tested)
@@ -129,10 +129,10 @@ def _names(models: Sequence[PathLike | Model] | None, cohort: Cohort) -> list[st
     sensor = cohort_sensor(cohort)
     published = [name + PUBLISHED for name, rule in RULES.items() if sensor in rule.sensors and rule.is_published]
     listed = models.split(",") if isinstance(models, str) else models or [*published, *trainable(cohort)]
-    names = [model if isinstance(model, Model) else str(model).strip() for model in listed]
-    if any(night.ahi is not None for night in cohort.nights):
-        names.append(BASELINE)
-    elif len(set(names)) < 2 and not any(night.has_labels for night in cohort.nights):
+    names = [model if isinstance(model, Model) else str(model).strip() for model in listed if model != BASELINE]
+    if not names:
+        raise InputError(f"{BASELINE} is always compared. Name at least one other model with --models.")
+    if len(set(names)) < 2 and not any(night.has_reference for night in cohort.nights):
         raise InputError(f"{cohort.name}: has no references, so it takes two frozen models. Name them with --models.")
     return list(dict.fromkeys(names))
 
@@ -155,9 +155,11 @@ def _summed_up(study: Study, tested: dict[str, HeldOut], validation: str, preval
     rows = sorted(next(iter(tested.values())).outcomes)
     gave = {name: np.isfinite([held.outcomes[at].ahi for at in rows]) for name, held in tested.items()}
     # One model that fails on most nights must not take those nights away from all the others.
-    most = max((scored.sum() for name, scored in gave.items() if name != BASELINE), default=0)
+    most = max(scored.sum() for scored in gave.values())
     ranked = [name for name, scored in gave.items() if scored.sum() >= most / 2]
     common = [at for at, ok in zip(rows, np.all([gave[name] for name in ranked], axis=0), strict=True) if ok]
+    if with_ahi := [at for at in common if np.isfinite(study.ahi[at])]:
+        tested, ranked = tested | {BASELINE: best_constant(study, rows, with_ahi)}, [*ranked, BASELINE]
     results = {
         name: model_result(study, held.outcomes, common if name in ranked else [], prevalence)
         for name, held in tested.items()
@@ -168,14 +170,9 @@ def _summed_up(study: Study, tested: dict[str, HeldOut], validation: str, preval
     ]
     if len(common) < len(rows):
         warnings.append(f"All figures are on the {len(common)} of {len(rows)} nights that every ranked model scored.")
-    with_ahi = [at for at in common if np.isfinite(study.ahi[at])]
     estimates = {name: np.array([tested[name].outcomes[at].ahi for at in with_ahi]) for name in ranked}
     pairs = compare_pairs(study.ahi[with_ahi], estimates, study.people[with_ahi]) if with_ahi else []
-    between = (
-        []
-        if any(study.nights[at].row.has_reference for at in rows)
-        else agreements({n: nights[n] for n in nights if n != BASELINE})
-    )
+    between = [] if any(study.nights[at].row.has_reference for at in rows) else agreements(nights)
     errors = {name: values - study.ahi[with_ahi] for name, values in estimates.items()}
     return Comparison(
         ("On simulated nights: " if study.simulated else "")

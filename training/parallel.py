@@ -46,7 +46,9 @@ class Workers:
         # Bound into the call, an item is not scattered to one Dask worker and lost with it.
         calls = (joblib.delayed(partial(function, item))() for item in items)
         if remote:
-            with _client(self.cluster) as client, joblib.parallel_config("dask", client=client):
+            with _client(self.cluster) as client, joblib.parallel_config("dask", client=client) as config:
+                # With one thread in the cluster, joblib would do the work here instead.
+                config["backend"].effective_n_jobs = lambda _: max(sum(client.nthreads().values()), 2)
                 yield joblib.Parallel(-1, return_as="generator", batch_size=1)(calls)
         else:
             backend = {"backend": "threading"} if threads else {"backend": "loky", "inner_max_num_threads": 1}

@@ -79,7 +79,7 @@ def with_test(cohort: Cohort, test: Cohort) -> Cohort:
 
 
 def load_study(cohort: Cohort, candidates: Sequence[Candidate], workers: Workers, skip_bad: bool) -> Study:
-    extractors = list({c.extractor.key: c.extractor for c in candidates if c.extractor}.values())
+    extractors = list({c.extractor.key: c.extractor for c in candidates}.values())
     results = extract([(row, extractors) for row in cohort.nights], workers)
     failed = {row.night: str(r) for row, r in zip(cohort.nights, results, strict=True) if isinstance(r, InputError)}
     nights = [result for result in results if isinstance(result, NightData)]

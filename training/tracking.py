@@ -197,6 +197,8 @@ def registered_model(uri: str) -> Model:
                 version = client.get_model_version_by_alias(name, alias)
             elif number.isdigit():
                 version = client.get_model_version(name, number)
+            elif number != "latest":
+                raise InputError(f"{uri}: names no version. Write NAME@alias, NAME/2 or NAME/latest after models:/.")
             else:
                 version = max(client.get_registered_model(name).latest_versions, key=lambda v: int(v.version))
         except mlflow.MlflowException as error:

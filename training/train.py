@@ -11,7 +11,7 @@ from ..models.calibration import interval_half_width
 from ..recordings.errors import InputError
 from ..recordings.files import PathLike, check_writable, csv_text, write_atomic
 from ..serving.model import Model, from_bytes
-from .candidates import BASELINE, Settings, cohort_sensor, read_settings, settings_for, to_fit
+from .candidates import Settings, cohort_sensor, read_settings, settings_for, to_fit
 from .model_writer import interval_metadata, model_bytes
 from .parallel import Progress, Workers
 from .results import ModelResult, NightResult, model_result
@@ -70,8 +70,6 @@ def train(
         progress: Called with a task's name, the steps done and the steps in all.
     """
     workers, pooled = Workers(jobs, cluster, progress), open_cohorts(cohort, labels, skip_bad)
-    if model == BASELINE:
-        raise InputError(f"{BASELINE} is only compare's baseline. Choose a model that reads the signal.")
     chosen = settings_for(model, read_settings(settings), alone=True)
     candidate = to_fit(model, pooled, chosen, seed)
     assert candidate.estimator is not None

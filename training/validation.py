@@ -8,7 +8,7 @@ import numpy as np
 from lightgbm.basic import LightGBMError
 from sklearn.base import clone
 
-from ..features.rule import severity_class
+from ..features.rule import CLINICAL_CUTOFFS, severity_class
 from ..models.base import Estimator
 from ..models.calibration import interval_half_width
 from ..models.fitted_rule import FittedRule
@@ -23,6 +23,8 @@ from .candidates import Candidate
 from .extract import NightData, extract, rule_events
 from .parallel import Workers
 from .study import FOLDS, Study
+
+BASELINE = "constant"
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +97,7 @@ def held_out(
     candidate: Candidate, study: Study, folds: Sequence[Fold], workers: Workers, *, tune: bool, seed: int
 ) -> HeldOut:
     if (template := candidate.estimator) is None:
-        key = candidate.extractor.key if candidate.extractor else ""
+        key = candidate.extractor.key
         return HeldOut(
             {at: _frozen(candidate, study.nights[at].parts[key]) for _, test in folds for at in test.tolist()}
         )
@@ -117,6 +119,14 @@ def held_out(
 
     results = list(workers.each(f"Fitting {candidate.name}", run_fold, folds, threads=True))
     return HeldOut({at: o for _, outcomes in results for at, o in outcomes.items()}, [fitted for fitted, _ in results])
+
+
+def best_constant(study: Study, tested: Sequence[int], counted: Sequence[int]) -> HeldOut:
+    """The baseline: the one AHI for all that has the lowest MAE on the `counted` nights, known in hindsight.
+
+    Fitted per fold it would be too easy to beat, since leaving out a high night lowers the others' median.
+    """
+    return HeldOut(dict.fromkeys(tested, _outcome(float(np.median(study.ahi[list(counted)])), CLINICAL_CUTOFFS, None)))
 
 
 def place_rule_events(results: Sequence[HeldOut], study: Study, folds: Sequence[Fold], workers: Workers) -> None:

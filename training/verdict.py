@@ -1,9 +1,9 @@
 """A comparison's conclusion in plain words."""
 
 from .agreement import ModelAgreement
-from .candidates import BASELINE
 from .results import ModelResult
 from .uncertainty import Pair
+from .validation import BASELINE
 
 
 def _listed(names: list[str]) -> str:

@@ -152,7 +152,7 @@ def test_periodicity_counts_once_what_both_paths_find():
     [(23, 0.05, False), (27, 0.05, True), (126, 0.1, True), (134, 0.1, False), (60, 0.011, False), (60, 0.014, True)],
 )
 def test_cvhr_at_its_limits(period, swing_s, counts):
-    """A sine's dip is twice its swing deep and 0.608 of its period wide, so 0.7 ms/s needs a swing of 12.8 ms at 60 s."""
+    """A sine's dip is two swings deep and 0.608 periods wide, so at 60 s, 0.7 ms/s needs a swing of 12.8 ms."""
     beats = beats_from(lambda t: 0.9 + swing_s * np.sin(2 * np.pi * t / period))
     assert CvhrRule().measure(night_of(beats, sensor="beats")).indices["fcv"] == pytest.approx(
         counts * 3600 / period, abs=2

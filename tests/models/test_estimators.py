@@ -132,6 +132,11 @@ def test_every_estimator_works_in_a_grid_search():
         assert np.corrcoef(search.fit(table, ahi, groups=groups).predict(table), ahi)[0, 1] > 0.6
 
 
+def test_more_events_never_mean_a_lower_ahi():
+    table = np.pad(X[:8, None, :1], [(0, 0), (0, 0), (0, 4)], constant_values=np.nan)
+    assert np.ptp(FittedRule("cvhr").fit(table, 60 - 50 * X[:8, 0]).predict(table)) == 0
+
+
 def test_roc_cutoffs_follow_a_shifted_index():
     ahi = np.arange(0.25, 60, 0.5)
     assert roc_cutoffs(ahi + 4, ahi) == (9, 19, 34)

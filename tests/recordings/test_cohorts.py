@@ -25,7 +25,8 @@ def _files(_own_folder):
 
 
 def test_the_ahi_is_events_per_hour_of_sleep_or_else_of_recording():
-    rows = "n1,s1,belt,a.edf,events.csv,stages.csv,\nn2,S1,belt,a.edf,events.csv,,\nn3,s2,belt,a.edf,events.csv,stages.csv,4"
+    rows = "n1,s1,belt,a.edf,events.csv,stages.csv,\nn2,S1,belt,a.edf,events.csv,,\n"
+    rows += "n3,s2,belt,a.edf,events.csv,stages.csv,4"
     cohort = read_cohort(write("c.csv", f"{HEADER},events,hypnogram,ahi\n{rows}"))
     assert [night.ahi for night in cohort.nights] == [60, 30, 4]
     assert cohort.subjects == ["s1", "s2"]

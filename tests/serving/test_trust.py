@@ -131,3 +131,22 @@ def test_the_gate_in_the_file_is_the_gate_of_the_rules(sensor):
 def test_the_graph_itself_refuses_too_little_signal(samples, sensor):
     signal_4hz = 0.9 + 0.1 * breathing(1, 4, per_min=7)[None, :samples]
     assert np.isnan(run(apneakit.load_model("timeline", sensor=sensor).content, signal_4hz)["ahi"]).all()
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_many_short_dropouts_do_not_lower_the_index(model):
+    x = breathing(6, dips=regular_dips(6, 130, 30, -1) if model == "aad" else regular_dips(6, 70, 30))
+    whole = belt(x, model).ahi
+    x[np.arange(len(x)) % 1930 < 20] = np.nan
+    found = belt(x, model)
+    assert 0.9 * whole < found.ahi < 1.15 * whole
+    assert "Left out" in " ".join(found.warnings)
+
+
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("wild", [300, 3.4e38, -1e308, np.inf])
+def test_one_wild_stretch_does_not_move_the_index(wild, model):
+    x = breathing(4, dips=regular_dips(4, every=130 if model == "aad" else 70), noise=0.1)
+    whole = belt(x, model).ahi
+    x[50000:50100] = wild * np.hanning(102)[1:-1]
+    assert belt(x, model).ahi == pytest.approx(whole, rel=0.1)

@@ -59,6 +59,8 @@ def test_the_registry_on_a_real_server(simulated, monkeypatch):
         assert apneakit.compare(cohort, [first.registered]).models[first.registered].r > 0.8
         card = Path(client(url).download_artifacts(first.run_id, "model/MLmodel", ".")).read_text()
         assert '"name": "features"' in card
+        with pytest.raises(apneakit.InputError, match="names no version"):
+            apneakit.registered_model("models:/heart/champion")
         with pytest.raises(apneakit.InputError, match="no such model"):
             apneakit.registered_model("models:/heart@nobody")
     assert not Path("mlruns/mlflow.db").exists()

@@ -8,6 +8,7 @@ import apneakit
 import numpy as np
 import pytest
 from apneakit import InputError, compare, read_cohort, train
+from apneakit.recordings.read import recording_hash
 from helpers import write, write_edf
 
 QUICK = {"timeline": {"trees": 25, "learning_rate": 0.2}}
@@ -118,6 +119,19 @@ def test_a_night_without_an_index_is_listed_and_leaves_every_figure(belts):
     assert found.unscored == {name: [belts.nights[2].night] for name in ("envelope", "aad@published")}
     errors = [abs(n.estimate - n.reference) for at, n in enumerate(found.models["constant"].nights) if at != 2]
     assert (found.nights, found.models["constant"].mae) == (9, pytest.approx(np.mean(errors)))
+
+
+def test_no_fixed_number_beats_the_baseline(belts):
+    found = compare(edited(belts, lambda at, _: {"ahi": 70.0 * (at % 2)}), ["envelope@published"], track=False)
+    assert found.models["constant"].mae == 35
+
+
+def test_renaming_a_nights_part_is_a_new_night():
+    for name in ("20310309_230000", "20310309_230500"):
+        write(f"parts/{name}.csv", "chest\n" + "1.5\n2\n" * 150)
+    before = recording_hash("parts")
+    Path("parts/20310309_230500.csv").rename("parts/20310309_231000.csv")
+    assert recording_hash("parts") != before
 
 
 def test_subgroups_have_their_sizes(belts):
