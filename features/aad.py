@@ -52,7 +52,7 @@ class AadRule(Rule):
         def ranked() -> Floats:
             frames = windows(self._breathing(night), mat.WINDOW_S * RATE_HZ, mat.HOP_S * RATE_HZ)
             aad = average_absolute_deviation(frames)[_whole(night, mat.WINDOW_S, mat.HOP_S)]
-            counts, edges = np.histogram(aad, self.bins, (0, np.quantile(aad, 0.99) + 1e-30 if len(aad) else 1))
+            counts, edges = np.histogram(aad, self.bins, (0, float(np.quantile(aad, 0.99)) + 1e-30 if len(aad) else 1))
             centres: Floats = (edges[:-1] + edges[1:]) / 2
             return centres[np.argsort(-counts, kind="stable")]
 

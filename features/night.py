@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,13 +11,13 @@ from ..recordings.errors import InputError
 from ..recordings.recording import HEART_SENSORS, Floats, Mask, Recording, runs
 from ..recordings.scoring import Events
 from . import bcg, usable
+from .codes import typical_value, without_codes
 from .dsp import fill_gaps, resample
 from .intervals import interval_series, r_peaks
 from .ops import NumpyOps
 
 BREATHING_RATE_HZ = 10
 _MIN_ECG_HZ = 64
-_WILD = 1e30
 T = TypeVar("T")
 
 
@@ -45,21 +45,14 @@ class Night:
     @cached_property
     def _centred(self) -> tuple[list[Floats], float]:
         """A row per axis (a bed's cells summed) around zero, with gaps of up to a second bridged."""
-        samples, rate = self.recording.samples, self.recording.rate_hz or 1.0
-        if self.sensor == "bed" and len(samples) > 1:
-            with np.errstate(all="ignore"):
-                samples = samples.sum(axis=0, keepdims=True, dtype=float)
-        rows = []
-        for row in samples:
-            probe = row[:: len(row) // 2000 + 1].astype(float)
-            probe = kept if len(kept := probe[np.abs(probe) < _WILD]) else np.zeros(1)
-            row = np.subtract(row, centre := np.median(probe), dtype=float)
-            limit = min(1e6 * np.quantile(np.abs(probe - centre), 0.99) or _WILD, _WILD)
-            if np.fmax.reduce(row) > limit or np.fmin.reduce(row) < -limit:  # A logger's mark for "no value".
-                row[np.abs(row) > limit] = np.nan
-            row = fill_gaps(row, round(rate))
-            rows.append(resample(row, rate, bcg.RATE_HZ) if self.sensor == "bed" and rate > bcg.RATE_HZ else row)
-        return rows, min(rate, bcg.RATE_HZ) if self.sensor == "bed" else rate
+        rate = self.recording.rate_hz or 1.0
+        rows = [without_codes(row) for row in self.recording.samples]
+        if self.sensor == "bed" and len(rows) > 1:
+            rows = [reduce(lambda total, row: np.add(total, row, out=total), rows[1:], rows[0].astype(float))]
+        rows = [fill_gaps(np.subtract(row, typical_value(row), dtype=float), round(rate)) for row in rows]
+        if self.sensor == "bed" and rate > bcg.RATE_HZ:
+            return [resample(rows[0], rate, bcg.RATE_HZ)], bcg.RATE_HZ
+        return rows, rate
 
     def waveform(self, rate_hz: int) -> Floats:
         """`[axes, samples]` at `rate_hz`, NaN where missing."""

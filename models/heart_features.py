@@ -34,6 +34,8 @@ def heart_front_end(g: Graph, signal: Node) -> FrontEnd:
     breath = (breath - mean_where(g, breath, usable, 121)) * usable
     cue = g.shift(g.mean(x, 13), 7) - g.shift(g.mean(x, 9), -5)  # The heart speeds up as an event ends.
     candidates = peaks(g, cue, 25) * (cue > 0.35 * g.highest(cue, 91)) * usable
+    # A long cycle may speed up in two steps. Only the one that ends well below the usual interval counts.
+    candidates = candidates * (g.shift(lowest(g, wave, 13), -6) < 0.3 * lowest(g, wave, 61))
 
     found = _powers(g, x, breath, over(g, gate.power * usable, 1), kept) | _shapes(g, wave, breath)
     found |= _surges(g, wave, breath, cue, candidates)

@@ -10,7 +10,7 @@ from .files import PathLike, existing, head, parts_of
 from .numbers import MISSING
 from .read import open_source, read_recording
 from .recording import Recording, check_sensor
-from .scoring import Scoring
+from .scoring import MAX_AHI, Scoring
 from .scorings.labels import label_table
 from .scorings.read import read_scoring
 from .signals.channels import choose
@@ -20,7 +20,6 @@ from .text import Table, find_table, read_document, table_from_rows
 _REQUIRED = ("night", "subject", "sensor", "recording")
 _SCORINGS = {"events": "events", "epochs": "epochs", "hypnogram": "stages"}  # Column: what its file must hold.
 _OWN_COLUMNS = (*_REQUIRED, *_SCORINGS, "channel", "rate_hz", "ahi", "offset_s", "split", "simulated")
-_MAX_AHI = 250
 
 
 @dataclass(frozen=True, eq=False)
@@ -196,7 +195,7 @@ def _parse_row(folder: Path, row: dict[str, str], faults: list[str]) -> CohortNi
         recording=_path(folder, row.get("recording", "")),
         channel=row.get("channel"),
         rate_hz=number("rate_hz", 0.99, 50_000),
-        ahi=number("ahi", 0, _MAX_AHI),
+        ahi=number("ahi", 0, MAX_AHI),
         offset_s=number("offset_s", -1e6, 1e6),
         split=row.get("split", "").lower() or None,
         simulated=row.get("simulated", "").lower() in ("true", "yes", "1"),
@@ -249,7 +248,7 @@ def _with_ahi(night: CohortNight, notes: list[str]) -> CohortNight:
     count, sleep_hours = events.event_count or 0, night.scorings.get("hypnogram", events).sleep_hours
     hours = sleep_hours if sleep_hours is not None else night.read().hours
     if night.ahi is None:
-        if not hours or count / hours > _MAX_AHI:
+        if not hours or count / hours > MAX_AHI:
             raise InputError(
                 f"{count} events in {hours:.2f} h give no believable AHI. Check the files, or fill in ahi."
             )

@@ -40,6 +40,9 @@ def parts_of(source: PathLike) -> list[Path]:
             return [existing(f"{path}.hea")]
         if path.is_dir():
             found = [p for p in path.iterdir() if p.suffix.lower() in SIGNAL_SUFFIXES and p.name[0] != "."]
+            found = [
+                p for p in found if p.suffix.lower() in SIGNAL_SUFFIXES[:4]
+            ] or found  # Text beside EDF is a scoring.
         elif glob.has_magic(str(path)):
             found = [Path(p) for p in glob.glob(str(path))]  # noqa: PTH207 (the pattern may be absolute)
         else:

@@ -24,7 +24,9 @@ _ROLE_WORDS = re.compile(
     r"sleep|profile?|schlafprofil|scoring|scored?|annot(ations?)?|events?|epochs?|stages?|staging|hypno(gram)?"
 )
 _PART = re.compile(r"(\[\d+\]|[-_ ]?(part|chunk)[-_ ]?\d+)$", re.IGNORECASE)
-_VISIT = re.compile(r"[-_ ](n|night|v|visit|ses|session)[-_ ]?\d+.*$|(?<=^sub-)(\w+?)_.*$", re.IGNORECASE)
+_VISIT = re.compile(
+    r"[-_ ]((n|night|v|visit|ses|session)[-_ ]?\d{1,2}|(19|20)\d\d-?[01]\d-?[0-3]\d)(?![a-z\d])", re.IGNORECASE
+)
 _COLUMNS = {"events": "events", "epochs": "epochs", "hypnogram": "stages"}
 
 
@@ -100,7 +102,8 @@ def make_cohort(
         )
     if any(row.get("rate_hz", 0) is None for row in kept):
         warnings.append("Some recordings hold no sampling rate. Fill in rate_hz, or give --rate.")
-    warnings.append("Subjects are taken from the file names. Check that each person's nights share one subject.")
+    people = len({row["subject"] for row in kept})
+    warnings.append(f"Going by their names, these nights are of {people} people. Check the subject column.")
     text = csv_text(kept)
     if out.is_file() and not overwrite and out.read_bytes() != text.encode():
         raise InputError(f"{out}: exists and may hold your edits. Choose another --out, or add --overwrite.")
@@ -204,7 +207,10 @@ def _roles(scorings: dict[Path, Scoring], unpaired: dict[Path, str]) -> dict[str
 
 
 def _subject(night: str) -> str:
-    return _VISIT.sub(r"\2", night) or night
+    """A BIDS subject, or else the name without its visit number or date, and a last word such as PSG."""
+    if bids := re.search(r"sub-[A-Za-z\d]+", night):
+        return bids[0]
+    return re.sub(rf"(?i)([-_ ]({_ROLE_WORDS.pattern}))+$", "", _VISIT.sub("", night)) or night
 
 
 def _relative(path: Path, cohort: Path) -> str:

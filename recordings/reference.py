@@ -62,8 +62,8 @@ def align(
         short = what != "events" and marks.duration_s.sum() < 0.5 * seconds
         if outside > 0.05 or short:
             notes.append(
-                f"The scoring does not fit the recording: its {what} run from {marks.onset_s.min() / 3600:.2f} to "
-                f"{marks.end_s.max() / 3600:.2f} h, and the recording from 0 to {seconds / 3600:.2f} h. "
+                f"The scoring does not fit the recording: the {what} file runs from {marks.onset_s.min() / 3600:.2f} "
+                f"to {marks.end_s.max() / 3600:.2f} h, and the recording from 0 to {seconds / 3600:.2f} h. "
                 "Check the pairing and offset_s."
             )
     if epochs is None and events is not None:

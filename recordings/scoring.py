@@ -7,6 +7,7 @@ import numpy as np
 
 from .recording import Floats, Ints, Mask, cover, runs
 
+MAX_AHI = 250
 SLEEP_STAGES = ("N1", "N2", "N3", "NREM", "REM")
 
 
@@ -96,8 +97,9 @@ class Scoring:
 
     @property
     def ahi(self) -> float | None:
-        """All listed apneas and hypopneas per hour of sleep, where the file holds both."""
-        return len(self.events) / self.sleep_hours if self.events is not None and self.sleep_hours else None
+        """All listed apneas and hypopneas per hour of sleep, where the file holds both and they fit."""
+        ahi = len(self.events) / self.sleep_hours if self.events is not None and self.sleep_hours else None
+        return None if ahi is None or ahi > MAX_AHI else ahi
 
     def shifted(self, seconds: float) -> "Scoring":
         events, epochs, stages = (

@@ -74,15 +74,15 @@ def export(model: Model | PathLike, out: PathLike, *, sensor: str | None = None)
 
 def _recordings(sensor: str) -> dict[str, Recording]:
     rng = np.random.default_rng(0)
-    healthy, severe = (record(rng, live_night(rng, draw_person(rng, ahi), 2), sensor) for ahi in (1, 45))
-    size = severe.samples.shape[1]
+    healthy, disturbed = (record(rng, live_night(rng, draw_person(rng, ahi), 2), sensor) for ahi in (1, 45))
+    size = disturbed.samples.shape[1]
     lost = np.abs(np.arange(size) / size - 0.5) < 0.1
-    with_gap = severe.samples[:, ~lost] if sensor == "beats" else np.where(lost, np.nan, severe.samples)
+    with_gap = disturbed.samples[:, ~lost] if sensor == "beats" else np.where(lost, np.nan, disturbed.samples)
     return {
         "healthy": healthy,
-        "severe": severe,
-        "dropout": replace(severe, samples=with_gap),
-        "too-short": replace(severe, samples=severe.samples[:, : size // 8]),
+        "disturbed": disturbed,
+        "dropout": replace(disturbed, samples=with_gap),
+        "too-short": replace(disturbed, samples=disturbed.samples[:, : size // 8]),
     }
 
 

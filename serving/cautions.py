@@ -41,7 +41,10 @@ def no_index_reason(night: Night, found: Estimate) -> str:
         return f"No index: the recording lasts {night.recording.hours * 60:.0f} min, and at least 1 h is needed."
     if found.counted_hours < MIN_HOURS:
         lost = f" Left out: {_exclusions(night)}." if _exclusions(night) else ""
-        return f"No index: {found.counted_hours:.1f} h could be analysed, and at least 1 h is needed.{lost}"
+        other = " If the file has another channel, try that." * bool(
+            night.recording.channels and night.sensor == "belt"
+        )
+        return f"No index: {found.counted_hours:.1f} h could be analysed, and at least 1 h is needed.{lost}{other}"
     missing = ", ".join(name for name, value in found.features.items() if np.isnan(value))
     return f"No index: the model needs {missing}, which this signal does not give. Check its channels and rate."
 

@@ -90,7 +90,7 @@ def _timeline(out: dict[str, Floats], night: Night, cutoffs: Cutoffs, names: lis
 def timeline_spans(peaks_s: Ints, cue: Floats, *, heart: bool) -> Floats:
     """An onset and a duration per event: the dip around its peak, or the 20 s before the heart speeds up."""
     if heart:
-        onsets = np.maximum(peaks_s - 22.0, 0)
+        onsets = np.maximum(peaks_s - 22.0, np.r_[0, peaks_s][:-1])
         return np.column_stack([onsets, np.maximum(peaks_s - 2.0, 1) - onsets])
     around = peaks_s[:, None] + np.arange(-_REACH_S, _REACH_S + 1)
     deep = np.pad(cue, _REACH_S)[around + _REACH_S] >= 0.45 * cue[peaks_s, None]

@@ -14,6 +14,7 @@ from ..recordings.files import PathLike, head, parts_of
 from ..recordings.identify import holds_edf_signals, is_cohort, scoring_in
 from ..recordings.read import open_source, read_recording
 from ..recordings.recording import Recording
+from ..recordings.reference import align
 from ..recordings.scoring import Events, Scoring
 from ..recordings.scorings.labels import label_table
 from ..recordings.signals.channels import choose
@@ -47,6 +48,11 @@ def describe_model(model: Model) -> dict[str, Any]:
 
 def _cohort(cohort: Cohort) -> dict[str, Any]:
     ahi = [night.ahi for night in cohort.nights if night.ahi is not None]
+    warnings = list(cohort.warnings)
+    for night in cohort.nights:
+        recording = night.read()
+        fit = align(night.scorings, night.offset_s, recording.start, recording.first_s, recording.seconds)
+        warnings += [f"{night.night}: {note}" for note in (*recording.notes, *fit.notes)]
     return {
         "kind": "cohort",
         "nights": len(cohort),
@@ -56,7 +62,7 @@ def _cohort(cohort: Cohort) -> dict[str, Any]:
         "references": {"ahi": len(ahi), **Counter(column for night in cohort.nights for column in night.scorings)},
         "subgroups": list(dict.fromkeys(column for night in cohort.nights for column in night.groups)),
         "simulated": any(night.simulated for night in cohort.nights),
-        "warnings": list(cohort.warnings),
+        "warnings": warnings,
     }
 
 

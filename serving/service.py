@@ -76,6 +76,7 @@ def create_app(
             _LOG.warning("%s cannot be written: %s", log, error.strerror)
 
     async def scored(
+        request: Request,
         file: UploadFile,
         later: BackgroundTasks,
         model: Annotated[str | None, Query(description="One of /v1/models. By default the first that suits.")] = None,
@@ -83,6 +84,11 @@ def create_app(
         channel: Annotated[str | None, Query(description="A label, or several joined by + (written %2B).")] = None,
         rate: Annotated[float | None, Query(description="In Hz, for a file with no times.")] = None,
     ) -> Analysis:
+        fields = [name for name, _ in (await request.form()).multi_items()]
+        if fields != ["file"] or request.query_params.keys() - {"model", "sensor", "channel", "rate"}:
+            raise HTTPException(
+                422, "Send one file as the field file. Only model, sensor, channel and rate go in the query."
+            )
         if model and (model := model.removesuffix(".onnx")) not in models:
             raise HTTPException(404, f'No model "{model}" is loaded. Choose one of: {", ".join(models)}.')
         loop = asyncio.get_running_loop()

@@ -122,6 +122,10 @@ def compare(
             validation = "frozen models, with nothing fitted"
         warnings += _seen_before(candidates, study, [at for _, rows in folds for at in rows.tolist()])
         found = _summed_up(study, tested, validation, prevalence)
+        if found.pairs and (
+            leaks := [w for w in (*study.warnings, *warnings) if " has seen " in w or "subjects overlap" in w]
+        ):
+            found = replace(found, verdict=f"This comparison is not fair. {' '.join(leaks)} {found.verdict}")
         return _logged(run, replace(found, warnings=[*study.warnings, *warnings, *found.warnings]), tested)
 
 
@@ -211,7 +215,12 @@ def _from_shadow_log(path: Path) -> Comparison:
         ]
         for name in names
     }
-    between, simulated = agreements(nights), any(entry.get("simulated") for entry in entries)
+    between = [pair for pair in agreements(nights) if pair.nights] or agreements(nights)
+    asked = {
+        name: [night for night, entry in zip(results, entries, strict=True) if name in entry["results"]]
+        for name, results in nights.items()
+    }
+    simulated = any(entry.get("simulated") for entry in entries)
     return Comparison(
         ("With simulated nights or models: " if simulated else "") + agreement_verdict(between),
         {name: unreferenced_result(results) for name, results in nights.items()},
@@ -220,8 +229,8 @@ def _from_shadow_log(path: Path) -> Comparison:
         "frozen models, as the service logged them",
         simulated,
         agreement=between,
-        unscored=_unscored(nights),
-        warnings=warnings + unscored_notes(nights),
+        unscored=_unscored(asked),
+        warnings=warnings + unscored_notes(asked),
     )
 
 

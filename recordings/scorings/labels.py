@@ -91,7 +91,11 @@ def interpret(name: str, marks: Marks, table: Labels) -> Scoring:
     unknown = Counter(label.strip() or "(blank)" for label in marks.labels if known[label] is None)
     counted, staged = np.isin(meanings, COUNTED), np.isin(meanings, _STAGES)
     onsets, durations = np.array(marks.onset_s, dtype=float), np.array(marks.duration_s, dtype=float)
-    durations[staged & ~(durations > 0)] = EPOCH_S
+    changes = np.unique(onsets[staged & np.isfinite(onsets)])  # A stage with no duration lasts until the next.
+    open_ended = staged & ~(durations > 0) & np.isfinite(onsets)
+    durations[open_ended] = np.diff(changes, append=changes[-1:] + EPOCH_S)[
+        np.searchsorted(changes, onsets[open_ended])
+    ]
     durations[np.isnan(durations)] = 0
     if (bad := (counted | staged) & ~(np.isfinite(onsets) & (durations >= 0))).any():
         raise InputError(
@@ -105,9 +109,11 @@ def interpret(name: str, marks: Marks, table: Labels) -> Scoring:
     notes = list(marks.notes)
     if unknown:
         listed = ", ".join(f'"{label}" ({count})' for label, count in unknown.most_common(20))
-        notes.append(f"Unknown labels were not counted: {listed}. Say what they mean with --labels.")
-    if repeats := len(events) - len(set(zip(onsets[events], durations[events], strict=True))):
-        notes.append(f"{repeats} events repeat another's onset and duration. All were counted.")
+        notes.append(f"Unknown labels count as neither events nor sleep: {listed}. Say what they mean with --labels.")
+    if overlaps := np.count_nonzero(np.diff(onsets[events]) < durations[events][:-1] / 2):
+        notes.append(f"{overlaps} events lie mostly on top of another, and may be duplicates. All were counted.")
+    if len(events) and not 5 <= (usual := np.median(durations[events])) <= 180:
+        notes.append(f"The events typically last {usual:g} s. Check that the times are in seconds.")
     return Scoring(
         name,
         marks.format,

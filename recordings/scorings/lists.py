@@ -80,5 +80,5 @@ def read_ucddb_stages(path: Path, text: str) -> Marks | None:
         np.arange(len(codes)) * EPOCH_S,
         [EPOCH_S] * len(codes),
         [_UCDDB_STAGES[int(code)] for code in codes],
-        notes=() if path.name.lower().endswith("_stage.txt") else (note,),
+        notes=() if path.name.lower().startswith("ucddb") else (note,),
     )

@@ -42,6 +42,11 @@ def beat_times(name: str, label: str, values: Floats, rate_hz: float | None, sta
         if stamps is not None:
             unexplained = np.nan_to_num(np.diff(stamps, prepend=np.nan) - steps)
             steps = steps + np.where(unexplained > 3, unexplained, 0)
+            if abs(steps[1:].sum() - (span := np.nanmax(stamps) - np.nanmin(stamps))) > 0.03 * span + 5:
+                raise InputError(
+                    f"{name}: the intervals add up to {steps.sum():.0f} s, but the times span {span:.0f} s. "
+                    "Export one row per beat."
+                )
         times = np.r_[0, np.cumsum(steps)]
     limits.check_duration(name, times[-1] - times[0])
     return times

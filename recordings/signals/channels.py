@@ -39,6 +39,8 @@ def choose(
     name: str, labels: list[str], channel: str | Sequence[str] | None, sensor: str | None, suits: Sequence[str] = ()
 ) -> tuple[str, list[int]]:
     """The sensor and its channels. `suits` lists the sensors that the model takes, likeliest first."""
+    if not set(map(sensor_of, labels)) & set(suits) and any(map(sensor_of, labels)) and not channel:
+        suits = ()  # Pick what the file has, so that the error is about the model.
     chosen = _by_label(name, labels, channel) if channel else _by_kind(name, labels, [sensor] if sensor else suits)
     stated = sensor is not None
     if sensor is None:

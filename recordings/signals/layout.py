@@ -11,7 +11,7 @@ from ..text import SEPARATORS, cells
 
 _NUMBER = re.compile(r"[+\-−]?(\d[\d.,'’\u00a0\u202f]*|[.,]\d+)([eE][+-]?\d+)?|[+-]?inf", re.IGNORECASE)
 _DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}")
-_UNIT = re.compile(r"[\[(].*[\])]|s|ms|sec|[muµ]?V|g|mg|N|%|Hz|bpm|a\.?u\.?|counts|dps|kg|-|")
+_UNIT = re.compile(r"[\[(].*[\])]|[mun]?s|sec|min|[muµ]?V|g|mg|N|%|Hz|bpm|a\.?u\.?|counts|dps|kg|-|")
 NO_SEPARATOR = "\x1f"
 
 

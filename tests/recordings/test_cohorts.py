@@ -148,3 +148,17 @@ def test_the_simulator_is_seeded_and_its_scorings_give_its_ahi():
         assert night.read().simulated
         counted = night.scorings["events"].event_count / night.scorings["hypnogram"].sleep_hours
         assert night.ahi == pytest.approx(counted, abs=0.01)
+
+
+def test_only_a_visit_or_a_date_is_cut_from_a_subjects_name():
+    Path("lab").mkdir()
+    for name in (
+        "mros-visit1-aa0001",
+        "mros-visit1-aa0002",
+        "mros-visit2-aa0001",
+        "Smith_2031-03-09",
+        "sub-07_ses-2_x",
+    ):
+        write_edf(f"lab/{name}.edf", chest=breathing(0.1))
+    subjects = [row["subject"] for row in make_cohort("lab", "c.csv").rows]
+    assert subjects == ["mros-aa0001", "mros-aa0002", "mros-aa0001", "Smith", "sub-07"]

@@ -117,3 +117,13 @@ def test_real_sleep_edf_has_sleep_but_no_ahi(data, suffix):
     marks = edfio.read_edf(data / "formats/edfio/SC4001EC-Hypnogram.edf").annotations
     assert scoring.sleep_hours == sum(m.duration for m in marks if m.text[-1] in "1234R") / 3600
     assert (scoring.event_count, scoring.ahi) == (None, None)
+
+
+def test_a_stage_without_a_duration_lasts_until_the_next():
+    rows = "0\tn/a\tW\n600\tn/a\tN2\n700\t20\tApnea\n2400\tn/a\tW\n"
+    assert read_scoring(write("events.tsv", "onset\tduration\ttrial_type\n" + rows)).ahi == 2
+
+
+@pytest.mark.parametrize(("rows", "note"), [("1,20,Apnea\n2,20,Apnea", "duplicates"), ("1,0.3,Apnea", "in seconds")])
+def test_implausible_events_get_a_warning(rows, note):
+    assert note in read_scoring(write("e.csv", "onset_s,duration_s,label\n" + rows)).notes[0]

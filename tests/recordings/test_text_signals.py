@@ -202,3 +202,8 @@ def test_different_nights_in_one_folder_are_not_joined():
     write("parts/b.csv", SAME["iso"].replace("2031-03-10", "2031-03-11").replace("2031-03-09", "2031-03-10"))
     with pytest.raises(InputError, match="not parts of one night"):
         read_recording("parts")
+
+
+def test_intervals_that_are_not_one_row_per_beat_are_refused():
+    with pytest.raises(InputError, match="one row per beat"):
+        read_recording(write("night.csv", "time_s,ibi\n" + "".join(f"{t},{rr}\n" for t, rr in enumerate(INTERVALS))))

@@ -83,8 +83,8 @@ def test_exported_vectors_replay_on_the_exported_model(name):
         (ahi,) = session.run(["ahi"], {session.get_inputs()[0].name: values})[0]
         assert (None if np.isnan(ahi) else ahi) == vector["ahi"]
     assert vectors["too-short"]["ahi"] is None
-    assert vectors["healthy"]["ahi"] < 20 < vectors["severe"]["ahi"]
+    assert vectors["healthy"]["ahi"] < 20 < vectors["disturbed"]["ahi"]
     contract = Path("out/CONTRACT.md").read_text("utf-8")
     assert "ai.onnx 17" in contract
-    assert all(f"`{feature}`" in contract for feature in vectors["severe"].get("features", ["signal"]))
+    assert all(f"`{feature}`" in contract for feature in vectors["disturbed"].get("features", ["signal"]))
     assert "simulated nights" in Path("out/CARD.md").read_text("utf-8")

@@ -71,6 +71,8 @@ def test_bad_requests_get_a_4xx_with_the_command_lines_message():
         assert (reply.status_code, reply.json()) == (400, {"error": expected})
         assert upload(client, model=str(FORMAT_1 / "envelope.onnx")).status_code == 404
         assert upload(client, rate="fast").status_code == client.post("/v1/score").status_code == 422
+        assert upload(client, chanel="bed").status_code == 422
+        assert client.post("/v1/score", files=[("file", BED.read_bytes())] * 2).status_code == 422
         for content, name in ((b"", str(BED)), (b"\0\1junk", "*.edf"), (f"x 1 10\n{BED} 16\n".encode(), "x.hea")):
             reply = upload(client, content, name, sensor="bed")
             assert reply.status_code == 400

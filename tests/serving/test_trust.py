@@ -150,3 +150,11 @@ def test_one_wild_stretch_does_not_move_the_index(wild, model):
     whole = belt(x, model).ahi
     x[50000:50100] = wild * np.hanning(102)[1:-1]
     assert belt(x, model).ahi == pytest.approx(whole, rel=0.1)
+
+
+@pytest.mark.parametrize(("code", "share"), [(-9999, 0.003), (0, 0.03)])
+@pytest.mark.parametrize("dips", [[], regular_dips()], ids=["healthy", "severe"])
+def test_a_loggers_code_for_no_sample_is_no_breathing(code, share, dips):
+    x = np.round(2048 + 200 * breathing(dips=dips, noise=0.05))
+    coded = np.where(np.random.default_rng(0).random(len(x)) < share, code, x)
+    assert belt(coded, "timeline").ahi == pytest.approx(belt(x, "timeline").ahi, abs=1)

@@ -27,7 +27,7 @@ def test_contract(sensor, name, simulated):
     assert [night.estimate for night in frozen.models["m.onnx"].nights] == pytest.approx(
         [s.ahi for s in scores], abs=1e-3
     )
-    assert any("has seen" in warning for warning in frozen.warnings)
+    assert "has seen" in frozen.verdict
     assert done.model.metadata["metrics"]["mae"] == done.held_out.mae
     assert not [night for night in cohort.nights if night.subject.encode() in done.model.content]
 
