@@ -24,8 +24,10 @@ def pulse_wave(signal: Floats) -> Floats:
     """The upper envelope of the logarithm of the rectified BCG band, less its slow trend."""
     size = odd_size(0.18, RATE_HZ)
     magnitude = moving_max(np.abs(bandpass(signal, RATE_HZ, BAND_HZ)), size)
-    wave = moving_mean(np.log(magnitude + 1e-6 * magnitude.mean() + 1e-37), size)
-    return wave - moving_mean(wave, odd_size(2.5, RATE_HZ))
+    magnitude += 1e-6 * magnitude.mean() + 1e-37
+    wave = moving_mean(np.log(magnitude, out=magnitude), size)
+    wave -= moving_mean(wave, odd_size(2.5, RATE_HZ))
+    return wave
 
 
 def beat_periods(wave: Floats, window_s: int, hop_s: int) -> tuple[Floats, Floats]:

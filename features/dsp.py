@@ -8,6 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ..recordings.recording import Floats, Ints, Mask, cover, runs
 
 _SINC_LOBES = 16
+_BLOCK = 1 << 15  # Samples that stay in the processor's cache.
 
 
 def resample(x: Floats, rate_hz: float, to_hz: float) -> Floats:
@@ -65,21 +66,22 @@ def fast_length(size: int) -> int:
 
 
 def bandpass(x: Floats, rate_hz: float, band_hz: tuple[float, float], order: int = 2) -> Floats:
-    """A Butterworth filter run forward and backward, applied as its gain in the frequency domain."""
+    """A Butterworth filter run forward and backward, applied as its gain to the spectra of overlapping blocks."""
     from scipy import fft
 
     low, high = band_hz
-    margin = min(int(5 * rate_hz / low), x.shape[-1] - 1)
-    padded = np.pad(x, [(0, 0)] * (x.ndim - 1) + [(margin, margin)], "reflect")
-    padded = (padded - padded.mean(axis=-1, keepdims=True)).astype(np.float32)
-    size = fast_length(padded.shape[-1])
+    length = x.shape[-1]
+    margin = min(int(4 * order * rate_hz / min(low, high - low)), length - 1)
+    size = fast_length(min(max(12 * margin, 2048), length + 2 * margin))
+    hop = size - 2 * margin
+    centred = np.subtract(x, x.mean(axis=-1, keepdims=True), out=np.empty(x.shape, dtype=np.float32))
+    padded = np.pad(centred, [(0, 0)] * (x.ndim - 1) + [(margin, margin + -length % hop)], "reflect")
     hz = np.fft.rfftfreq(size, 1 / rate_hz)[1:]
     outside = np.square((hz - low * high / hz) / (high - low))
-    spectrum = fft.rfft(padded, size)
-    spectrum[..., 0] = 0
-    spectrum[..., 1:] /= (1 + outside**order).astype(np.float32)
-    filtered: Floats = fft.irfft(spectrum, size)[..., margin : margin + x.shape[-1]]
-    return filtered
+    spectra = fft.rfft(sliding_window_view(padded, size, axis=-1)[..., ::hop, :])
+    spectra *= np.r_[0, 1 / (1 + outside**order)].astype(np.complex64)
+    blocks: Floats = fft.irfft(spectra, size)[..., margin : margin + hop]
+    return blocks.reshape(*x.shape[:-1], -1)[..., :length]
 
 
 def odd_size(seconds: float, rate_hz: float) -> int:
@@ -87,18 +89,36 @@ def odd_size(seconds: float, rate_hz: float) -> int:
     return round(seconds * rate_hz) | 1
 
 
-def moving_mean(x: Floats, size: int) -> Floats:
-    from scipy.ndimage import uniform_filter1d
+def sliding(combine: np.ufunc, x: Floats, size: int, step: int = 1) -> Floats:
+    """The sum or maximum of every `step`th whole window, put together from stretches of 1, 2, 4... samples.
 
-    mean: Floats = uniform_filter1d(x, size, mode="reflect")
-    return mean
+    That is quicker than SciPy's filters and, unlike a running sum, keeps a quiet stretch exact after a loud one.
+    """
+    starts = x.shape[-1] - size + 1
+    out = np.empty((*x.shape[:-1], -(-starts // step)), dtype=x.dtype)
+    for first in range(0, out.shape[-1], _BLOCK):
+        target = out[..., first : first + _BLOCK]
+        part, done = x[..., first * step : (first + _BLOCK) * step + size], 0
+        for width in (1 << bit for bit in range(size.bit_length())):
+            if size & width:
+                stretch = part[..., done::step][..., : target.shape[-1]]
+                target[:] = combine(target, stretch) if done else stretch
+                done += width
+            if done < size:
+                part = combine(part[..., :-width], part[..., width:])
+    return out
+
+
+def _mirrored(x: Floats, size: int) -> Floats:
+    return np.pad(x, (size // 2, (size - 1) // 2), "symmetric")
+
+
+def moving_mean(x: Floats, size: int) -> Floats:
+    return sliding(np.add, _mirrored(x, size), size) / size
 
 
 def moving_max(x: Floats, size: int) -> Floats:
-    from scipy.ndimage import maximum_filter1d
-
-    highest: Floats = maximum_filter1d(x, size, mode="reflect")
-    return highest
+    return sliding(np.maximum, _mirrored(x, size), size)
 
 
 def moving_percentile(x: Floats, size: int, percent: float) -> Floats:
@@ -108,7 +128,7 @@ def moving_percentile(x: Floats, size: int, percent: float) -> Floats:
     rank = round(percent / 100 * (size - 1))
     if rank == size - 1:
         return moving_max(x, size)
-    ranked: Floats = rank_filter(np.pad(x, size // 2, "symmetric"), rank, size)[size // 2 :][: len(x)]
+    ranked: Floats = rank_filter(_mirrored(x, size), rank, size)[size // 2 :][: len(x)]
     return ranked
 
 

@@ -48,8 +48,11 @@ class Night:
         rate = self.recording.rate_hz or 1.0
         rows = [without_codes(row) for row in self.recording.samples]
         if self.sensor == "bed" and len(rows) > 1:
-            rows = [reduce(lambda total, row: np.add(total, row, out=total), rows[1:], rows[0].astype(float))]
-        rows = [fill_gaps(np.subtract(row, typical_value(row), dtype=float), round(rate)) for row in rows]
+            total = reduce(lambda total, row: np.add(total, row, out=total), rows[2:], np.add(*rows[:2], dtype=float))
+            rows = [np.subtract(total, typical_value(total), out=total)]
+        else:
+            rows = [np.subtract(row, typical_value(row), dtype=float) for row in rows]
+        rows = [fill_gaps(row, round(rate)) for row in rows]
         if self.sensor == "bed" and rate > bcg.RATE_HZ:
             return [resample(rows[0], rate, bcg.RATE_HZ)], bcg.RATE_HZ
         return rows, rate
@@ -59,11 +62,10 @@ class Night:
 
         def compute() -> Floats:
             rows, rate = self._centred
-            out = np.full((len(rows), self.seconds * rate_hz), np.nan)
-            for target, row in zip(out, rows, strict=True):
-                values = resample(row, rate, rate_hz)[: len(target)]
-                target[: len(values)] = values
-            return out
+            size = self.seconds * rate_hz
+            axes = [resample(row, rate, rate_hz)[:size] for row in rows]
+            out = np.stack(axes) if len(axes) > 1 else axes[0][None]
+            return np.pad(out, [(0, 0), (0, lack)], constant_values=np.nan) if (lack := size - out.shape[1]) else out
 
         return self.once(("waveform", rate_hz), compute)
 
@@ -74,7 +76,7 @@ class Night:
             rows = self.waveform(rate_hz)
             if (stuck := self.excluded["flat"] | self.excluded["saturated"]).any():
                 rows = np.where(np.repeat(stuck, rate_hz), np.nan, rows)
-            return np.array([fill_gaps(row) for row in rows])
+            return np.array([fill_gaps(row) for row in rows]) if np.isnan(rows).any() else rows
 
         return self.once(("bridged", rate_hz), compute)
 

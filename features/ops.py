@@ -11,6 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..recordings.recording import Floats
+from .dsp import sliding
 
 Array = Any
 """A NumPy array or a node of a graph. Both take + - * / < > abs() and a slice of rows."""
@@ -97,14 +98,8 @@ class NumpyOps:
     def mean(self, x: Array, size: int, step: int = 1) -> Array:
         if size == step:
             return x.reshape(len(x), -1, step) @ np.full(step, 1 / step)
-        before, _ = margins(size, step)
-        if size > 64:  # Running sums are quicker, but only direct ones keep quiet stretches exact beside loud ones.
-            total = np.pad(np.cumsum(x, axis=1), [(0, 0), (1, 0)])
-            start, stop = (np.clip(np.arange(0, x.shape[1], step) - before + at, 0, x.shape[1]) for at in (0, size))
-            return (total[:, stop] - total[:, start]) / (stop - start)
-        sums = np.array([np.convolve(row, np.ones(size))[size - 1 - before :][: x.shape[1] : step] for row in x])
-        at = np.arange(0, x.shape[1], step) - before
-        return sums / (np.minimum(at + size, x.shape[1]) - np.maximum(at, 0))
+        sums = sliding(np.add, np.pad(x, [(0, 0), margins(size, step)]), size, step)
+        return sums / _window_sizes(x.shape[1], size, step)
 
     def fir(self, x: Array, kernels: Floats, step: int = 1) -> Array:
         size = kernels.shape[1]
@@ -116,6 +111,14 @@ class NumpyOps:
 
     def repeat(self, x: Array, times: int) -> Array:
         return np.repeat(x, times, axis=1)
+
+
+def _window_sizes(length: int, size: int, step: int) -> Floats:
+    sizes = np.full(length // step, float(size))
+    for side, margin in zip((sizes, sizes[::-1]), margins(size, step), strict=True):
+        beyond = np.arange(margin, 0, -step)[: len(sizes)]
+        side[: len(beyond)] -= beyond
+    return sizes
 
 
 def widen(ops: Ops, mask: Array, size: int) -> Array:

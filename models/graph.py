@@ -1,5 +1,6 @@
 """Builds an ONNX graph from array expressions: the `Ops` of `features`, recorded instead of run."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -133,7 +134,18 @@ class Graph:
         return self.where(count, self.max(lowest, 1), 0.0)
 
     def mean(self, x: Array, size: int, step: int = 1) -> Node:
-        return self._pool("AveragePool", x, size, step) if size > 1 else x
+        if step > 1 or size < 60:
+            return self._pool("AveragePool", x, size, step) if size > 1 else x
+        # A pool's cost grows with its size, so a long one is put together from short ones.
+        (before, after), short = margins(size, 1), math.isqrt(size)
+        padded = self.op("Pad", x, [0, before, 0, after])
+        pooled = self.op("AveragePool", self.op("Unsqueeze", padded, [0]), kernel_shape=[short])
+        pooled, whole = self.op("Squeeze", pooled, [0]) * float(short), size - size % short
+        parts = [self.op("Slice", pooled, [at], [at + short - size or _END], [1]) for at in range(0, whole, short)]
+        parts += [self.op("Slice", padded, [at], [at + 1 - size or _END], [1]) for at in range(whole, size)]
+        length = self.op("Cast", self.op("Squeeze", self.op("Shape", x, start=1)), to=TensorProto.FLOAT)
+        at = self.op("Range", 0.0, length, 1.0)
+        return self.op("Sum", *parts) / (self.minimum(at, before) + self.minimum(length - at, after + 1))
 
     def highest(self, x: Array, size: int, step: int = 1) -> Node:
         """A moving maximum, placed as `mean` is."""

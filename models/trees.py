@@ -20,7 +20,11 @@ REPEATABLE = {"verbose": -1, "num_threads": 1, "deterministic": True, "force_col
 
 
 def lightgbm_trees(booster: Any) -> list[Tree]:
-    return [tree["tree_structure"] for tree in booster.dump_model()["tree_info"]]
+    def as_predicted(node: Tree) -> Tree:
+        # LightGBM reads a value within 1e-35 of zero as zero, so one on this threshold lies above it.
+        return node | {"threshold": node["threshold"] * (1 + 1e-9)} if -2e-35 < node.get("threshold", 0) < 0 else node
+
+    return [tree["tree_structure"] for tree in booster.dump_model(object_hook=as_predicted)["tree_info"]]
 
 
 def sklearn_tree(tree: Any, leaf_values: Iterable[float]) -> Tree:

@@ -72,7 +72,7 @@ def check_channel_count(name: str, sensor: str, count: int) -> None:
 def from_array(values: ArrayLike, sensor: str, rate_hz: float | None) -> Recording:
     """A recording from `[samples]`, `[channels, samples]` or `[samples, channels]`."""
     try:
-        samples: Floats = np.atleast_2d(np.ma.asarray(values, dtype=float).filled(np.nan))
+        samples: Floats = np.atleast_2d(np.ma.asarray(values, dtype=float, order="K").filled(np.nan))
     except (TypeError, ValueError) as error:
         raise InputError("array: holds something other than numbers. Pass a numeric array.") from error
     if samples.ndim > 2 or samples.size == 0:

@@ -11,6 +11,7 @@ from functools import cache
 from pathlib import Path
 
 import apneakit
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, configuration, settings
 
@@ -33,6 +34,12 @@ def _private_cache(tmp_path_factory):
 @pytest.fixture(autouse=True)
 def _own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(autouse=True)
+def _same_draws_in_any_order(request):
+    if hasattr(request.module, "RNG"):
+        request.module.RNG.bit_generator.state = np.random.default_rng(1).bit_generator.state
 
 
 @pytest.fixture(scope="session")

@@ -46,6 +46,14 @@ def test_trees_agree_with_lightgbm_on_thresholds_and_missing_values():
     np.testing.assert_allclose(run(model, probes)["ahi"][:, 0], booster.predict(probes), atol=1e-3)
 
 
+def test_a_row_on_lightgbms_threshold_just_below_zero():
+    rows = np.where(X[:, :1] < 0.5, np.float32(-1), np.float32(0))
+    booster = lightgbm.train({"verbose": -1}, lightgbm.Dataset(rows, 50.0 * (rows[:, 0] == 0)), 1)
+    g, probes = Graph("features", ["n", 1]), on_thresholds(rows, [(0, -1e-35), (0, 0), (0, 1e-35)])
+    model = g.build(ahi=(sum_of_trees(g, g.input, lightgbm_trees(booster)), ["n", 1])).SerializeToString()
+    np.testing.assert_allclose(run(model, probes)["ahi"][:, 0], booster.predict(probes), atol=1e-3)
+
+
 @pytest.mark.parametrize(
     "estimator", [Boosting(NAMES), TwoStage(NAMES), TwoStage(NAMES, bands="published"), FittedRule("cvhr")]
 )
