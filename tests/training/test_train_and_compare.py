@@ -45,7 +45,7 @@ def test_with_shuffled_references_every_model_falls_to_chance():
     assert real.validation == "5 folds grouped by subject"
     assert min(real.models[name].r for name in ("cvhr", "boosting", "timeline")) > 0.8
     for name, result in chance.models.items():
-        assert result.r < 0.4, name
+        assert (result.r or 0) < 0.4, name  # A constant has no r.
         assert result.mae > 0.85 * chance.models["constant"].mae, name
 
 
