@@ -20,8 +20,10 @@ from common import DATA, JOBS, cohort, publish, table, with_twins_joined
 PAGE = "docs/accuracy.md"
 
 
-def run(nights: apneakit.Cohort, models: Sequence[str] | None, test: apneakit.Cohort | None = None) -> Comparison:
-    return compare(nights, models, test=test, jobs=JOBS, track=False)
+def run(
+    nights: apneakit.Cohort, models: Sequence[str] | None, test: apneakit.Cohort | None = None, seed: int = 0
+) -> Comparison:
+    return compare(nights, models, test=test, seed=seed, jobs=JOBS, track=False)
 
 
 def figures(found: Comparison) -> str:
@@ -52,7 +54,10 @@ def real_cohorts() -> None:
     )
     learning, test = (cohort(f"apnea-ecg-beats/challenge-{side}") for side in ("learning", "test"))
     others = {
-        "Apnea-ECG, the two repeated nights' subjects joined": run(with_twins_joined(beats), ["timeline"]),
+        **{
+            f"Apnea-ECG, repeated nights joined, seed {seed}": run(with_twins_joined(beats), ["timeline"], seed=seed)
+            for seed in range(3)
+        },
         "Challenge learning set → test set (18 subjects are in both)": run(learning, ["timeline"], test),
         "Apnea-ECG → UCDDB": run(beats, ["cvhr", "boosting", "timeline"], ucddb),
         "UCDDB → Apnea-ECG": run(ucddb, ["cvhr", "boosting", "timeline"], beats),

@@ -27,7 +27,7 @@ def cohorts(folder: Path) -> None:
         "compare",
         table(("`compare`, all models, 70 nights of heartbeats", "Time", "Feature tables computed"), rows),
     )
-    sizes = []
+    sizes = {}
     for nights in (100, 1000):
         cohort = apneakit.simulate("belt", nights, folder / str(nights), seed=nights)
         cached = sum(file.stat().st_size for file in (folder / "cache").rglob("*.npz"))
@@ -35,7 +35,18 @@ def cohorts(folder: Path) -> None:
             *APNEAKIT, "train", cohort, "--model", "timeline", "--out", folder / "m.onnx", "--no-track"
         )
         cached = sum(file.stat().st_size for file in (folder / "cache").rglob("*.npz")) - cached
-        sizes.append((nights, f"{took:.0f} s", f"{nights / took:.1f}", f"{peak:.0f} MB", f"{cached / 1e6:.0f} MB"))
+        sizes[nights] = np.array([took, peak / 1e3, cached / 1e9])
+    each = (sizes[1000] - sizes[100]) / 900
+    sizes |= {nights: sizes[1000] + (nights - 1000) * each for nights in (10_000, 1_000_000)}
+    costs = [
+        (
+            f"{nights:,}{' (extrapolated)' * (nights > 1000)}",
+            f"{took / 60:.1f} min" if took < 7200 else f"{took / 3600:.0f} h",
+            f"{nights / took:.1f}",
+            *(f"{size:.{1 if size < 100 else 0}f} GB" for size in gigabytes),
+        )
+        for nights, (took, *gigabytes) in sizes.items()
+    ]
     headings = (
         "Simulated 8 h belt nights through `train`",
         "Time",
@@ -43,7 +54,7 @@ def cohorts(folder: Path) -> None:
         "Peak memory, all processes",
         "Cache on disk",
     )
-    publish(PAGE, "train", table(headings, sizes))
+    publish(PAGE, "train", table(headings, costs))
 
 
 def service(night: Path) -> None:

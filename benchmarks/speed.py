@@ -21,7 +21,7 @@ from apneakit.recordings.recording import Floats, runs
 from apneakit.recordings.simulator.physiology import draw_person, live_night
 from apneakit.recordings.simulator.sensors import record
 from common import cohort, publish, table
-from measure import APNEAKIT, heap_mb, process, seconds
+from measure import APNEAKIT, heap_mb, process, seconds, watched
 from scipy import signal
 
 Row = tuple[str, str, str, str, str]
@@ -140,7 +140,7 @@ def commands(folder: Path) -> list[Row]:
     ]
 
 
-def long_and_wide() -> list[Row]:
+def long_and_wide(folder: Path) -> list[Row]:
     cells, night = simulated("bed", 250, 4), simulated("belt", 32)[0]
     total, filters, days = (
         cells.sum(axis=0),
@@ -157,14 +157,17 @@ def long_and_wide() -> list[Row]:
     def short() -> object:
         return apneakit.score(night, sensor="belt", rate_hz=32)
 
-    heap = f"; heap {heap_mb(features):.0f} MB beside the input's {cells.nbytes / 1e6:.0f}"
+    edfio.Edf([edfio.EdfSignal(cell, 250, label=f"load_cell_{at}") for at, cell in enumerate(cells)]).write(
+        file := folder / "cells.edf"
+    )
+    memory = f"; the whole `features` process peaks at {watched(*APNEAKIT, 'features', file)[1]:.0f} MB"
     return [
         times(
             "Every feature, 8 h of four load cells at 250 Hz",
             seconds(features),
             "One `sosfiltfilt` pass over their sum",
             seconds(lambda: signal.sosfiltfilt(filters, total)),
-            heap,
+            memory,
         ),
         times(
             "Scoring 80 h of belt",
@@ -179,7 +182,7 @@ def long_and_wide() -> list[Row]:
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         os.environ["APNEAKIT_CACHE"] = f"{scratch}/cache"
-        rows = [*envelope(), *commands(Path(scratch)), *long_and_wide(), *against_psgscoring()]
+        rows = [*envelope(), *commands(Path(scratch)), *long_and_wide(Path(scratch)), *against_psgscoring()]
         machine = (
             f"{os.cpu_count()} cores ({platform.machine()}, {platform.system()}), Python {platform.python_version()}"
         )
