@@ -3,6 +3,7 @@ from typing import Annotated
 
 import typer
 
+from ..recordings.errors import counted
 from . import options
 from .output import say, table, warn
 
@@ -27,4 +28,4 @@ def command(
         say("\nNot paired:")
         for file, reason in made.unpaired.items():
             say(f"  {file}: {reason}")
-    say(f"\nWrote {made.path} with {len(made.rows)} nights.")
+    say(f"\nWrote {made.path} with {counted(len(made.rows), 'night')}.")

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from ..recordings.errors import require
 from . import compare as compare_command
 from . import options
 from . import score as score_command
@@ -17,6 +18,7 @@ _MODELS = ("envelope@published", "envelope", "boosting", "timeline")
 
 def command(out: Annotated[Path, typer.Option(help="The folder to write.")] = Path("apneakit-demo")) -> None:
     """Simulate a bed cohort, then train, compare and score, with both reports."""
+    require("train", "demo")
     from .. import compare, simulate, train, write_comparison_report, write_night_report
 
     with progress() as shown:

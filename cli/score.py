@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ..recordings.errors import InputError, require
 from . import options
 from .output import BAD_INPUT, NO_INDEX, between, figure, note, print_json, progress, say, table, warn
 
@@ -87,8 +88,8 @@ def command(
 def _with_reports(
     files: list[str], model: "Model | str | None", how: "Reading", windowed: bool, report: Path
 ) -> "Iterator[Score | Failure]":
+    require("report", "--report")
     from .. import write_night_report
-    from ..recordings.errors import InputError
     from ..training.batch import Failure
 
     for number, file in enumerate(files, 1):

@@ -3,6 +3,7 @@ from typing import Annotated
 
 import typer
 
+from ..recordings.errors import counted
 from . import options
 from .output import progress, say
 
@@ -21,4 +22,4 @@ def command(
 
     with progress() as shown:
         cohort = simulate(sensor, subjects, out, hours=hours, seed=seed, nights=nights, cells=cells, progress=shown)
-    say(f"Wrote {cohort}, with {subjects * nights} simulated nights.")
+    say(f"Wrote {cohort}, with {counted(subjects * nights, 'simulated night')}.")

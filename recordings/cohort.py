@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from .errors import InputError, reading, require
+from .errors import InputError, counted, reading, require
 from .files import PathLike, existing, head, parts_of
 from .numbers import MISSING
 from .read import open_source, read_recording
@@ -98,7 +98,7 @@ def read_cohort(path: PathLike, *, labels: PathLike | None = None, skip_bad: boo
             nights.append(night)
         faults += [f"row {line} ({night.night or 'no name'}): {fault}" for fault in row_faults]
     if faults:
-        count = f"{len(faults)} faults" if len(faults) > 1 else "1 fault"
+        count = counted(len(faults), "fault")
         raise InputError("\n  ".join([f"{path}: {count} to correct.", *faults]))
     if not nights:
         raise InputError(f"{path}: lists no readable night. Add a row per night. {' '.join(skipped.values())}".strip())

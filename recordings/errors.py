@@ -34,6 +34,10 @@ def require(extra: str, purpose: str, *modules: str) -> None:
         )
 
 
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"
+
+
 def brief(error: BaseException) -> str:
     """The first line of a library's error, to quote inside one of ours."""
     lines = str(error).strip().splitlines()

@@ -7,7 +7,7 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from .errors import InputError
+from .errors import InputError, counted
 from .files import SIGNAL_SUFFIXES, PathLike, csv_text, existing, natural_key, write_atomic
 from .identify import holds_edf_signals, is_cohort, scoring_in
 from .read import open_source
@@ -103,7 +103,9 @@ def make_cohort(
     if any(row.get("rate_hz", 0) is None for row in kept):
         warnings.append("Some recordings hold no sampling rate. Fill in rate_hz, or give --rate.")
     people = len({row["subject"] for row in kept})
-    warnings.append(f"Going by their names, these nights are of {people} people. Check the subject column.")
+    warnings.append(
+        f"Going by their names, these nights are of {counted(people, 'subject')}. Check the subject column."
+    )
     text = csv_text(kept)
     if out.is_file() and not overwrite and out.read_bytes() != text.encode():
         raise InputError(f"{out}: exists and may hold your edits. Choose another --out, or add --overwrite.")

@@ -70,9 +70,7 @@ def _figures(comparison: Comparison) -> dict[str, Figure]:
             figures[f"scatter-{at:02d}"] = draw.scatter(
                 "", b[both], a[both], (pair.b, pair.a), max(a[both].max(), b[both].max(), 35)
             )
-            figures[f"bland-altman-{at:02d}"] = draw.bland_altman(
-                f"{pair.a} − {pair.b}", b[both], a[both], "Difference"
-            )
+            figures[f"bland-altman-{at:02d}"] = draw.bland_altman(pair.a, b[both], a[both], "This model − the other")
     if not (ranked := comparison.ranked):
         return figures
     figures["ranking"] = draw.ranking(ranked)

@@ -17,7 +17,7 @@ from ..recordings.recording import HEART_SENSORS, Floats, Recording
 from ..recordings.simulator.physiology import draw_person, live_night
 from ..recordings.simulator.sensors import record
 from ..serving.estimate import estimate
-from ..serving.model import Model, load_model
+from ..serving.model import Model, data_credit, load_model
 from ..serving.runtime import run
 from .style import render
 
@@ -58,7 +58,7 @@ def export(model: Model | PathLike, out: PathLike, *, sensor: str | None = None)
         for value in listed
     ]
     files["vectors/expected.json"] = json.dumps(vectors, indent=1, allow_nan=False)
-    files["CARD.md"] = render("card.md", m=model.metadata)
+    files["CARD.md"] = render("card.md", m=model.metadata, credit=data_credit(model))
     files["CONTRACT.md"] = render(
         "contract.md",
         m=model.metadata,

@@ -18,6 +18,7 @@ LEARNED = ("two-stage", "boosting", "timeline")
 PUBLISHED = "@published"
 BUNDLED_NAMES = ("timeline", "timeline@bundled")
 """The second is for `compare`, which would fit the first."""
+_FOLDER = Path(__file__).with_name("bundled")
 _BUNDLED = {"belt": "timeline-belt.onnx", "beats": "timeline-beats.onnx", "ecg": "timeline-beats.onnx"}
 _DEFAULTS = {"bed": "envelope", "imu": "area-ratio"}
 
@@ -79,7 +80,13 @@ def from_bytes(name: str, content: bytes) -> Model:
 
 @cache
 def _bundled(file: str) -> Model:
-    return from_bytes("timeline", head(Path(__file__).with_name("bundled") / file, MAX_BYTES))
+    return from_bytes("timeline", head(_FOLDER / file, MAX_BYTES))
+
+
+def data_credit(model: Model) -> str | None:
+    """Whose nights a bundled model learned from."""
+    is_bundled = any(model.content == _bundled(file).content for file in _BUNDLED.values())
+    return (_FOLDER / "CREDIT.txt").read_text("utf-8").strip() if is_bundled else None
 
 
 def _published(kind: str, *, bare: bool) -> Model:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..models.folds import Fold, subject_folds
 from ..recordings.cohort import Cohort, pool, read_cohort
-from ..recordings.errors import InputError
+from ..recordings.errors import InputError, counted
 from ..recordings.files import PathLike
 from ..recordings.recording import Floats, Ints
 from .candidates import Candidate
@@ -86,7 +86,7 @@ def load_study(cohort: Cohort, candidates: Sequence[Candidate], workers: Workers
     if failed and not (skip_bad and nights):
         listed = "".join(f"\n  {night}: {why}" for night, why in failed.items())
         raise InputError(
-            f"{cohort.name}: {len(failed)} nights cannot be read. Correct them, or add --skip-bad.{listed}"
+            f"{cohort.name}: {counted(len(failed), 'night')} cannot be read. Correct them, or add --skip-bad.{listed}"
         )
     skipped = cohort.skipped | failed
     warnings = [*cohort.warnings, *(f"{night} was skipped: {why}" for night, why in skipped.items())]
@@ -97,7 +97,7 @@ def load_study(cohort: Cohort, candidates: Sequence[Candidate], workers: Workers
     ]
     if shared := sides[0] & sides[1]:
         warnings.append(
-            f"{len(shared)} subjects are in both the training and the test nights. The subjects overlap, so the "
+            f"The training and the test nights share {counted(len(shared), 'subject')}. The subjects overlap, so the "
             "fitted models' figures are too good for new people."
         )
     return Study(nights, np.array([night.row.ahi for night in nights], dtype=float), people, warnings, skipped)

@@ -88,3 +88,9 @@ def test_exported_vectors_replay_on_the_exported_model(name):
     assert "ai.onnx 17" in contract
     assert all(f"`{feature}`" in contract for feature in vectors["disturbed"].get("features", ["signal"]))
     assert "simulated nights" in Path("out/CARD.md").read_text("utf-8")
+    assert "PhysioNet" not in Path("out/CARD.md").read_text("utf-8")
+
+
+def test_an_exported_bundled_model_keeps_its_credit():
+    apneakit.export("timeline", "out", sensor="belt")
+    assert "Apnea-ECG Database (Penzel et al. 2000)" in Path("out/CARD.md").read_text("utf-8")
