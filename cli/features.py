@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from . import options
-from .output import BAD_INPUT, note, progress
+from .output import BAD_INPUT, note, progress, warn
 
 
 def command(
@@ -30,7 +30,8 @@ def command(
             if isinstance(result, Failure):
                 note(f"error: {result.error}")
             else:
-                rows.append(result)
+                warn(result.warnings, str(result.cells["file"]))
+                rows.append(result.cells)
     if rows and out:
         note(f"Wrote {write_atomic(out, csv_text(rows))}")
     elif rows:

@@ -7,11 +7,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ..recordings import limits
 from ..recordings.errors import InputError
 from ..recordings.recording import HEART_SENSORS, Floats, Mask, Recording, runs
 from ..recordings.scoring import Events
 from . import bcg, usable
 from .codes import typical_value, without_codes
+from .converter import MIN_STEPS, steps_per_breath
 from .dsp import fill_gaps, resample
 from .intervals import interval_series, r_peaks
 from .ops import NumpyOps
@@ -30,6 +32,7 @@ class Night:
                 f"{recording.name}: at {recording.rate_hz:g} Hz an ECG does not show its beats. "
                 f"Choose a lead of at least {_MIN_ECG_HZ} Hz with --channel."
             )
+        limits.check_duration(recording.name, recording.seconds)
         self.recording = recording
         self.sensor = recording.sensor
         self.seconds = max(int(recording.seconds + 1e-6), 1)
@@ -43,10 +46,24 @@ class Night:
         return result
 
     @cached_property
+    def _samples(self) -> list[Floats]:
+        return [without_codes(row) for row in self.recording.samples]
+
+    @cached_property
+    def too_coarse(self) -> bool:
+        """Whether no channel resolves a breath, in which case all samples count as missing."""
+        if self.sensor in HEART_SENSORS:
+            return False
+        steps = [steps_per_breath(row, self.recording.rate_hz or 1.0) for row in self._samples]
+        return bool(np.fmax.reduce(steps) < MIN_STEPS)
+
+    @cached_property
     def _centred(self) -> tuple[list[Floats], float]:
         """A row per axis (a bed's cells summed) around zero, with gaps of up to a second bridged."""
         rate = self.recording.rate_hz or 1.0
-        rows = [without_codes(row) for row in self.recording.samples]
+        rows = self._samples
+        if self.too_coarse:
+            rows = [np.full(len(row), np.nan) for row in rows]
         if self.sensor == "bed" and len(rows) > 1:
             total = reduce(lambda total, row: np.add(total, row, out=total), rows[2:], np.add(*rows[:2], dtype=float))
             rows = [np.subtract(total, typical_value(total), out=total)]

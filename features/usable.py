@@ -57,7 +57,8 @@ def breathing_gate(ops: Ops, signal: Array) -> Gate:
     swing = ops.minimum(abs(level - mean_where(ops, level, intact, 91)), 1.0)
     typical = ops.quantile(level, intact, 0.75)
     rounding = level < ops.log(2e-6 * ops.mean(ops.max(abs(x), 0), RATE_HZ, RATE_HZ) + _TINY)
-    faint = lasting(ops, ops.maximum(rounding * 1.0, (level < typical + np.log(0.005)) * 1.0), 121)
+    dead = ops.maximum(rounding * 1.0, _one_way(ops, x))
+    faint = lasting(ops, ops.maximum(dead, (level < typical + np.log(0.005)) * 1.0), 121)
 
     weight = ops.mean(intact, _STEP_S, _STEP_S)
     spectra = _spectra(ops, wave)
@@ -123,7 +124,18 @@ def _stuck(ops: Ops, x: Array, present: Array) -> tuple[Array, Array]:
     coarse = (inner > 0.01) + (repeats > 0.01) * no_small_steps
     on_rail = ops.mean(at_rail, RATE_HZ, RATE_HZ)
     flat = ops.where(coarse, ops.maximum(long, short * (on_rail > 0.9)), short)
-    return flat, widen(ops, (ops.mean(on_rail * (1 - flat), 61) > 0.6) * 1.0, 61)
+    # Where breaths clip and the baseline keeps leaving the range, it is the events that go missing.
+    pinned = ops.sum(short * (1 - long) * (on_rail > 0.9), 1) > 0.02 / RATE_HZ * ops.sum(present, 1)
+    clipped = pinned * (ops.sum(at_rail * moving, 1) > 0.06 * ops.sum(moving, 1))
+    return flat, ops.maximum(widen(ops, (ops.mean(on_rail * (1 - flat), 61) > 0.6) * 1.0, 61), clipped * 1.0)
+
+
+def _one_way(ops: Ops, x: Array) -> Array:
+    """The seconds around which the signal only rises or only falls. A converter's steps make that look rhythmic."""
+    level = ops.mean(x, RATE_HZ, RATE_HZ)
+    change = level - ops.shift(level, 1)
+    travelled, net = ops.sum(ops.mean(abs(change), 21), 0), ops.sum(abs(ops.mean(change, 21)), 0)
+    return (net > 0.98 * travelled) * 1.0
 
 
 def _spectra(ops: Ops, wave: Array) -> Array:

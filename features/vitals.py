@@ -20,11 +20,16 @@ _MIN_SECONDS = 20
 
 @dataclass(frozen=True, eq=False)
 class Rate:
-    """Per minute. `by_window` is NaN where unclear, and `reason` says why an expected `typical` is None."""
+    """Per minute. `by_window` is NaN where unclear, and `reason` says why an expected `typical` is None.
+
+    Attributes:
+        absent: Whether there is a signal, but hardly a window of it shows any rhythm.
+    """
 
     by_window: Floats
     typical: float | None = None
     reason: str | None = None
+    absent: bool = False
 
 
 def heart_rate(night: Night) -> Rate:
@@ -86,8 +91,9 @@ def _live(night: Night, size_s: int) -> Mask:
 def _agreed(rates: Floats, live: Mask, min_share: float, reason: str) -> Rate:
     rates = np.where(live, rates, np.nan)
     clear = rates[np.isfinite(rates)]
-    if len(clear) and len(clear) >= min_share * live.sum():
+    absent = bool(len(clear) < min_share * live.sum())
+    if len(clear) and not absent:
         median = float(np.median(clear))
         if np.mean(np.abs(clear / median - 1) < 0.25) >= 0.6:
             return Rate(rates, median)
-    return Rate(np.full(len(rates), np.nan), reason=reason)
+    return Rate(np.full(len(rates), np.nan), reason=reason, absent=absent)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from datetime import date, datetime, timedelta
+from datetime import date, datetime, timedelta, timezone
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -20,7 +20,7 @@ UNDATED = datetime(1900, 1, 1)
 _STAMP = (
     r"^(?:(?<a>\d{1,4})[-/.](?<b>\d{1,2})[-/.](?<c>\d{1,4})[Tt ,]+)?"
     r"(?<h>\d{1,2})[:.](?<m>\d\d)(?:[:.](?<s>\d\d(?:[.,:]\d+)?))?\s*"
-    r"(?:(?<half>[AaPp])\.? ?[Mm]\.?)?\s*(?:[Zz]|UTC|(?<zh>[+-]\d\d):?(?<zm>\d\d)?)?$"
+    r"(?:(?<half>[AaPp])\.? ?[Mm]\.?)?\s*(?:(?<utc>[Zz]|UTC)|(?<zh>[+-]\d\d):?(?<zm>\d\d)?)?$"
 )
 
 
@@ -38,7 +38,7 @@ def parse_stamps(name: str, column: "Sequence[str] | pl.Series", *, ordered: boo
 
     text = pl.Series(column, dtype=pl.String).str.strip_chars()
     fields = text.str.extract_groups(_STAMP).struct.unnest()
-    numbers = fields.drop("half").select(pl.all().str.replace("[,:]", ".").cast(pl.Float64, strict=False))
+    numbers = fields.drop("half", "utc").select(pl.all().str.replace("[,:]", ".").cast(pl.Float64, strict=False))
     a, b, c, hour, minute, second, zone_h, zone_m = numbers.to_numpy().T
     half = fields["half"].str.to_lowercase().fill_null("").to_numpy()
     hour = np.where(half == "", hour, hour % 12 + 12 * (half == "p"))
@@ -58,6 +58,9 @@ def parse_stamps(name: str, column: "Sequence[str] | pl.Series", *, ordered: boo
     else:
         seconds[known] = through_midnight(seconds[known])
     first = float(np.nanmin(seconds))
+    at = int(np.argmax(known))
+    if (fields["utc"][at] or fields["zh"][at]) and abs(zone[at]) < DAY_S:
+        day = day.replace(tzinfo=timezone(timedelta(seconds=zone[at])))
     return day + timedelta(seconds=first), seconds - first
 
 
@@ -92,12 +95,19 @@ def is_dated(moment: datetime) -> bool:
     return moment.year > UNDATED.year and moment.date() != date(1985, 1, 1)
 
 
+def comparable(moments: Sequence[datetime]) -> list[datetime]:
+    """As they are where all state a time zone, and otherwise as their clocks read."""
+    zoned = all(moment.tzinfo for moment in moments)
+    return [moment if zoned else moment.replace(tzinfo=None) for moment in moments]
+
+
 def seconds_between(origin: datetime, moment: datetime, span_s: float = 0) -> tuple[float, bool]:
     """How long after `origin` a moment lies, and whether their dates contradict each other.
 
     Dates are often anonymised or have day and month swapped, so where they are far apart the time of
     day decides, and a time up to 6 hours before `origin` is negative rather than tomorrow.
     """
+    origin, moment = comparable([origin, moment])
     readings = [moment]
     if moment.day <= 12:
         readings.append(moment.replace(month=moment.day, day=moment.month))

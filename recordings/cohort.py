@@ -1,5 +1,6 @@
 """The cohort file: a row per night, checked whole before any work starts."""
 
+import difflib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -10,7 +11,7 @@ from .files import PathLike, existing, head, parts_of
 from .numbers import MISSING
 from .read import open_source, read_recording
 from .recording import Recording, check_sensor
-from .scoring import MAX_AHI, Scoring
+from .scoring import MAX_AHI, Events, Scoring
 from .scorings.labels import label_table
 from .scorings.read import read_scoring
 from .signals.channels import choose
@@ -84,7 +85,7 @@ def read_cohort(path: PathLike, *, labels: PathLike | None = None, skip_bad: boo
     columns = {name: table.column(name) for name in table.columns if name}
     rows = [{name: cells[at] for name, cells in columns.items()} for at in range(len(table.rows))]
     rows = [{name: cell for name, cell in row.items() if cell.lower() not in MISSING} for row in rows]
-    nights, faults, warnings, skipped = [], [], [], {}
+    nights, faults, warnings, skipped = [], [], _misspelt(list(columns)), {}
     for line, row, row_faults in zip(table.lines, rows, _faults_between_rows(rows), strict=True):
         night = _parse_row(path.parent, row, row_faults)
         file_faults: list[str] = []
@@ -143,6 +144,16 @@ def read_sheets(path: Path) -> list[list[list[str]]]:
         book = fastexcel.read_excel(path.read_bytes())
         sheets = [book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string") for name in book.sheet_names]
         return [[[cell or "" for cell in row] for row in sheet.to_polars().rows()] for sheet in sheets]
+
+
+def _misspelt(columns: list[str]) -> list[str]:
+    absent = [name for name in _OWN_COLUMNS if name not in columns]
+    return [
+        f'The column "{name}" is read as a subgroup. If it means {meant}, name it so.'
+        for name in columns
+        for meant in difflib.get_close_matches(name, absent, 1, 0.72)
+        if name not in _OWN_COLUMNS
+    ]
 
 
 def _one_spelling(nights: list[CohortNight]) -> tuple[CohortNight, ...]:
@@ -213,7 +224,8 @@ def _open_files(
     """Check the recording's header, read the scorings, and settle the AHI."""
     try:
         if "recording" in row:
-            source = open_source(first := parts_of(night.recording)[0], night.rate_hz)
+            first = max(parts_of(night.recording), key=lambda part: part.stat().st_size)
+            source = open_source(first, night.rate_hz)
             if night.sensor:
                 choose(str(first), source.labels, night.channel, night.sensor)
             if night.sensor != "beats" and not (source.knows_rate or "rate_hz" in row):
@@ -228,8 +240,12 @@ def _open_files(
             if row[column] not in files:
                 files[row[column]] = read_scoring(_path(folder, row[column]), labels=labels)
                 notes += [f"{row[column]}: {note}" for note in files[row[column]].notes]
-            if getattr(scoring := files[row[column]], _SCORINGS[column]) is None:
+            scoring = files[row[column]]
+            if column == "events" and scoring.events is None and night.ahi == 0:
+                scoring = files[row[column]] = replace(scoring, events=Events())
+            if getattr(scoring, _SCORINGS[column]) is None:
                 why = " ".join(scoring.notes) or "Check the column that it is in."
+                why += " If the night was scored and has none, write 0 under ahi." * (column == "events")
                 raise InputError(f"{scoring.name}: holds no scored {_SCORINGS[column]}. {why}")
             scorings[column] = scoring
         except InputError as error:

@@ -47,7 +47,7 @@ def parts_of(source: PathLike) -> list[Path]:
             found = [Path(p) for p in glob.glob(str(path))]  # noqa: PTH207 (the pattern may be absolute)
         else:
             return [existing(path)]
-    if not (found := [p for p in found if p.is_file()]):
+    if not (found := [p for p in found if p.is_file() and p.stat().st_size]):
         raise InputError(f"{path}: holds no signal files. Check the folder or the pattern.")
     return [existing(p) for p in sorted(found, key=lambda p: natural_key(str(p)))]
 
@@ -55,6 +55,11 @@ def parts_of(source: PathLike) -> list[Path]:
 def natural_key(text: str) -> list[str]:
     """Sorts part2 before part10."""
     return [piece.zfill(20) if piece.isdigit() else piece for piece in re.split(r"(\d+)", text.lower())]
+
+
+def name_pattern(path: Path) -> str:
+    """What the names of numbered files share."""
+    return re.sub(r"\d+", "#", path.name)
 
 
 def head(path: Path, size: int) -> bytes:

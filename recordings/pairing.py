@@ -4,17 +4,20 @@ import glob
 import os
 import re
 from collections import Counter, defaultdict
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 from .errors import InputError, counted
-from .files import SIGNAL_SUFFIXES, PathLike, csv_text, existing, natural_key, write_atomic
+from .files import SIGNAL_SUFFIXES, PathLike, csv_text, existing, name_pattern, natural_key, write_atomic
 from .identify import holds_edf_signals, is_cohort, scoring_in
-from .read import open_source
+from .read import open_source, read_recording
 from .recording import check_sensor
 from .scoring import Scoring
 from .scorings.labels import label_table
 from .signals.channels import choose
+from .signals.join import UNTIMED
 from .signals.wfdb import BEAT_SUFFIXES
 from .text import key
 
@@ -27,6 +30,7 @@ _PART = re.compile(r"(\[\d+\]|[-_ ]?(part|chunk)[-_ ]?\d+)$", re.IGNORECASE)
 _VISIT = re.compile(
     r"[-_ ]((n|night|v|visit|ses|session)[-_ ]?\d{1,2}|(19|20)\d\d-?[01]\d-?[0-3]\d)(?![a-z\d])", re.IGNORECASE
 )
+_LONGEST_PART_HOURS = 1.01
 _COLUMNS = {"events": "events", "epochs": "epochs", "hypnogram": "stages"}
 
 
@@ -65,10 +69,15 @@ def make_cohort(
         raise InputError(f"{folder}: no such folder. Name the one that holds the recordings and scorings.")
     unpaired: dict[Path, str] = {}
     recordings, scorings = _survey(folder, sensor and check_sensor(sensor), channel, rate_hz, labels, unpaired)
-    nights = _nights(recordings, unpaired)
+    nights = _nights(_with_folders_of_parts(recordings, folder, rate_hz), unpaired)
+    damaged = [path for path in unpaired if path.suffix.lower() in SIGNAL_SUFFIXES[:4]]
+    homes = {parent for path in (*nights, *damaged) for parent in path.parents}
+    names = {path: _name(path) for path in nights}
     paired: dict[Path, list[Path]] = defaultdict(list)
     for path in scorings:
-        if night := _recording_for(path, list(nights), folder):
+        # One site's scoring is not for another site's recording of the same name.
+        home = next((parent for parent in path.parents if parent in homes), folder)
+        if (night := _recording_for(path, names, folder)) and night.is_relative_to(home):
             paired[night].append(path)
         else:
             unpaired[path] = "no single recording has this scoring's name"
@@ -144,6 +153,24 @@ def _survey(
     return recordings, scorings
 
 
+def _with_folders_of_parts(recordings: list[_Found], folder: Path, rate_hz: float | None) -> list[_Found]:
+    """A subfolder of short, numbered files whose times follow each other stands for one night."""
+    by_folder: dict[Path, list[_Found]] = defaultdict(list)
+    for found in recordings:
+        by_folder[found.path.parent].append(found)
+    kept = []
+    for parent, files in by_folder.items():
+        first = files[0]
+        numbered = len(files) > 1 and len({name_pattern(f.path) for f in files}) == 1
+        if numbered and parent != folder and not _PART.search(first.path.stem):
+            read = partial(read_recording, sensor=first.sensor, channel=first.channel, rate_hz=rate_hz)
+            with suppress(InputError):
+                if read(first.path).hours < _LONGEST_PART_HOURS and UNTIMED not in " ".join(read(parent).notes):
+                    files = [replace(first, path=parent)]
+        kept += files
+    return kept
+
+
 def _nights(recordings: list[_Found], unpaired: dict[Path, str]) -> dict[Path, _Found]:
     """One recording per night, all of one sensor. Numbered parts become a pattern."""
     counts = Counter(found.sensor for found in recordings)
@@ -174,9 +201,12 @@ def _name(path: Path) -> str:
     return "_".join(word for word in key(_stem(path)).split("_") if not _ROLE_WORDS.fullmatch(word))
 
 
-def _recording_for(scoring: Path, recordings: list[Path], folder: Path) -> Path | None:
+def _recording_for(scoring: Path, recordings: dict[Path, str], folder: Path) -> Path | None:
+    """`recordings` holds each one's `_name`."""
+    if scoring.parent in recordings:
+        return scoring.parent
     name = _name(scoring)
-    matches = [path for path in recordings if _name(path) == name]
+    matches = [path for path, its_name in recordings.items() if its_name == name]
     if not name and scoring.parent != folder:  # Such as "Flow Events.txt" in the night's own folder.
         matches = [
             p
@@ -212,6 +242,7 @@ def _subject(night: str) -> str:
     """A BIDS subject, or else the name without its visit number or date, and a last word such as PSG."""
     if bids := re.search(r"sub-[A-Za-z\d]+", night):
         return bids[0]
+    night = re.sub(r"^shhs[12]-", "shhs-", night)
     return re.sub(rf"(?i)([-_ ]({_ROLE_WORDS.pattern}))+$", "", _VISIT.sub("", night)) or night
 
 

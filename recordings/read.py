@@ -1,19 +1,23 @@
 """From a path to a recording, whatever the format."""
 
 import hashlib
+from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from . import limits
 from .errors import InputError
-from .files import PathLike, content_hash, head, parts_of
+from .files import PathLike, content_hash, head, name_pattern, parts_of
 from .recording import Recording, check_sensor
 from .signals import edf, wfdb
 from .signals.channels import choose, sensor_of
 from .signals.join import join
 from .signals.source import Source
+
+_STUB_BYTES = 1000
 
 
 def read_recording(
@@ -42,8 +46,20 @@ def read_for_model(
 ) -> Recording:
     """As `read_recording`, preferring the sensors that a model `suits`."""
     sensor = sensor and check_sensor(sensor)
-    parts = [_read_part(path, sensor, channel, rate_hz, suits) for path in parts_of(source)]
-    return parts[0] if len(parts) == 1 else join(str(source), parts)
+    paths, parts, notes = parts_of(source), [], []
+    patterns = Counter(map(name_pattern, paths))
+    for path in paths:
+        try:
+            parts.append(_read_part(path, sensor, channel, rate_hz, suits))
+        except InputError as error:
+            # Such as a README, or the stub that a device left as it stopped.
+            stray = patterns[name_pattern(path)] == 1 < max(patterns.values())
+            last = path == [p for p in paths if name_pattern(p) == name_pattern(path)][-1]
+            if not (stray or (last and parts and path.stat().st_size < _STUB_BYTES)):
+                raise
+            notes.append(f"One file was left out. {error}")
+    whole = parts[0] if len(parts) == 1 else join(str(source), parts)
+    return replace(whole, notes=(*whole.notes, *notes))
 
 
 def open_source(path: Path, rate_hz: float | None) -> Source:

@@ -81,9 +81,10 @@ def from_array(values: ArrayLike, sensor: str, rate_hz: float | None) -> Recordi
         samples = samples.T
     check_channel_count("array", sensor, len(samples))
     if sensor == "beats":
-        from .signals.beats import beat_times
+        from .signals.beats import beat_times, first_second
 
-        return Recording(sensor, beat_times("array", "", samples[0], rate_hz)[None], None)
+        first_s = first_second(beats := beat_times("array", "", samples[0], rate_hz))
+        return Recording(sensor, beats[None] - first_s, None, first_s=first_s)
     if rate_hz is None:
         raise InputError("array: its sampling rate is unknown. Pass rate_hz.")
     limits.check_rate("array", rate_hz)

@@ -1,13 +1,13 @@
 """A night's reference labels, on its recording's time axis."""
 
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import numpy as np
 
 from .clock import seconds_between
 from .recording import Floats, Mask
-from .scoring import Events, Scoring
+from .scoring import Events, Scoring, beyond_hypnogram
 
 _EPOCH_S = 60.0
 MIN_OVERLAP_S = 5.0
@@ -66,6 +66,8 @@ def align(
                 f"to {marks.end_s.max() / 3600:.2f} h, and the recording from 0 to {seconds / 3600:.2f} h. "
                 "Check the pairing and offset_s."
             )
+    if events and stages and scorings.get("hypnogram") not in (None, scorings["events"]):
+        notes += beyond_hypnogram(events, stages)
     if epochs is None and events is not None:
         count = int(seconds // _EPOCH_S)
         epochs = Events(np.arange(count) * _EPOCH_S, np.full(count, _EPOCH_S))
@@ -86,6 +88,11 @@ def _shift(
             notes.append(
                 f"The recording is dated {start:%Y-%m-%d} and {scoring.name} {scoring.start:%Y-%m-%d}. "
                 "They were aligned by the time of day: check that they are the same night."
+            )
+        if {start.utcoffset(), scoring.start.utcoffset()} == {timedelta(0), None}:
+            notes.append(
+                f"Of the recording and {scoring.name}, one gives UTC and the other no time zone. Both were taken "
+                "as UTC: if that is wrong, set offset_s."
             )
         return apart
     if scoring.clock_times:

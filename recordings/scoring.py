@@ -106,3 +106,13 @@ class Scoring:
             None if part is None else part.shifted(seconds) for part in (self.events, self.epochs, self.stages)
         )
         return replace(self, events=events, epochs=epochs, stages=stages)
+
+
+def beyond_hypnogram(events: Events, stages: Events) -> list[str]:
+    """A warning where events go on outside the hours that they are divided by."""
+    outside = np.count_nonzero((events.end_s < stages.onset_s.min()) | (events.onset_s > stages.end_s.max()))
+    note = (
+        f"{outside} of {len(events)} events lie outside the hypnogram, so an AHI counted from the two may be too "
+        "high. Check that the hypnogram is whole."
+    )
+    return [note] if outside > max(0.05 * len(events), 2) else []

@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from ..features.converter import clipped_share
 from ..features.intervals import clean_intervals
 from ..features.night import Night
 from ..features.rule import CLINICAL_CUTOFFS, SEVERITIES, severity_class
-from ..features.usable import MIN_HOURS
+from ..features.usable import MIN_HOURS, RATE_HZ
+from ..features.vitals import breathing_rate
 from ..recordings.recording import HEART_SENSORS
 from ..recordings.scoring import Events
 from .estimate import Estimate
@@ -39,12 +41,19 @@ def _exclusions(night: Night) -> str:
 def no_index_reason(night: Night, found: Estimate) -> str:
     if night.recording.hours < MIN_HOURS:
         return f"No index: the recording lasts {night.recording.hours * 60:.0f} min, and at least 1 h is needed."
+    if night.too_coarse:
+        return (
+            "No index: the signal moves by only a step or two of its converter, so it is saturated, dead or too "
+            "coarse to show breathing. Check the sensor, its gain and the digits that were exported."
+        )
     if found.counted_hours < MIN_HOURS:
         lost = f" Left out: {_exclusions(night)}." if _exclusions(night) else ""
         other = " If the file has another channel, try that." * bool(
             night.recording.channels and night.sensor == "belt"
         )
         return f"No index: {found.counted_hours:.1f} h could be analysed, and at least 1 h is needed.{lost}{other}"
+    if breathing_rate(night).absent:
+        return "No index: no steady breathing shows, so a low count would mean nothing. Check the sensor."
     missing = ", ".join(name for name, value in found.features.items() if np.isnan(value))
     return f"No index: the model needs {missing}, which this signal does not give. Check its channels and rate."
 
@@ -68,8 +77,19 @@ def about_signal(night: Night, found: Estimate) -> list[str]:
                 f"{len(pauses)} short, exactly constant stretches were left out as dropouts. If this device "
                 "writes a constant during apneas, the estimate is too low."
             )
+        if night.sensor not in HEART_SENSORS:
+            notes += _about_waveform(night)
         if night.usable.mean() < 0.95:
             notes.append(f"Left out: {_exclusions(night) or 'several short stretches'}.")
+    return notes
+
+
+def _about_waveform(night: Night) -> list[str]:
+    notes = []
+    if breathing_rate(night).absent:
+        notes.append("Hardly any steady breathing shows, so these events may be noise. Check the sensor.")
+    if clipped_share(night.signal[:3], np.repeat(night.usable, RATE_HZ)) > 0.01:
+        notes.append("Breaths are often clipped, which hides events: the estimate may be too low. Lower the gain.")
     return notes
 
 

@@ -1,14 +1,15 @@
 """One model on one night: the number, the events, and what they rest on."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..features import moments, usable
 from ..features.methods import RULES
 from ..features.night import Night, hours
-from ..features.rule import Cutoffs, Evidence, Measurement
+from ..features.rule import CLINICAL_CUTOFFS, Cutoffs, Evidence, Measurement
 from ..features.summary import summarise
+from ..features.vitals import breathing_rate
 from ..recordings.errors import reading
 from ..recordings.recording import HEART_SENSORS, Floats, Ints
 from ..recordings.scoring import Events
@@ -34,6 +35,12 @@ class Estimate:
 
 
 def estimate(model: Model, night: Night) -> Estimate:
+    found = _estimate(model, night)
+    # Filtered noise can pass the gate. A night with few events would show steady breathing, and it does not.
+    return replace(found, ahi=np.nan) if found.ahi < CLINICAL_CUTOFFS[1] and breathing_rate(night).absent else found
+
+
+def _estimate(model: Model, night: Night) -> Estimate:
     if model.content is None:
         return _published(model, night)
     cutoffs, names = tuple(model.metadata["cutoffs"]), model.metadata["features"]

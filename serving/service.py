@@ -137,7 +137,8 @@ async def _as_json(_: Request, error: Exception) -> JSONResponse:
         return JSONResponse({"error": error.detail}, error.status_code, error.headers)
     if isinstance(error, RequestValidationError):
         faults = "; ".join(f"{fault['loc'][-1]}: {fault['msg']}" for fault in error.errors())
-        return JSONResponse({"error": f"{faults}. Send the recording as the multipart field file."}, 422)
+        way_out = "Send the recording as the multipart field file" if "file: " in faults else "Correct the query"
+        return JSONResponse({"error": f"{faults}. {way_out}."}, 422)
     return JSONResponse({"error": str(error)}, 400)
 
 

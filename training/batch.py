@@ -32,13 +32,19 @@ class Failure:
     error: str
 
 
+@dataclass(frozen=True)
+class FeatureRow:
+    cells: dict[str, object]
+    warnings: list[str]
+
+
 def score_files(
     files: Sequence[str], model: Model | str | None, how: Reading, workers: Workers, *, windowed: bool = False
 ) -> Iterator[Score | Failure]:
     return workers.each("Scoring", partial(_score, model, how, windowed), _located(files, workers))
 
 
-def feature_rows(files: Sequence[str], how: Reading, workers: Workers) -> Iterator[dict[str, object] | Failure]:
+def feature_rows(files: Sequence[str], how: Reading, workers: Workers) -> Iterator[FeatureRow | Failure]:
     return workers.each("Computing features", partial(_features, cache_folder(), how), _located(files, workers))
 
 
@@ -55,19 +61,19 @@ def _score(model: Model | str | None, how: Reading, windowed: bool, file: tuple[
         return Failure(name, str(error).replace(path, name))
 
 
-def _features(folder: Path | None, how: Reading, file: tuple[str, str]) -> dict[str, object] | Failure:
+def _features(folder: Path | None, how: Reading, file: tuple[str, str]) -> FeatureRow | Failure:
     name, path = file
 
     def compute() -> Arrays:
         values = summarise(Night(recording := read_recording(path, **vars(how))))
         facts = {"sensor": recording.sensor, "channels": "+".join(recording.channels), "simulated": recording.simulated}
-        return {
-            key: np.array(value) for key, value in (facts | {"names": [*values], "values": [*values.values()]}).items()
-        }
+        lists = {"names": [*values], "values": [*values.values()], "warnings": recording.notes}
+        return {key: np.array(value) for key, value in (facts | lists).items()}
 
     try:
         found, _ = cached(folder, f"{recording_hash(path)} {how} table", compute)
     except ApneakitError as error:
         return Failure(name, str(error).replace(path, name))
     facts = {key: found[key].item() for key in ("sensor", "channels", "simulated")}
-    return {"file": name, **facts, **dict(zip(found["names"].tolist(), found["values"].tolist(), strict=True))}
+    values = dict(zip(found["names"].tolist(), found["values"].tolist(), strict=True))
+    return FeatureRow({"file": name, **facts, **values}, found["warnings"].tolist())

@@ -15,7 +15,7 @@ from .. import limits
 from ..errors import InputError
 from ..files import PathLike, existing
 from ..recording import Floats
-from ..scoring import SLEEP_STAGES, Events, Scoring
+from ..scoring import SLEEP_STAGES, Events, Scoring, beyond_hypnogram
 from ..text import key, read_document
 
 COUNTED = ("obstructive apnea", "central apnea", "mixed apnea", "apnea", "hypopnea")
@@ -107,6 +107,14 @@ def interpret(name: str, marks: Marks, table: Labels) -> Scoring:
     events, stages = order[counted[order]], order[staged[order]]
     scored = counted.any() or (not unknown and (marks.lists_events or "other breathing" in meanings))
     notes = list(marks.notes)
+    stretches = Events(onsets, durations)
+    if len(events) and len(stages):
+        notes += beyond_hypnogram(stretches[events], stretches[stages])
+    # A full scoring of a healthy night. With many desaturations it is more likely an export that lacks the apneas.
+    desaturations = sum("desat" in key(label) for label in marks.labels) if not (scored or unknown) else 0
+    if 0 < desaturations <= 5 * durations[stages].sum() / 3600:
+        scored = True
+        notes.append("It has stages and a few desaturations but no apnea or hypopnea, and was read as an AHI of 0.")
     if unknown:
         listed = ", ".join(f'"{label}" ({count})' for label, count in unknown.most_common(20))
         notes.append(f"Unknown labels count as neither events nor sleep: {listed}. Say what they mean with --labels.")
@@ -117,9 +125,9 @@ def interpret(name: str, marks: Marks, table: Labels) -> Scoring:
     return Scoring(
         name,
         marks.format,
-        events=Events(onsets[events], durations[events]) if scored else None,
+        events=stretches[events] if scored else None,
         event_labels=tuple(meanings[events].tolist()),
-        stages=Events(onsets[stages], durations[stages]) if staged.any() else None,
+        stages=stretches[stages] if staged.any() else None,
         stage_labels=tuple(meanings[stages].tolist()),
         start=marks.start,
         clock_times=marks.clock_times,

@@ -61,7 +61,8 @@ def read_table(path: Path, text: str) -> Marks | Scoring | None:
             labels = [s if text.lower() in MISSING else text for text, s in zip(labels, stages, strict=True)]
     else:
         name = "RemLogic text" if "hh_mm_ss" in onset else "Noxturnal CSV" if has_units else "plain CSV"
-    lists_events = name == "plain CSV" and label is not None
+    included = re.search(r"(?is)Events Included:.*?(APNEA|HYPOPNEA).*?hh:mm:ss", text[:5000])
+    lists_events = (name == "plain CSV" and label is not None) or bool(included)
     return Marks(name, onsets, durations, labels, start, start is not None, lists_events)
 
 

@@ -17,6 +17,11 @@ def are_times(values: Floats) -> bool:
     return bool(len(steps) and abs(np.sign(steps).mean()) > 0.8)
 
 
+def first_second(beats_s: Floats) -> float:
+    """Where a night starts on its beats' own axis: at 0, unless they begin far from it."""
+    return float(np.floor(beats_s[0])) if len(beats_s) and not 0 <= beats_s[0] < 600 else 0.0
+
+
 def beat_times(name: str, label: str, values: Floats, rate_hz: float | None, stamps: Floats | None = None) -> Floats:
     """Beat times from `values`, in s or ms, or in samples at `rate_hz`. `stamps` place the gaps."""
     if np.isfinite(values).sum() < 3:
@@ -47,6 +52,7 @@ def beat_times(name: str, label: str, values: Floats, rate_hz: float | None, sta
                     f"{name}: the intervals add up to {steps.sum():.0f} s, but the times span {span:.0f} s. "
                     "Export one row per beat."
                 )
-        times = np.r_[0, np.cumsum(steps)]
+        known = np.isfinite(values)
+        times = np.r_[0, np.cumsum(steps)][np.r_[known, False] | np.r_[False, known]]
     limits.check_duration(name, times[-1] - times[0])
     return times

@@ -18,7 +18,9 @@ _KINDS = (
     ("ecg", r"(^|_)(ecg|ekg)|^(ml)?(i|ii|iii)$|^(av[rlf]|v[1-6]?|mcl\d)$"),
     ("beats", r"(^|_)(beats?|rri?|ibi|nni?|r_?peaks?|qrs|intervals?)($|_)"),
 )
-_NEVER = re.compile(r"(^|_)(spo2|sao2|eeg|eog|emg|rate|hr|bpm|pulse|position|snore|phase|quality)($|_|\d)")
+_NEVER = re.compile(
+    r"(^|_)(spo2|sao2|eeg|eog|emg|rate|hr|bpm|pulse|position|temp|temperature|snore|phase|quality)($|_|\d)"
+)
 _UNNAMED = re.compile(r"column\d+")
 
 

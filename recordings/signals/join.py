@@ -4,14 +4,17 @@ import re
 from dataclasses import replace
 from datetime import datetime, timedelta
 from itertools import pairwise
+from pathlib import PurePath
 
 import numpy as np
 
 from .. import limits
-from ..clock import is_dated, through_midnight
+from ..clock import UNDATED, comparable, is_dated, through_midnight
 from ..errors import InputError
 from ..recording import Recording
+from .timebase import from_epoch
 
+UNTIMED = "carry no start times"
 _MAX_GAP_S = 6 * 3600
 _MAX_UNTIMED_PART_S = 2 * 3600
 _NAMED_START = re.compile(r"((?:19|20)\d\d)\D?(\d\d)\D?(\d\d)\D?(\d\d)\D?(\d\d)\D?(\d\d)?(?!\d)")
@@ -27,6 +30,8 @@ def join(name: str, parts: list[Recording]) -> Recording:
                 "parts of one night. Narrow the pattern."
             )
     starts = [part.start or _start_in_name(part.name) for part in parts]
+    if not any(starts) and len({part.first_s for part in parts}) == 1:
+        starts = _starts_in_last_digits(parts) or starts
     offsets, notes = _offsets(name, parts, starts)
     order = sorted(range(len(parts)), key=offsets.__getitem__)
     first, start = parts[order[0]], starts[order[0]]
@@ -54,7 +59,7 @@ def join(name: str, parts: list[Recording]) -> Recording:
 
 
 def _offsets(name: str, parts: list[Recording], starts: list[datetime | None]) -> tuple[list[float], list[str]]:
-    if len(known := [start for start in starts if start]) == len(parts):
+    if len(known := comparable([start for start in starts if start])) == len(parts):
         seconds = np.array([(start - min(known)) / timedelta(seconds=1) for start in known])
         return (seconds if all(map(is_dated, known)) else through_midnight(seconds)).tolist(), []
     if len({part.first_s for part in parts}) > 1:
@@ -64,7 +69,7 @@ def _offsets(name: str, parts: list[Recording], starts: list[datetime | None]) -
             f"{name}: its files carry no start times and are hours long, so they may be different nights. "
             "To score them separately, list the files one by one."
         )
-    note = f"The {len(parts)} files carry no start times: they were joined in name order, without gaps."
+    note = f"The {len(parts)} files {UNTIMED}: they were joined in name order, without gaps."
     return np.cumsum([0, *(part.seconds for part in parts[:-1])]).tolist(), [note]
 
 
@@ -75,3 +80,21 @@ def _start_in_name(path: str) -> datetime | None:
         return datetime(year, month, day, hour, minute, second)
     except ValueError:
         return None
+
+
+def _starts_in_last_digits(parts: list[Recording]) -> list[datetime | None]:
+    """Names that end in Unix time, HHMMSS or HHMM, if read so they follow each other as the parts' lengths say."""
+    stems = [PurePath(part.name.removesuffix(".gz")).stem for part in parts]
+    numbers = np.array([float(("".join(re.findall(r"[0-9]", stem)) or "0")[-6:]) for stem in stems])
+    if np.ptp(numbers) < len(parts):  # A plain count.
+        return []
+    readings = [from_epoch(np.array([float(re.findall(r"[0-9]{1,19}", f"0 {stem}")[-1]) for stem in stems]))]
+    for clock in (numbers, numbers % 10_000 * 100):
+        hour, minute, second = clock // 10_000, clock // 100 % 100, clock % 100
+        if (hour < 24).all() and (minute < 60).all() and (second < 60).all():
+            readings.append((UNDATED, through_midnight(3600 * hour + 60 * minute + second)))
+    length = np.median([part.seconds for part in parts])
+    for origin, seconds in filter(None, readings):
+        if abs(np.median(np.diff(np.sort(seconds))) - length) < 0.1 * length:
+            return [origin + timedelta(seconds=at) for at in seconds]
+    return []

@@ -13,15 +13,16 @@ from .. import limits
 from ..clock import parse_stamps
 from ..errors import InputError, reading
 from ..numbers import parse_numbers
-from ..recording import Floats, Mask, cover, runs
+from ..recording import Floats, Mask
 from ..text import cells, key, read_utf8
-from . import timebase
-from .beats import are_times, beat_times
+from . import spacing, timebase
+from .beats import are_times, beat_times, first_second
 from .channels import sensor_of
 from .layout import find_layout
 from .source import Block, Source, distinct
 
 _OPENING_BYTES = 2**17
+_DATES = ("date", "datum", "day")
 _ROW_COUNTERS = ("index", "sample", "samples", "row", "n", "unnamed_0", "index_level_0")
 
 
@@ -36,20 +37,21 @@ class _Columns:
     first_column: Floats
     """The opening values of the first column, to tell whether an unnamed one is time."""
     notes: list[str] = field(default_factory=list)
+    skipped: Mask = field(default_factory=lambda: np.empty(0, dtype=bool))
+    """Which rows `load` left out as spacing."""
 
 
 def open_text(path: Path, rate_hz: float | None) -> Source:
     opening = read_utf8(path, first=_OPENING_BYTES).decode(errors="replace").split("\n")
     lines = opening[:-1][:1000] if len(opening) > 100 else opening
     layout = find_layout(str(path), lines)
-    notes: list[str] = []
 
     def load(wanted: list[int]) -> list[pl.Series]:
         body = read_utf8(path).split(b"\n", layout.first_row)[-1].rstrip(b"\n")
         if b" \n" in body:
             body = re.sub(rb" +\n", b"\n", body)
         if layout.separator == " ":
-            body = re.sub(rb"(?m)^ | $", b"", re.sub(rb"  +", b" ", body))
+            body = spacing.single_spaced(str(path), body, len(layout.names))
         with reading(path, "a table"):
             frame = pl.read_csv(
                 layout.separator.encode() * len(layout.names) + b"\n" + body,  # Fixes the width.
@@ -71,27 +73,18 @@ def open_text(path: Path, rate_hz: float | None) -> Source:
         if len(wanted) < len(layout.names) and blank.any():  # Another column may have a value there.
             ends = np.flatnonzero(np.frombuffer(b"\n" + body + b"\n", np.uint8) == ord("\n"))
             blank = blank & (np.diff(ends) <= len(layout.names)) if len(ends) == len(blank) + 1 else blank
-        keep = ~_only_spacing(blank)
-        return [columns[sorted(wanted).index(at)].filter(keep) for at in wanted]
+        table.skipped = spacing.only_spacing(blank)
+        return [columns[sorted(wanted).index(at)].filter(~table.skipped) for at in wanted]
 
     first_cells = [(cells(line, layout.separator) or [""])[0] for line in lines[layout.first_row :]]
     unnamed = not layout.names[0] and layout.kinds[0] == "number" and len(layout.names) > 1
     first_column = _plain_numbers(first_cells if unnamed else [])
-    return _source(_Columns(str(path), layout.names, layout.kinds, load, first_column, notes), rate_hz)
+    table = _Columns(str(path), layout.names, layout.kinds, load, first_column)
+    return _source(table, rate_hz)
 
 
 def _plain_numbers(texts: list[str]) -> Floats:
     return pl.Series(texts, dtype=pl.String).str.replace(",", ".").cast(pl.Float64, strict=False).to_numpy()
-
-
-def _only_spacing(blank: Mask) -> Mask:
-    """Blank rows that lay the text out, as against those that stand for missing samples."""
-    starts, stops = runs(blank)
-    short = stops - starts <= 3
-    regular = len(np.unique(np.diff(starts[short]))) <= 2
-    if short.sum() > max(len(blank) / 100, 5) and not regular:
-        return np.zeros_like(blank)
-    return cover(starts[short], stops[short], len(blank))
 
 
 def open_parquet(path: Path, rate_hz: float | None) -> Source:
@@ -149,6 +142,8 @@ def _source(table: _Columns, rate_hz: float | None) -> Source:
     stamps = [at for at, kind in enumerate(table.kinds) if kind == "stamp"]
     timed = [at for at, name in enumerate(table.names) if timebase.is_time_label(name)]
     clocks = [at for at in timed if at in numeric] + stamps or timed
+    clocks.sort(key=lambda at: bool(stamps) and timebase.is_fraction_label(table.names[at]))
+    dates = [at for at, name in enumerate(table.names) if key(name) in _DATES and table.kinds[at] == "text"][:1]
     counters = [at for at in numeric if key(table.names[at]) in _ROW_COUNTERS]
     if not table.names[0] and len(numeric) > 1 and _advances(table.first_column):
         (counters if any(table.names) else clocks).append(0)
@@ -158,11 +153,13 @@ def _source(table: _Columns, rate_hz: float | None) -> Source:
         raise InputError(f"{table.name}: holds no column of numbers. Export the signal again.")
 
     def load(wanted: list[int], *, with_time: bool) -> tuple[list[Floats], datetime | None, Floats | None]:
-        columns = table.load([*wanted, clock] if with_time and clock is not None else wanted)
+        dated = dates if with_time and clock in stamps else []
+        columns = table.load([*dated, *wanted, clock] if with_time and clock is not None else wanted)
+        days = columns.pop(0) if dated else None
         if len(columns) == len(wanted):
             return _numbers(table, columns, [labels[at] for at in wanted]), None, None
         if clock in stamps and columns[-1].dtype == pl.String:
-            start, times = parse_stamps(table.name, columns[-1], ordered=True)
+            start, times = timebase.from_stamps(table.name, columns[-1], days)
             rows = _numbers(table, columns[:-1], [labels[at] for at in wanted])
             footer = (columns[-1].fill_null("") != "").to_numpy()[-1] and np.isnan(times[-1])  # Such as "Total".
             return [row[: len(row) - footer] for row in rows], start, times[: len(times) - footer]
@@ -178,7 +175,8 @@ def _source(table: _Columns, rate_hz: float | None) -> Source:
             raise InputError(unknown_rate(table.name))
         rows, start, times = load(wanted, with_time=True)
         if times is None:
-            return Block(rows, [rate_hz or 0.0] * len(rows), notes=table.notes)
+            doubts = spacing.doubts(table.name, table.skipped) if len(labels) == 1 else []
+            return Block(rows, [rate_hz or 0.0] * len(rows), notes=table.notes + doubts)
         rows, rate, first_s = timebase.regularise(table.name, times, rows)
         return Block(rows, [rate] * len(rows), start, 0.0 if start else first_s, table.notes)
 
@@ -197,7 +195,7 @@ def _source(table: _Columns, rate_hz: float | None) -> Source:
             beats = beats if start or times is None else beats + max(np.nanmin(times) - beats[1:2].sum(), 0)
         else:
             beats = beat_times(table.name, "s" if start else labels[column], values, rate_hz)
-        first_s = float(np.floor(beats[0])) if len(beats) and not 0 <= beats[0] < 600 else 0.0
+        first_s = first_second(beats)
         return Block([beats - first_s], [], start, first_s, table.notes)
 
     simulated = any(key(name).startswith("simulated_") for name in table.names)

@@ -1,14 +1,19 @@
 """From a column of time stamps to evenly spaced samples."""
 
 import re
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .. import limits
+from ..clock import is_stamp, parse_stamps
 from ..errors import InputError
 from ..recording import Floats, Ints, Mask, cover
 from ..text import key
+
+if TYPE_CHECKING:
+    import polars as pl
 
 _UNITS = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
@@ -30,12 +35,33 @@ def named_unit_s(label: str) -> float | None:
     return next((_UNITS[word] for word in reversed(key(label).split("_")) if word in _UNITS), None)
 
 
+def is_fraction_label(label: str) -> bool:
+    """Such as "ms", which beside a clock time may count only within each second."""
+    return _UNITS.get(key(label), 1) < 1
+
+
+def from_stamps(name: str, clock: "pl.Series", dates: "pl.Series | None") -> tuple[datetime, Floats]:
+    """A column of stamps, whose dates may stand in a column of their own."""
+    start, seconds = parse_stamps(name, clock, ordered=True)
+    if dates is None:
+        return start, seconds
+    dates = dates.cast(str).forward_fill().str.strip_chars()
+    whole, first = dates + " " + clock.str.strip_chars(), int(np.nanargmin(seconds))
+    if not is_stamp(whole[first] or ""):
+        return start, seconds
+    if dates.drop_nulls().n_unique() == 1:  # The study's date, which does not turn at midnight.
+        return parse_stamps(name, [whole[first]], ordered=True)[0], seconds
+    return parse_stamps(name, whole, ordered=True)
+
+
 def from_epoch(values: Floats) -> tuple[datetime, Floats] | None:
     """Unix time in s, ms, µs or ns, told apart by its size, as a start in UTC and seconds since."""
     first = float(np.nanmin(values))
     for per_second in (1, 1e3, 1e6, 1e9):
         if 6e8 < first / per_second < 4.2e9:
-            return datetime(1970, 1, 1) + timedelta(seconds=first / per_second), (values - first) / per_second
+            return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=first / per_second), (
+                values - first
+            ) / per_second
     return None
 
 
@@ -50,7 +76,8 @@ def to_seconds(name: str, label: str, values: Floats, rate_hz: float | None) -> 
             return epoch
     if unit:
         return None, values * unit
-    steps = np.abs(np.diff(values[np.isfinite(values)]))
+    stamped = np.flatnonzero(np.isfinite(values))
+    steps = np.abs(np.diff(values[stamped]) / np.diff(stamped))
     step = float(steps[steps <= 3 * np.median(steps[steps > 0])].mean()) if steps.any() else 0.0
     if rate_hz:
         fitting = [u for u in (1, 1e-3, 1e-6, 1e-9) if abs(step * u * rate_hz - 1) < 0.2]
@@ -81,6 +108,8 @@ def regularise(name: str, times: Floats, rows: list[Floats]) -> tuple[list[Float
             f"{name}: time runs back by {-steps.min():g} s at data row {np.argmin(steps) + 2}. If the clock was "
             "reset or put back, correct the times or split the file there; otherwise sort it by time."
         )
+    if np.ptp(times) < 0.01 * typical * len(times):
+        raise InputError(f"{name}: its time column keeps starting again. Export whole times, or none and give --rate.")
     first = float(times.min())
     times = times - first
     limits.check_duration(name, times.max())

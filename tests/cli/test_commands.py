@@ -127,3 +127,9 @@ def test_a_missing_extra_is_one_line(module, arguments, extra):
 
 def test_every_public_name_loads():
     assert all(getattr(apneakit, name).__name__ == name for name in apneakit.__all__)
+
+
+def test_features_passes_on_the_readers_warnings():
+    Path("cut.edf").write_bytes(Path("calm.edf").read_bytes()[:-999])
+    for _ in ("computed", "cached"):
+        assert "cut.edf: The file is cut off" in cli("features", "cut.edf").stderr

@@ -118,6 +118,7 @@ def test_the_envelope_search_tells_planted_events_from_decoys():
     unsearched = FittedRule(constants={"min_drop": 0.3})
     assert np.corrcoef([unsearched.row(night)[0, 0] for night, _ in NIGHTS], COUNTS[:, 0])[0, 1] < 0.9
     assert FittedRule().fit(table[:7], COUNTS[:7, 0]).settings()["min_drop"] == 0.3  # Too few nights to search on.
+    assert FittedRule().fit(table, COUNTS[:, 0], np.arange(16) % 7).settings()["min_drop"] == 0.3  # Or people.
 
 
 def test_aad_is_fitted_for_balanced_accuracy_where_events_are_scored():

@@ -162,3 +162,58 @@ def test_only_a_visit_or_a_date_is_cut_from_a_subjects_name():
         write_edf(f"lab/{name}.edf", chest=breathing(0.1))
     subjects = [row["subject"] for row in make_cohort("lab", "c.csv").rows]
     assert subjects == ["mros-aa0001", "mros-aa0002", "mros-aa0001", "Smith", "sub-07"]
+
+
+def test_a_hypnogram_that_stops_early_is_flagged():
+    write("short.csv", "onset_s,duration_s,stage\n0,1000,N2\n")
+    night = read_cohort(write("c.csv", f"{HEADER},events,hypnogram\nn,s,belt,a.edf,events.csv,short.csv")).nights[0]
+    assert "5 of 15 events lie outside the hypnogram" in align(night.scorings, None, None, 0, 1800).notes[0]
+    assert "5 of 15 events" in read_scoring(write("both.csv", EVENTS + "0,1000,N2\n")).notes[0]
+
+
+def test_time_zones_count_where_both_files_state_them():
+    def placed(stamp):
+        scoring = read_scoring(write("e.csv", f"start_time,duration,label\n{stamp},20,Apnea\n"))
+        return align({"events": scoring}, None, dt.datetime(2031, 3, 9, 21, tzinfo=dt.UTC), 0, 28800)
+
+    zoned, unzoned = placed("2031-03-09T23:00:00+01:00"), placed("2031-03-09T23:00:00")
+    assert (zoned.events.onset_s[0], zoned.notes) == (3600, ())
+    assert unzoned.events.onset_s[0] == 7200
+    assert "no time zone" in unzoned.notes[0]
+
+
+def test_a_scored_night_without_apneas_has_an_ahi_of_zero():
+    def export(desaturations):
+        rows = "0\t3600\tN2\n" + "".join(f"{60 * at}\t20\tSpO2 desaturation\n" for at in range(desaturations))
+        return write("e.tsv", f"onset\tduration\ttrial_type\n{rows}")
+
+    assert [read_scoring(export(count)).ahi for count in (2, 40, 0)] == [0, None, None]
+    assert read_cohort(write("c.csv", f"{HEADER},events,ahi\nn,s,belt,a.edf,e.tsv,0")).nights[0].has_labels
+    remlogic = "Events Included:\nAPNEA-CENTRAL\n\nTime [hh:mm:ss]\tEvent\tDuration[s]\n23:59:40\tSLEEP-S2\t30\n"
+    assert read_scoring(write("r.txt", remlogic)).ahi == 0
+    assert read_scoring(write("r.txt", remlogic.replace("APNEA-CENTRAL", "SLEEP-S2"))).ahi is None
+
+
+def test_a_misspelt_column_is_pointed_out():
+    cohort = read_cohort(write("c.csv", f"{HEADER},ahi,offset,site,weight\nn,s,belt,a.edf,5,60,A,80"))
+    assert cohort.warnings == ('The column "offset" is read as a subgroup. If it means offset_s, name it so.',)
+
+
+def test_a_scoring_is_not_paired_with_another_sites_recording():
+    for name in ("A/p1", "A/p2"):
+        write(f"lab/{name}_events.csv", EVENTS)
+    Path("lab/B").mkdir()
+    for name in ("A/p1", "B/p2"):
+        write_edf(f"lab/{name}.edf", chest=breathing(0.5))
+    assert [row["night"] for row in make_cohort("lab", "c.csv").rows] == ["p1"]
+
+
+def test_a_folder_of_timed_parts_is_one_night():
+    for person in ("shhs1-7", "shhs2-7"):
+        write(f"lab/{person}/events.csv", EVENTS)
+        for part in range(3):
+            rows = "".join(f"{600 * part + t},{t % 4}\n" for t in range(600))
+            write(f"lab/{person}/c{part}.csv", f"time_s,chest\n{rows}")
+    cohort = read_cohort(make_cohort("lab", "c.csv").path)
+    assert [(night.night, night.ahi) for night in cohort.nights] == [("shhs1-7", 30), ("shhs2-7", 30)]
+    assert len(cohort.subjects) == 1

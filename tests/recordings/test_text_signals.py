@@ -1,5 +1,5 @@
 import gzip
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import polars as pl
@@ -21,6 +21,10 @@ def text(header="time_s,chest", row="{t},{x}", times=T):
 CLEAN = text()
 SAME = {
     "byte-order mark": CLEAN.encode("utf-8-sig"),
+    "date apart": text("Date,Time,chest", "{at:%Y-%m-%d},{at:%H:%M:%S.%f},{x}"),
+    "the study's date apart": text("Date,Time,chest", "2031-03-09,{at:%H:%M:%S.%f},{x}"),
+    "microseconds apart": text("Time,us,chest", "{at:%H:%M:%S},{at.microsecond},{x}"),
+    "every 25th row stamped": text("time,chest", times=[t if at % 25 == 0 else "" for at, t in enumerate(T)]),
     "utf-16": CLEAN.encode("utf-16"),
     "utf-16 without a mark": CLEAN.encode("utf-16-le"),
     "code page": ("Enregistrement n° 1, été\n" + CLEAN).encode("cp1252"),
@@ -66,9 +70,12 @@ def test_text_as_people_save_it_reads_as_the_clean_file(form, tmp_path):
     np.testing.assert_array_equal(recording.samples, [X])
 
 
-@pytest.mark.parametrize("form", ["epoch ns", "iso", "day first", "month first"])
-def test_stamps_give_the_start(form):
-    assert read_recording(write("night.csv", SAME[form])).start == START
+@pytest.mark.parametrize(
+    ("form", "zone"),
+    [("epoch ns", UTC), ("iso", UTC), ("day first", None), ("month first", None), ("date apart", None)],
+)
+def test_stamps_give_the_start(form, zone):
+    assert read_recording(write("night.csv", SAME[form])).start == START.replace(tzinfo=zone)
 
 
 @pytest.mark.parametrize("header", ["chest", None, 'Report\n""\nchest', "chest\n-"])
@@ -207,3 +214,55 @@ def test_different_nights_in_one_folder_are_not_joined():
 def test_intervals_that_are_not_one_row_per_beat_are_refused():
     with pytest.raises(InputError, match="one row per beat"):
         read_recording(write("night.csv", "time_s,ibi\n" + "".join(f"{t},{rr}\n" for t, rr in enumerate(INTERVALS))))
+
+
+@pytest.mark.parametrize("row", ["{:>8} {:>10} {:>10}", "{:<8} {:<10} {:<10}", "{} {} {}"])
+def test_a_blank_cell_between_spaces_stays_in_its_column(row):
+    gap = (T >= 50) & (T < 60)
+    rows = [row.format(t, "" if blank else x, -x) for t, x, blank in zip(T, X, gap, strict=True)]
+    path = write("night.txt", "\n".join([row.format("time", "chest", "abdo"), *rows]))
+    np.testing.assert_array_equal(read_recording(path, channel="chest").samples[0], np.where(gap, np.nan, X))
+    np.testing.assert_array_equal(read_recording(path, channel="abdo").samples[0], -X)
+
+
+def test_blank_lines_in_one_column_are_never_dropped_in_silence():
+    def with_blanks(every):
+        return write("night.csv", "chest\n" + "".join(f"{x if (at + 1) % every else ''}\n" for at, x in enumerate(X)))
+
+    with pytest.raises(InputError, match="one line in 10 is blank"):
+        read_recording(with_blanks(10), rate_hz=4)
+    assert "7 blank lines were skipped" in read_recording(with_blanks(101), rate_hz=4).notes[0]
+
+
+def test_a_date_column_keeps_a_gap_of_a_day():
+    rows = [f"2031-03-{9 + (t >= 100):02},{START + timedelta(seconds=t - 600):%H:%M:%S.%f},1" for t in T]
+    assert read_recording(write("night.csv", "\n".join(["Date,Time,chest", *rows]))).seconds == 86400 + 200
+
+
+def test_missing_intervals_are_a_gap_and_not_beats():
+    rows = ["800"] * 50 + ["NaN"] * 20 + ["800"] * 50
+    beats = read_recording(write("rr.csv", "\n".join(["rr_ms", *rows]))).samples[0]
+    assert (len(beats), np.diff(beats).max()) == (102, pytest.approx(16))
+
+
+@pytest.mark.parametrize(
+    "name", ["{at:%H%M%S}", "{at:%H-%M}", "{at:%d-%m-%Y_%H-%M-%S}", "{at:%y%m%d_%H%M%S}", "{unix}"]
+)
+def test_parts_are_placed_by_the_times_in_their_names(name):
+    for minute in (0, 1, 3, 4):  # Across midnight, and with one part lost.
+        stamp = name.format(at=START + timedelta(minutes=minute), unix=EPOCH_S + 60 * minute)
+        write(f"night/dev7_{stamp}.csv", "chest\n" + f"{minute}.5\n" * 240)
+    np.testing.assert_array_equal(read_recording("night", rate_hz=4).samples[0, ::240], [0.5, 1.5, np.nan, 3.5, 4.5])
+
+
+def test_stray_files_among_parts_are_named_and_left_out():
+    for part in (0, 1):
+        write(f"night/p{part}.csv", text(times=T + 200 * part))
+    write("night/p2.csv", "time_s,chest\n")
+    write("night/README.txt", "Recorded at home")
+    night = read_recording("night")
+    assert night.seconds == 400
+    assert all(name in " ".join(night.notes) for name in ("p2.csv", "README.txt"))
+    write("night/p1.csv", "damaged")
+    with pytest.raises(InputError, match=r"p1\.csv"):
+        read_recording("night")

@@ -18,6 +18,9 @@ DEAD = {
     "white noise": (WHITE, "no breathing"),
     "drift": (np.cumsum(WHITE), "no breathing"),
     "ramp": (np.arange(108000.0), "no breathing"),
+    "slow steps of a converter": (np.round(np.arange(108000) / 40), "step or two"),
+    "quick steps of a converter": (np.round(np.arange(108000) / 13), "no breathing"),
+    "breaths of one step": (np.round(0.6 * breathing(3) + np.sin(np.arange(108000) / 300)), "step or two"),
     "mains hum": (np.sin(np.arange(108000) * 2.1) + 0.01 * WHITE, "no breathing"),
     "between the rails": (np.sign(breathing(3)), "saturated"),
     "ten minutes": (breathing(1 / 6), "10 min"),
@@ -158,3 +161,40 @@ def test_a_loggers_code_for_no_sample_is_no_breathing(code, share, dips):
     x = np.round(2048 + 200 * breathing(dips=dips, noise=0.05))
     coded = np.where(np.random.default_rng(0).random(len(x)) < share, code, x)
     assert belt(coded, "timeline").ahi == pytest.approx(belt(x, "timeline").ahi, abs=1)
+
+
+@pytest.mark.parametrize("model", ["timeline", "envelope"])
+def test_zeros_among_larger_movements_are_no_events(model):
+    x = 20 + breathing(noise=0.05)
+    x[30000:30100] += 40 * np.sin(np.arange(100) / 4)
+    assert belt(np.where(np.arange(len(x)) % 1200 < 10, 0, x), model).ahi == pytest.approx(belt(x, model).ahi, abs=1)
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_a_night_that_clips_its_apneas_away_gives_no_index(model):
+    x = breathing(6, dips=(dips := regular_dips(4)))
+    for onset, duration, _ in dips:  # The chest comes to rest below the range.
+        x[onset * 10 : (onset + duration) * 10] -= 1
+    found = belt(np.clip(x, -0.5, 0.5), model)
+    assert found.ahi is None
+    assert "saturated" in found.reason
+
+
+def test_clipped_breaths_are_pointed_out():
+    x = breathing(dips=regular_dips())
+    assert "often clipped" in " ".join(belt(np.maximum(x, -0.3), "timeline").warnings)
+    assert "clipped" not in " ".join(belt(breathing(noise=0), "timeline").warnings)
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_filtered_noise_never_reads_as_normal_or_mild(model):
+    found = belt(signal.sosfilt(signal.butter(2, (0.1, 0.5), "band", fs=10, output="sos"), WHITE), model)
+    assert found.ahi is None or (found.ahi >= 15 and "may be noise" in " ".join(found.warnings))
+
+
+def test_beats_in_unix_time_score_as_from_zero():
+    beats = beats_from(lambda t: 0.9 + 0.08 * np.sin(t / 8))
+    late, plain = (apneakit.score(beats + start, "cvhr", sensor="beats") for start in (1.7e9, 0))
+    assert late.ahi == pytest.approx(plain.ahi, abs=0.6)
+    with pytest.raises(apneakit.InputError, match="days"):
+        apneakit.score(apneakit.Recording("beats", beats[None] + 1.7e9, None))
