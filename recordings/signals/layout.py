@@ -53,9 +53,9 @@ def find_layout(name: str, lines: list[str]) -> Layout:
     def is_data(line: str) -> bool:
         found = [_kind(cell) for cell in cells(line, separator)]
         pairs = [(want, got) for want, got in zip(kinds, found, strict=False) if want != "text"]
-        return len(found) >= shortest and all(
-            got in (want, "missing") or (want, got) == ("missing", "number") for want, got in pairs
-        )
+        is_title = "text" in found and not {"number", "stamp"} & set(found)
+        fits = all(got in (want, "missing") or (want, got) == ("missing", "number") for want, got in pairs)
+        return len(found) >= shortest and fits and not is_title
 
     first = next((at for at, line in filled if is_data(line) and not _is_units(cells(line, separator))), None)
     if first is None or set(kinds) == {"text"}:

@@ -161,7 +161,8 @@ def _source(table: _Columns, rate_hz: float | None) -> Source:
         if clock in stamps and columns[-1].dtype == pl.String:
             start, times = timebase.from_stamps(table.name, columns[-1], days)
             rows = _numbers(table, columns[:-1], [labels[at] for at in wanted])
-            footer = (columns[-1].fill_null("") != "").to_numpy()[-1] and np.isnan(times[-1])  # Such as "Total".
+            last = (columns[-1][-1] or "") + ("" if days is None else str(days[-1] or ""))
+            footer = bool(last and np.isnan(times[-1]))  # Such as "Total".
             return [row[: len(row) - footer] for row in rows], start, times[: len(times) - footer]
         label = "time_s" if clock in stamps else labels[clocks[0]]
         *rows, times = _numbers(table, columns, [*(labels[at] for at in wanted), label])

@@ -108,6 +108,8 @@ def regularise(name: str, times: Floats, rows: list[Floats]) -> tuple[list[Float
             f"{name}: time runs back by {-steps.min():g} s at data row {np.argmin(steps) + 2}. If the clock was "
             "reset or put back, correct the times or split the file there; otherwise sort it by time."
         )
+    if typical < 1e-12:
+        limits.check_rate(name, 1 / typical)
     if np.ptp(times) < 0.01 * typical * len(times):
         raise InputError(f"{name}: its time column keeps starting again. Export whole times, or none and give --rate.")
     first = float(times.min())

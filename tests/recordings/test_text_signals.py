@@ -23,6 +23,8 @@ SAME = {
     "byte-order mark": CLEAN.encode("utf-8-sig"),
     "date apart": text("Date,Time,chest", "{at:%Y-%m-%d},{at:%H:%M:%S.%f},{x}"),
     "the study's date apart": text("Date,Time,chest", "2031-03-09,{at:%H:%M:%S.%f},{x}"),
+    "a title and a total around a text column": text("Night 1,,\nDate,Time,chest", "2031-03-09,{at:%H:%M:%S.%f},{x}")
+    + "Total,,9",
     "microseconds apart": text("Time,us,chest", "{at:%H:%M:%S},{at.microsecond},{x}"),
     "every 25th row stamped": text("time,chest", times=[t if at % 25 == 0 else "" for at, t in enumerate(T)]),
     "utf-16": CLEAN.encode("utf-16"),
@@ -266,3 +268,9 @@ def test_stray_files_among_parts_are_named_and_left_out():
     write("night/p1.csv", "damaged")
     with pytest.raises(InputError, match=r"p1\.csv"):
         read_recording("night")
+
+
+def test_vanishing_time_steps_are_refused():
+    np.save("night.npy", np.rec.fromarrays([T * 1e-320, X], names="time_s,chest"))
+    with pytest.raises(InputError, match="sampling rate"):
+        read_recording("night.npy")
