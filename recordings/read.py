@@ -11,7 +11,7 @@ import numpy as np
 from . import limits
 from .errors import InputError
 from .files import PathLike, content_hash, head, name_pattern, parts_of
-from .recording import Recording, check_sensor
+from .recording import Floats, Recording, check_sensor
 from .signals import edf, wfdb
 from .signals.channels import choose, sensor_of
 from .signals.join import join
@@ -119,7 +119,15 @@ def _read_part(
     notes = list(block.notes)
     if (labelled := sensor_of(labels[0])) not in (None, sensor):
         notes.append(f'"{labels[0]}" is labelled like a {labelled} signal and was read as {sensor}.')
-    samples = rows[0][None] if len(rows) == 1 else np.stack(rows)
+    samples = rows[0][None] if len(rows) == 1 else _stacked(rows)
     return Recording(
         sensor, samples, rate, labels, str(path), block.start, block.first_s, source.simulated, tuple(notes)
     )
+
+
+def _stacked(rows: list[Floats]) -> Floats:
+    """Empties `rows` as it goes, so that a night is never in memory twice."""
+    samples = np.empty((len(rows), len(rows[0])), dtype=np.result_type(*rows))
+    for target in samples:
+        target[:] = rows.pop(0)
+    return samples

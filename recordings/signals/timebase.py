@@ -49,7 +49,9 @@ def from_stamps(name: str, clock: "pl.Series", dates: "pl.Series | None") -> tup
     whole, first = dates + " " + clock.str.strip_chars(), int(np.nanargmin(seconds))
     if not is_stamp(whole[first] or ""):
         return start, seconds
-    if dates.filter(np.isfinite(seconds)).drop_nulls().n_unique() == 1:  # The study's date, which does not turn at midnight.
+    if (
+        dates.filter(np.isfinite(seconds)).drop_nulls().n_unique() == 1
+    ):  # The study's date, which does not turn at midnight.
         return parse_stamps(name, [whole[first]], ordered=True)[0], seconds
     return parse_stamps(name, whole, ordered=True)
 
