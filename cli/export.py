@@ -14,6 +14,7 @@ def command(
 ) -> None:
     """Write a model's package for a device: its card, contract and test vectors."""
     from .. import export
+    from ..training.tracking import resolve_model
 
-    files = export(options.named_model(model, sensor), out)
+    files = export(resolve_model(model, sensor), out)
     say(f"Wrote {len(files)} files to {out}. Start with CONTRACT.md.")

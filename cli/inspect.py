@@ -17,9 +17,10 @@ def command(
 ) -> None:
     """Show what apneakit sees in a file."""
     from ..serving.inspection import describe_model, inspect
+    from ..training.tracking import REGISTRY_PREFIX, registered_model
 
-    if file.startswith("models:/"):
-        found = describe_model(options.named_model(file))
+    if file.startswith(REGISTRY_PREFIX):
+        found = describe_model(registered_model(file))
     else:
         found = inspect(file, sensor=sensor, rate_hz=rate, labels=labels)
     warn(found.get("warnings", []), file)

@@ -3,14 +3,11 @@
 import os
 import tomllib
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
-if TYPE_CHECKING:
-    from ..serving.model import Model
-
-SENSORS = ("belt", "bed", "imu", "beats", "ecg")
+SENSORS = ("belt", "bed", "imu", "beats", "ecg")  # Not imported, so that --help loads no NumPy.
 FIT_JOBS = min(os.cpu_count() or 1, 4)
 
 
@@ -55,14 +52,3 @@ def settings(file: Path | None, pairs: list[str] | None, model: str | None = Non
         owner = owner or model or ""
         found |= {owner: {**found.get(owner, {}), key: value}} if owner else {key: value}
     return found
-
-
-def named_model(name: str, sensor: str | None = None) -> "Model":
-    """A model by path, by name or from the registry."""
-    if name.startswith("models:/"):
-        from ..training.tracking import registered_model
-
-        return registered_model(name)
-    from ..serving.model import load_model
-
-    return load_model(name, sensor=sensor)

@@ -42,10 +42,11 @@ def command(
     from ..serving.model import BUNDLED_NAMES
     from ..training.batch import Failure, Reading, score_files
     from ..training.parallel import Workers
+    from ..training.tracking import resolve_model
 
     for out in filter(None, (events, report)):
         check_writable(out, [*files, *filter(None, [model])])
-    chosen = model if model is None or model in BUNDLED_NAMES else options.named_model(model)
+    chosen = model if model is None or model in BUNDLED_NAMES else resolve_model(model)
     how, scores, failed = Reading(sensor, channel, rate), [], False
     with progress() as shown:
         workers = Workers(jobs, cluster, shown)

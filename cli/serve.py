@@ -3,7 +3,6 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from . import options
 from .output import note
 
 if TYPE_CHECKING:
@@ -59,15 +58,11 @@ def command(
 def _load(name: str) -> "list[tuple[str, Model]]":
     """Each model under the name that requests use, which is never a path."""
     from ..serving.model import BUNDLED_NAMES
+    from ..training.tracking import REGISTRY_PREFIX, resolve_model
 
     if name in BUNDLED_NAMES:
-        return [(f"timeline-{sensor}", options.named_model(name, sensor)) for sensor in ("belt", "beats")]
-    model = options.named_model(name)
-    return [
-        (
-            model.name.removeprefix("models:/")
-            if name.startswith("models:/")
-            else Path(model.name).name.removesuffix(".onnx"),
-            model,
-        )
-    ]
+        return [(f"timeline-{sensor}", resolve_model(name, sensor)) for sensor in ("belt", "beats")]
+    model = resolve_model(name)
+    if name.startswith(REGISTRY_PREFIX):
+        return [(model.name.removeprefix(REGISTRY_PREFIX), model)]
+    return [(Path(model.name).name.removesuffix(".onnx"), model)]

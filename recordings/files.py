@@ -14,7 +14,8 @@ from .errors import InputError, reading
 
 PathLike = str | os.PathLike[str]
 
-SIGNAL_SUFFIXES = (".edf", ".bdf", ".rec", ".hea", ".csv", ".tsv", ".txt", ".gz", ".parquet", ".npy")
+RECORD_SUFFIXES = (".edf", ".bdf", ".rec", ".hea")
+SIGNAL_SUFFIXES = (*RECORD_SUFFIXES, ".csv", ".tsv", ".txt", ".gz", ".parquet", ".npy")
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 
 
@@ -40,9 +41,7 @@ def parts_of(source: PathLike) -> list[Path]:
             return [existing(f"{path}.hea")]
         if path.is_dir():
             found = [p for p in path.iterdir() if p.suffix.lower() in SIGNAL_SUFFIXES and p.name[0] != "."]
-            found = [
-                p for p in found if p.suffix.lower() in SIGNAL_SUFFIXES[:4]
-            ] or found  # Text beside EDF is a scoring.
+            found = [p for p in found if p.suffix.lower() in RECORD_SUFFIXES] or found  # Text beside EDF is a scoring.
         elif glob.has_magic(str(path)):
             found = [Path(p) for p in glob.glob(str(path))]  # noqa: PTH207 (the pattern may be absolute)
         else:

@@ -10,7 +10,16 @@ from functools import partial
 from pathlib import Path
 
 from .errors import InputError, counted
-from .files import SIGNAL_SUFFIXES, PathLike, csv_text, existing, name_pattern, natural_key, write_atomic
+from .files import (
+    RECORD_SUFFIXES,
+    SIGNAL_SUFFIXES,
+    PathLike,
+    csv_text,
+    existing,
+    name_pattern,
+    natural_key,
+    write_atomic,
+)
 from .identify import holds_edf_signals, is_cohort, scoring_in
 from .read import open_source, read_recording
 from .recording import check_sensor
@@ -70,7 +79,7 @@ def make_cohort(
     unpaired: dict[Path, str] = {}
     recordings, scorings = _survey(folder, sensor and check_sensor(sensor), channel, rate_hz, labels, unpaired)
     nights = _nights(_with_folders_of_parts(recordings, folder, rate_hz), unpaired)
-    damaged = [path for path in unpaired if path.suffix.lower() in SIGNAL_SUFFIXES[:4]]
+    damaged = [path for path in unpaired if path.suffix.lower() in RECORD_SUFFIXES]
     homes = {parent for path in (*nights, *damaged) for parent in path.parents}
     names = {path: _name(path) for path in nights}
     paired: dict[Path, list[Path]] = defaultdict(list)

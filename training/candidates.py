@@ -22,9 +22,9 @@ from ..recordings.recording import HEART_SENSORS
 from ..recordings.simulator.physiology import draw_person, live_night
 from ..recordings.simulator.sensors import record
 from ..recordings.text import read_document
-from ..serving.model import LEARNED, Model, check_suits, load_model, model_names
+from ..serving.model import LEARNED, Model, check_suits, model_names
 from .extract import SUMMARY, Extractor, NightData, estimator_rows, frozen_results
-from .tracking import REGISTRY_PREFIX, registered_model
+from .tracking import resolve_model
 
 Settings = Mapping[str, Any]
 _MAY_BE_ZERO = ("seed", "ridge")
@@ -118,10 +118,6 @@ def to_compare(name: str | Model, cohort: Cohort, settings: Settings, seed: int)
         model = resolve_model(name, sensor)
     check_suits(name, model.sensors, sensor)
     return Candidate(name, frozen_results(model), frozen=model)
-
-
-def resolve_model(name: str, sensor: str) -> Model:
-    return registered_model(name) if name.startswith(REGISTRY_PREFIX) else load_model(name, sensor=sensor)
 
 
 def _check_settings(name: str, settings: Settings, defaults: Settings) -> None:

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from ..recordings.errors import ApneakitError, InputError, brief, require
-from ..serving.model import Model, from_bytes
+from ..serving.model import Model, from_bytes, load_model
 
 EXPERIMENT = "apneakit"
 REGISTRY_PREFIX = "models:/"
@@ -181,6 +181,11 @@ def _one_at_a_time() -> Iterator[None]:
     with closing(sqlite3.connect(_STORE / ".lock", timeout=300)) as lock:
         lock.execute("BEGIN EXCLUSIVE")
         yield
+
+
+def resolve_model(name: str, sensor: str | None = None) -> Model:
+    """A model by path, by name or from the registry."""
+    return registered_model(name) if name.startswith(REGISTRY_PREFIX) else load_model(name, sensor=sensor)
 
 
 def registered_model(uri: str) -> Model:

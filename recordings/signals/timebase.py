@@ -49,9 +49,8 @@ def from_stamps(name: str, clock: "pl.Series", dates: "pl.Series | None") -> tup
     whole, first = dates + " " + clock.str.strip_chars(), int(np.nanargmin(seconds))
     if not is_stamp(whole[first] or ""):
         return start, seconds
-    if (
-        dates.filter(np.isfinite(seconds)).drop_nulls().n_unique() == 1
-    ):  # The study's date, which does not turn at midnight.
+    # One date throughout is the study's, which does not turn at midnight.
+    if dates.filter(np.isfinite(seconds)).drop_nulls().n_unique() == 1:
         return parse_stamps(name, [whole[first]], ordered=True)[0], seconds
     return parse_stamps(name, whole, ordered=True)
 
@@ -61,9 +60,8 @@ def from_epoch(values: Floats) -> tuple[datetime, Floats] | None:
     first = float(np.nanmin(values))
     for per_second in (1, 1e3, 1e6, 1e9):
         if 6e8 < first / per_second < 4.2e9:
-            return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=first / per_second), (
-                values - first
-            ) / per_second
+            start = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=first / per_second)
+            return start, (values - first) / per_second
     return None
 
 
