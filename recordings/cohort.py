@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from .errors import InputError, counted, reading, require
-from .files import PathLike, existing, head, parts_of
+from .files import PathLike, existing, head, main_part, parts_of
 from .numbers import MISSING
 from .read import open_source, read_recording
 from .recording import Recording, check_sensor
@@ -224,8 +224,7 @@ def _open_files(
     """Check the recording's header, read the scorings, and settle the AHI."""
     try:
         if "recording" in row:
-            first = max(parts_of(night.recording), key=lambda part: part.stat().st_size)
-            source = open_source(first, night.rate_hz)
+            source = open_source(first := main_part(parts_of(night.recording)), night.rate_hz)
             if night.sensor:
                 choose(str(first), source.labels, night.channel, night.sensor)
             if night.sensor != "beats" and not (source.knows_rate or "rate_hz" in row):

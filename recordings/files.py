@@ -46,9 +46,14 @@ def parts_of(source: PathLike) -> list[Path]:
             found = [Path(p) for p in glob.glob(str(path))]  # noqa: PTH207 (the pattern may be absolute)
         else:
             return [existing(path)]
-    if not (found := [p for p in found if p.is_file() and p.stat().st_size]):
+    if not (found := [p for p in found if p.is_file()]):
         raise InputError(f"{path}: holds no signal files. Check the folder or the pattern.")
-    return [existing(p) for p in sorted(found, key=lambda p: natural_key(str(p)))]
+    return sorted(found, key=lambda p: natural_key(str(p)))
+
+
+def main_part(parts: list[Path]) -> Path:
+    """The file that speaks for a night: the largest, so not a stray note or a stub."""
+    return existing(max(parts, key=lambda part: part.stat().st_size))
 
 
 def natural_key(text: str) -> list[str]:

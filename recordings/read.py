@@ -10,7 +10,7 @@ import numpy as np
 
 from . import limits
 from .errors import InputError
-from .files import PathLike, content_hash, head, name_pattern, parts_of
+from .files import PathLike, content_hash, existing, head, name_pattern, parts_of
 from .recording import Floats, Recording, check_sensor
 from .signals import edf, wfdb
 from .signals.channels import choose, sensor_of
@@ -50,7 +50,7 @@ def read_for_model(
     patterns = Counter(map(name_pattern, paths))
     for path in paths:
         try:
-            parts.append(_read_part(path, sensor, channel, rate_hz, suits))
+            parts.append(_read_part(existing(path), sensor, channel, rate_hz, suits))
         except InputError as error:
             # Such as a README, or the stub that a device left as it stopped.
             stray = patterns[name_pattern(path)] == 1 < max(patterns.values())

@@ -10,7 +10,7 @@ import numpy as np
 from ..recordings.clock import is_dated
 from ..recordings.cohort import Cohort, read_cohort
 from ..recordings.errors import InputError
-from ..recordings.files import PathLike, head, parts_of
+from ..recordings.files import PathLike, head, main_part, parts_of
 from ..recordings.identify import holds_edf_signals, is_cohort, scoring_in
 from ..recordings.read import open_source, read_recording
 from ..recordings.recording import Recording
@@ -31,12 +31,12 @@ def inspect(
     """Describe a recording, scoring, cohort or model. The entry `kind` says which it is."""
     if not Path(file).exists() and (str(file).partition("@")[0] in model_names()):
         return describe_model(load_model(str(file), sensor=sensor or ("belt" if file in BUNDLED_NAMES else None)))
-    path, *others = parts_of(file)
+    path = main_part(parts := parts_of(file))
     if path.suffix.lower() == ".onnx" or (head(path, 1) == b"\x08" and not is_annotations(path)):
         return describe_model(load_model(path))
-    if not others and is_cohort(path):
+    if len(parts) == 1 and is_cohort(path):
         return _cohort(read_cohort(path, labels=labels))
-    scoring = None if others else scoring_in(path, label_table(labels))
+    scoring = None if len(parts) > 1 else scoring_in(path, label_table(labels))
     if scoring and not holds_edf_signals(path):
         return _scoring(scoring)
     return _recording(file, path, sensor, rate_hz) | ({"scoring": _scoring(scoring)} if scoring else {})

@@ -4,7 +4,7 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import polars as pl
 import pytest
-from apneakit import InputError, read_recording
+from apneakit import InputError, inspect, read_recording
 from helpers import write
 
 T = np.arange(800) / 4
@@ -274,3 +274,15 @@ def test_vanishing_time_steps_are_refused():
     np.save("night.npy", np.rec.fromarrays([T * 1e-320, X], names="time_s,chest"))
     with pytest.raises(InputError, match="sampling rate"):
         read_recording("night.npy")
+
+
+def test_an_empty_part_is_never_dropped_in_silence():
+    for part in (0, 1):
+        write(f"night/p{part}.csv", text(times=T + 200 * part))
+    write("night/p2.csv", "")
+    write("night/about.txt", "Recorded at home")
+    assert "p2.csv: the file is empty" in " ".join(read_recording("night").notes)
+    assert inspect("night")["hours"] == pytest.approx(400 / 3600)
+    write("night/p3.csv", text(times=T + 600))
+    with pytest.raises(InputError, match=r"p2\.csv: the file is empty"):
+        read_recording("night")
