@@ -20,9 +20,11 @@ if TYPE_CHECKING:
     from apneakit.reports.comparison import write_comparison_report
     from apneakit.reports.export import export
     from apneakit.reports.night import write_night_report
+    from apneakit.reports.week import write_nights_report
+    from apneakit.serving.analysis import night_features, score, score_nights
     from apneakit.serving.inspection import inspect
     from apneakit.serving.model import Model, load_model
-    from apneakit.serving.scoring import Event, PersonScore, Score, night_features, same_person, score
+    from apneakit.serving.scoring import Event, PersonScore, Score, same_person
     from apneakit.training.compare import Comparison, compare
     from apneakit.training.results import ModelResult
     from apneakit.training.tracking import registered_model
@@ -34,8 +36,8 @@ __all__ = [
     "ApneakitError", "Cohort", "CohortNight", "Comparison", "Event", "Events", "InputError", "MissingExtraError",
     "Model", "ModelResult", "Pairing", "PersonScore", "Recording", "Score", "Scoring", "Training", "compare", "export",
     "fetch", "inspect", "load_model", "make_cohort", "night_features", "read_cohort", "read_recording",
-    "read_scoring", "registered_model", "same_person", "score", "simulate", "train", "write_comparison_report",
-    "write_night_report",
+    "read_scoring", "registered_model", "same_person", "score", "score_nights", "simulate", "train",
+    "write_comparison_report", "write_night_report", "write_nights_report",
 ]  # fmt: skip
 
 # Module: the extra that it needs, and its public names.
@@ -52,9 +54,11 @@ _HOMES = {
     "reports.comparison": ("train", "write_comparison_report"),
     "reports.export": ("train", "export"),
     "reports.night": ("report", "write_night_report"),
+    "reports.week": ("report", "write_nights_report"),
+    "serving.analysis": ("", "night_features score score_nights"),
     "serving.inspection": ("", "inspect"),
     "serving.model": ("", "Model load_model"),
-    "serving.scoring": ("", "Event PersonScore Score night_features same_person score"),
+    "serving.scoring": ("", "Event PersonScore Score same_person"),
     "training.compare": ("train", "Comparison compare"),
     "training.results": ("train", "ModelResult"),
     "training.tracking": ("train", "registered_model"),

@@ -1,17 +1,39 @@
 """Rebuild the bundled models from the real cohorts, and the figures in their cards."""
 
-from dataclasses import replace
+import math
+import sys
+import tempfile
+from pathlib import Path
 
 import apneakit
+import carrying
 import numpy as np
+from apneakit.models.calibration import cautious_half_width
+from apneakit.recordings.files import write_atomic
 from apneakit.reports.style import number, percent
 from apneakit.training.metrics import agreement
+from apneakit.training.model_writer import interval_metadata, with_metadata
 from common import JOBS, ROOT, cohort, publish, table, with_twins_joined
 
+FOLDER = ROOT / "serving" / "bundled"
+_UNSEEN_CLASSES = 1.0
+"""Added to the interval of a model that has seen no mild or moderate night: the error of reading 12 as 6."""
 
-def build(sensor: str, parts: dict[str, apneakit.Cohort]) -> None:
-    out = ROOT / "serving" / "bundled" / f"timeline-{sensor}.onnx"
-    done = apneakit.train(list(parts.values()), "timeline", out, jobs=JOBS, track=False)
+
+def breathing_model(sensor: str, parts: dict[str, apneakit.Cohort]) -> bytes:
+    """Eight subjects are too few for a conformal interval, so this one is made wide enough to allow for that."""
+    done = apneakit.train(list(parts.values()), "timeline", settings=carrying.SETTINGS, jobs=JOBS, track=False)
+    nights = done.held_out.nights
+    truth, guess = np.array([(night.reference, night.estimate) for night in nights], dtype=float).T
+    width = math.hypot(cautious_half_width(guess, truth, [night.subject for night in nights]), _UNSEEN_CLASSES)
+    assert done.model.content is not None
+    changes = {"interval": interval_metadata(round(width, 4)), "carried_over": sensor != "belt"}
+    save(sensor, content := with_metadata(done.model.content, changes), done, parts)
+    return content
+
+
+def save(sensor: str, content: bytes, done: apneakit.Training, parts: dict[str, apneakit.Cohort]) -> None:
+    out = write_atomic(FOLDER / f"timeline-{sensor}.onnx", content)
     result, metadata = done.held_out, done.model.metadata
     values = np.array([(night.reference, night.estimate) for night in result.nights], dtype=float)
     slices = np.split(values, np.cumsum([len(part) for part in parts.values()])[:-1])
@@ -33,9 +55,24 @@ def build(sensor: str, parts: dict[str, apneakit.Cohort]) -> None:
     publish("docs/model-cards.md", sensor, "\n\n".join(text))
 
 
+def belt_and_bed() -> None:
+    content = breathing_model("belt", carrying.belts())
+    write_atomic(FOLDER / "timeline-bed.onnx", with_metadata(content, {"sensor": "bed", "carried_over": True}))
+
+
+def wrist() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        breathing_model("imu", carrying.wrists(Path(folder)))
+
+
+def beats() -> None:
+    parts = {"Apnea-ECG": with_twins_joined(cohort("apnea-ecg-beats/cohort")), "UCDDB": cohort("ucddb-beats/cohort")}
+    done = apneakit.train(list(parts.values()), "timeline", jobs=JOBS, track=False)
+    assert done.model.content is not None
+    save("beats", done.model.content, done, parts)
+
+
 if __name__ == "__main__":
-    belts = cohort("apnea-ecg-belts/cohort")
-    channels = ("chest", "abdomen", "nasal")
-    build("belt", {c: replace(belts, nights=tuple(replace(n, channel=c) for n in belts.nights)) for c in channels})
-    apnea_ecg, ucddb = with_twins_joined(cohort("apnea-ecg-beats/cohort")), cohort("ucddb-beats/cohort")
-    build("beats", {"Apnea-ECG": apnea_ecg, "UCDDB": ucddb})
+    for build in (belt_and_bed, wrist, beats):
+        if build.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            build()

@@ -7,8 +7,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from apneakit import Cohort, read_cohort
+import numpy as np
+from apneakit import Cohort, CohortNight, read_cohort
 from apneakit.recordings.files import write_atomic
+from apneakit.recordings.recording import Floats, runs
+from scipy import ndimage, signal
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("APNEAKIT_DATA", ROOT.parent / "shared" / "data"))
@@ -27,6 +30,23 @@ def with_twins_joined(beats: Cohort) -> Cohort:
     subject = {night.night: night.subject for night in beats.nights}
     joined = {subject[twin]: subject[night] for twin, night in _SAME_NIGHT.items()}
     return replace(beats, nights=tuple(replace(n, subject=joined.get(n.subject, n.subject)) for n in beats.nights))
+
+
+def belt_wave(night: CohortNight, rate_hz: int) -> Floats:
+    """A scored belt without its slow drift, scaled so that a tenth of its samples exceed 1 in size."""
+    x = np.nan_to_num(night.read().samples[0])
+    x = signal.resample_poly(signal.sosfiltfilt(signal.butter(2, 0.05, "high", fs=1, output="sos"), x), rate_hz, 1)
+    wave: Floats = x / np.quantile(np.abs(x), 0.9)
+    return wave
+
+
+def event_ends(night: CohortNight) -> Floats:
+    """Model-labelled, as the experts marked only minutes: where breathing comes back within their apneic ones."""
+    size = ndimage.uniform_filter1d(np.abs(belt_wave(night, 1)), 5)
+    starts, stops = runs(size < 0.8 * ndimage.uniform_filter1d(size, 91))
+    scoring, ends = night.scorings["epochs"], stops[stops - starts >= 8] - 1
+    assert scoring.epochs is not None
+    return ends[scoring.epochs[scoring.epoch_apnea].mask(len(size))[ends]].astype(float)
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

@@ -9,8 +9,8 @@ import typer
 from ..recordings.errors import require
 from . import compare as compare_command
 from . import options
-from . import score as score_command
 from .output import progress, say
+from .score_tables import show
 
 _SUBJECTS, _HOURS = 12, 5
 _MODELS = ("envelope@published", "envelope", "boosting", "timeline")
@@ -31,7 +31,7 @@ def command(out: Annotated[Path, typer.Option(help="The folder to write.")] = Pa
     scored = write_night_report(night, out / "night.html", trained.model)
     compare_command.show(found)
     say("\nA new simulated night, scored by the trained model:\n")
-    score_command.show([scored])
+    show([scored])
     run = "apneakit" if shutil.which("apneakit") or sys.argv[0].endswith(".py") else shlex.quote(sys.argv[0])
     say(f"""
 All of this is simulated, and says nothing about accuracy on real people. Wrote:

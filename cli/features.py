@@ -13,27 +13,34 @@ def command(
     sensor: options.Sensor = None,
     channel: options.Channel = None,
     rate: options.Rate = None,
+    start: options.From = None,
+    end: options.To = None,
+    nights: options.Nights = False,
     out: Annotated[Path | None, typer.Option(help="The CSV file to write. By default the table is printed.")] = None,
     jobs: options.Jobs = 1,
     cluster: options.Cluster = None,
 ) -> None:
     """Write every night-level feature, a row per night."""
     from ..recordings.files import check_writable, csv_text, write_atomic
-    from ..training.batch import Failure, Reading, feature_rows
+    from ..serving.analysis import Reading
+    from ..training.batch import Failure, feature_rows
     from ..training.parallel import Workers
 
     if out:
         check_writable(out, files)
-    rows = []
+    rows, failed = [], False
     with progress() as shown:
-        for result in feature_rows(files, Reading(sensor, channel, rate), Workers(jobs, cluster, shown)):
+        for result in feature_rows(
+            files, Reading(sensor, channel, rate, start, end), Workers(jobs, cluster, shown), nights=nights
+        ):
             if isinstance(result, Failure):
                 note(f"error: {result.error}")
+                failed = True
             else:
-                warn(result.warnings, str(result.cells["file"]))
-                rows.append(result.cells)
+                warn(dict.fromkeys(note for row in result for note in row.warnings), str(result[0].cells["file"]))
+                rows += [row.cells for row in result]
     if rows and out:
         note(f"Wrote {write_atomic(out, csv_text(rows))}")
     elif rows:
         sys.stdout.write(csv_text(rows).replace("\r\n", "\n"))
-    raise typer.Exit(BAD_INPUT if len(rows) < len(files) else 0)
+    raise typer.Exit(BAD_INPUT if failed else 0)

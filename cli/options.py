@@ -23,6 +23,14 @@ Sensor = Annotated[
 ]
 Channel = Annotated[str | None, typer.Option(help="A channel's label. Join several by +.")]
 Rate = Annotated[float | None, typer.Option(help="The sampling rate in Hz, for a file that holds no times.")]
+From = Annotated[
+    str | None,
+    typer.Option("--from", help="Where to begin: 23:10 on the recording's own clock, 2031-03-09T23:10, or seconds."),
+]
+To = Annotated[str | None, typer.Option("--to", help="Where to end, written as --from is.")]
+Nights = Annotated[
+    bool, typer.Option("--nights", help="Find each night in a long recording. Times of day then hold for every night.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]
 Labels = Annotated[Path | None, typer.Option(help="A TOML file of further label spellings.", envvar="APNEAKIT_LABELS")]
 Jobs = Annotated[int, typer.Option(help="Processes to use, or -1 for one per core.")]

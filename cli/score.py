@@ -5,14 +5,16 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..recordings.errors import InputError, require
+from ..recordings.errors import ApneakitError, require
 from . import options
-from .output import BAD_INPUT, NO_INDEX, between, figure, note, print_json, progress, say, table, warn
+from .output import BAD_INPUT, NO_INDEX, figure, note, print_json, progress, say, warn
+from .score_tables import show, show_nights
 
 if TYPE_CHECKING:
+    from ..serving.analysis import Reading
     from ..serving.model import Model
     from ..serving.scoring import Score
-    from ..training.batch import Failure, Reading
+    from ..training.batch import Failure
 
 
 def command(
@@ -24,10 +26,13 @@ def command(
     sensor: options.Sensor = None,
     channel: options.Channel = None,
     rate: options.Rate = None,
+    start: options.From = None,
+    end: options.To = None,
+    nights: options.Nights = False,
     as_json: options.Json = False,
     events: Annotated[Path | None, typer.Option(help="Write the events to this CSV file.")] = None,
     report: Annotated[
-        Path | None, typer.Option(help="Write an HTML report. Several nights get numbered files.")
+        Path | None, typer.Option(help="Write an HTML report. Several recordings get numbered files.")
     ] = None,
     same_person: Annotated[
         bool, typer.Option("--same-person", help="Also give the highest night and the spread.")
@@ -39,32 +44,37 @@ def command(
     """Estimate the AHI and severity of each night."""
     from ..recordings.files import check_writable, csv_text, write_atomic
     from ..serving import scoring
+    from ..serving.analysis import Reading
+    from ..serving.diary import night_warnings
     from ..serving.model import BUNDLED_NAMES
-    from ..training.batch import Failure, Reading, score_files
+    from ..training.batch import Failure, score_files
     from ..training.parallel import Workers
     from ..training.tracking import resolve_model
 
     for out in filter(None, (events, report)):
         check_writable(out, [*files, *filter(None, [model])])
     chosen = model if model is None or model in BUNDLED_NAMES else resolve_model(model)
-    how, scores, failed = Reading(sensor, channel, rate), [], False
+    how, failed = Reading(sensor, channel, rate, start, end), False
+    by_file: list[list[Score]] = []
     with progress() as shown:
         workers = Workers(jobs, cluster, shown)
         for result in (
-            _with_reports(files, chosen, how, windowed, report)
+            _with_reports(files, chosen, how, windowed, nights, report)
             if report
-            else score_files(files, chosen, how, workers, windowed=windowed)
+            else score_files(files, chosen, how, workers, windowed=windowed, nights=nights)
         ):
             if isinstance(result, Failure):
                 note(f"error: {result.error}")
                 failed = True
             else:
-                warn(result.warnings, result.file)
-                scores.append(result)
-            if as_json:
-                print_json(asdict(result) if isinstance(result, Failure) else result.to_dict())
+                warn(night_warnings(result), result[0].file)
+                by_file.append(result)
+            for line in ([asdict(result)] if isinstance(result, Failure) else [s.to_dict() for s in result]) * as_json:
+                print_json(line)
+    scores = [one for result in by_file for one in result]
     if scores and not as_json:
-        show(scores)
+        for shown_together in by_file if nights else [scores]:
+            (show_nights if nights else show)(shown_together)
     if same_person and scores:
         person = scoring.same_person(scores)
         if as_json:
@@ -87,37 +97,20 @@ def command(
 
 
 def _with_reports(
-    files: list[str], model: "Model | str | None", how: "Reading", windowed: bool, report: Path
-) -> "Iterator[Score | Failure]":
+    files: list[str], model: "Model | str | None", how: "Reading", windowed: bool, nights: bool, report: Path
+) -> "Iterator[list[Score] | Failure]":
     require("report", "--report")
-    from .. import write_night_report
+    from ..reports.night import write_night_report
+    from ..reports.week import write_nights_report
     from ..training.batch import Failure
 
     for number, file in enumerate(files, 1):
         out = report if len(files) == 1 else report.with_stem(f"{report.stem}-{number}")
         try:
-            yield write_night_report(file, out, model, **vars(how), windowed=windowed)
+            if nights:
+                yield write_nights_report(file, out, model, **vars(how), windowed=windowed)
+            else:
+                yield [write_night_report(file, out, model, **vars(how), windowed=windowed)]
             note(f"Wrote {out}")
-        except InputError as error:
+        except ApneakitError as error:
             yield Failure(file, str(error))
-
-
-def show(scores: "list[Score]") -> None:
-    table(
-        ("file", "model", "channels", "AHI", "90% interval", "severity", "hours used", "heart/min", "breaths/min"),
-        (
-            (
-                s.file + " (simulated)" * s.simulated,
-                s.model,
-                f"{'+'.join(s.channels)} ({s.sensor})",
-                figure(s.ahi),
-                between(s.ahi_interval),
-                s.severity or ("no index" if s.ahi is None else "-"),
-                f"{s.analyzed_hours:.1f} of {s.recording_hours:.1f}",
-                figure(s.heart_rate_bpm, 0),
-                figure(s.breathing_rate_per_min, 0),
-            )
-            for s in scores
-        ),
-        text_columns=3,
-    )

@@ -31,6 +31,7 @@ def command(
     require("serve", "serve", "fastapi", "uvicorn", "python_multipart", "matplotlib", "jinja2")
     from ..recordings.files import check_writable
     from ..reports.night import night_html
+    from ..reports.week import nights_html
     from ..serving import service
     from ..serving.shadow import is_shadow_log
 
@@ -46,7 +47,13 @@ def command(
         name, other = max(_load(shadow), key=lambda named: loaded[0][1].sensors[0] in named[1].sensors)
         second = (f"{name} (shadow)" if name in models else name, other, shadow_log)
     app = service.create_app(
-        models, night_html, shadow=second, token=token, max_upload_bytes=int(max_upload_mb * 1e6), workers=jobs
+        models,
+        night_html,
+        render_nights=nights_html,
+        shadow=second,
+        token=token,
+        max_upload_bytes=int(max_upload_mb * 1e6),
+        workers=jobs,
     )
     with service.listen(host, port, token) as listening:
         note(
@@ -57,11 +64,11 @@ def command(
 
 def _load(name: str) -> "list[tuple[str, Model]]":
     """Each model under the name that requests use, which is never a path."""
-    from ..serving.model import BUNDLED_NAMES
+    from ..serving.model import BUNDLED_NAMES, BUNDLED_SENSORS
     from ..training.tracking import REGISTRY_PREFIX, resolve_model
 
     if name in BUNDLED_NAMES:
-        return [(f"timeline-{sensor}", resolve_model(name, sensor)) for sensor in ("belt", "beats")]
+        return [(f"timeline-{sensor}", resolve_model(name, sensor)) for sensor in BUNDLED_SENSORS]
     model = resolve_model(name)
     if name.startswith(REGISTRY_PREFIX):
         return [(model.name.removeprefix(REGISTRY_PREFIX), model)]

@@ -14,6 +14,7 @@ from .rule import CLINICAL_CUTOFFS, Cutoffs, Evidence, Measurement, Rule
 from .vitals import breathing_rate
 
 _ACCELEROMETER, _GYROSCOPE = 0, 3  # The first of each one's three rows.
+_BESIDE_S = 15  # Half of the slow trend's window.
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,8 @@ class AreaRatioRule(Rule):
             notes.append("Without a working gyroscope, RES is not available: only the accelerometer's REI is.")
         if night.sensor == "imu" and len(night.signal) > 1 and (breathing_rate(night).typical or 0) > 21:
             notes.append("Above 21 breaths a minute the wrist method's filter weakens the breathing it looks for.")
+        if night.sensor == "imu":
+            notes += _beside_movement(events, night)
         evidence = Evidence(
             "Breath size (sensor units)",
             RATE_HZ,
@@ -95,6 +98,17 @@ class AreaRatioRule(Rule):
     def grid(self) -> list[dict[str, Any]]:
         """The thresholds of the paper's Table 2."""
         return [{"min_ratio": percent / 100} for percent in (10, 20, 25, 30, 35, 40, 45, 50, 60)]
+
+
+def _beside_movement(events: Events, night: Night) -> list[str]:
+    """A movement raises the slow trend, so the quiet before and after it reads as a drop."""
+    around = Events(events.onset_s - _BESIDE_S, events.duration_s + 2 * _BESIDE_S)
+    if not len(events) or (share := np.mean(around.share_of(night.movement.moved) > 0)) <= 0.5:
+        return []
+    return [
+        f"{share:.0%} of these events lie beside a movement, which this rule takes for a drop in breathing. "
+        "The index may be far too high: compare it with the default model."
+    ]
 
 
 def _usable_gyroscope(night: Night) -> Mask | None:

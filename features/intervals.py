@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..recordings.errors import require
-from ..recordings.recording import Floats, Mask
+from ..recordings.recording import Floats, Mask, cover
 from .dsp import fill_gaps, windows
 
 INTERVAL_S = (0.3, 2.0)
@@ -27,12 +27,16 @@ def clean_intervals(beats_s: Floats) -> Floats:
     intervals = np.diff(beats_s)
     if len(intervals) < 3:
         return np.full(len(intervals), np.nan)
-    spans = intervals / np.maximum(_moving_median(intervals, 41), 1e-6)
-    intervals = intervals / np.where((spans > 1.7) & (spans < 4.5), np.round(spans), 1)
+    intervals = _divided(intervals)
     usual = _moving_median(intervals, _NEIGHBOURS)
     usual[_patternless(intervals)] = np.nan
     in_range = (intervals >= INTERVAL_S[0]) & (intervals <= INTERVAL_S[1])
     return np.where(in_range & (np.abs(intervals - usual) <= _MAX_DEVIATION * usual), intervals, np.nan)
+
+
+def _divided(intervals: Floats) -> Floats:
+    spans = intervals / np.maximum(_moving_median(intervals, 41), 1e-6)
+    return intervals / np.where((spans > 1.7) & (spans < 4.5), np.round(spans), 1)
 
 
 def _patternless(intervals: Floats) -> Mask:
@@ -48,7 +52,15 @@ def _patternless(intervals: Floats) -> Mask:
     return np.repeat((scatter > 0.1) & (likeness < 0.25 * np.square(blocks).sum(axis=1)), _BLOCK)[: len(intervals)]
 
 
-def interval_series(beats_s: Floats, size: int, rate_hz: float) -> Floats:
+def patternless_seconds(beats_s: Floats, size: int) -> Mask:
+    """The seconds whose beats `clean_intervals` sets aside as a whole."""
+    if len(intervals := np.diff(beats_s)) < 3:
+        return np.zeros(size, dtype=bool)
+    irregular = _patternless(_divided(intervals)) & (intervals < _MAX_BRIDGE_S)
+    return cover(beats_s[:-1][irregular].astype(int), beats_s[1:][irregular].astype(int), size)
+
+
+def interval_series(beats_s: Floats, size: int, rate_hz: float, bridge_s: float = _MAX_BRIDGE_S) -> Floats:
     """Each clean interval at the beat that ends it, joined by straight lines. NaN across gaps of over 8 s."""
     intervals = clean_intervals(beats_s)
     kept = np.isfinite(intervals)
@@ -56,7 +68,7 @@ def interval_series(beats_s: Floats, size: int, rate_hz: float) -> Floats:
         return np.full(size, np.nan)
     at, times = beats_s[1:][kept], np.arange(size) / rate_hz
     series = np.interp(times, at, intervals[kept])
-    series[np.diff(np.r_[-np.inf, at, np.inf])[np.searchsorted(at, times)] > _MAX_BRIDGE_S] = np.nan
+    series[np.diff(np.r_[-np.inf, at, np.inf])[np.searchsorted(at, times)] > bridge_s] = np.nan
     return series
 
 

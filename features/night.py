@@ -1,6 +1,7 @@
 """A recording with what the methods share, each part computed once and only when asked for."""
 
 from collections.abc import Callable, Hashable
+from copy import copy
 from dataclasses import replace
 from functools import cached_property, reduce
 from typing import Any, TypeVar
@@ -12,14 +13,18 @@ from ..recordings.errors import InputError
 from ..recordings.recording import HEART_SENSORS, Floats, Mask, Recording, runs
 from ..recordings.scoring import Events
 from . import bcg, usable
+from .body.acceleration import accelerometer
+from .body.rest import Movement, movement_of
 from .codes import typical_value, without_codes
 from .converter import MIN_STEPS, steps_per_breath
 from .dsp import fill_gaps, resample
-from .intervals import interval_series, r_peaks
+from .gate.bridged import MAX_BRIDGED_S, MAX_BRIDGED_SHARE
+from .intervals import interval_series, patternless_seconds, r_peaks
 from .ops import NumpyOps
 
 BREATHING_RATE_HZ = 10
 _MIN_ECG_HZ = 64
+_WHATEVER_THE_GATE = {("waveform", rate_hz) for rate_hz in (usable.RATE_HZ, BREATHING_RATE_HZ, bcg.RATE_HZ)}
 T = TypeVar("T")
 
 
@@ -59,7 +64,7 @@ class Night:
 
     @cached_property
     def _centred(self) -> tuple[list[Floats], float]:
-        """A row per axis (a bed's cells summed) around zero, with gaps of up to a second bridged."""
+        """A row per axis (a bed's cells summed) around zero, with short gaps bridged."""
         rate = self.recording.rate_hz or 1.0
         rows = self._samples
         if self.too_coarse:
@@ -70,6 +75,8 @@ class Night:
         else:
             rows = [np.subtract(row, typical_value(row), dtype=float) for row in rows]
         rows = [fill_gaps(row, round(rate)) for row in rows]
+        if _is_in_pieces(rows[0], rate):
+            rows = [fill_gaps(row, round(MAX_BRIDGED_S * rate)) for row in rows]
         if self.sensor == "bed" and rate > bcg.RATE_HZ:
             return [resample(rows[0], rate, bcg.RATE_HZ)], bcg.RATE_HZ
         return rows, rate
@@ -120,6 +127,11 @@ class Night:
         return interval_series(self.beats_s, self.seconds * usable.RATE_HZ, usable.RATE_HZ)
 
     @cached_property
+    def irregular(self) -> Mask:
+        """The seconds whose beats scatter in no pattern, whether the gate saw that or they never reached it."""
+        return patternless_seconds(self.beats_s, self.seconds) | self.excluded["too_irregular"]
+
+    @cached_property
     def signal(self) -> Floats:
         """The input of a `timeline` model: float32 `[channels, samples]` at 4 Hz."""
         if self.sensor in HEART_SENSORS:
@@ -129,18 +141,36 @@ class Night:
         scaled: Floats = np.ldexp(rows, -np.frexp(peak)[1]).astype(np.float32)  # A power of two loses no digit.
         return scaled
 
+    @cached_property
+    def acceleration(self) -> Floats:
+        """An IMU's three accelerometer axes at 4 Hz with gravity left in: the input of a wrist's `timeline`."""
+        return accelerometer(self.recording, usable.RATE_HZ, self.seconds)
+
+    @cached_property
+    def breathing(self) -> Floats:
+        """The rows at 4 Hz that show the breathing best."""
+        return self.signal[:3]
+
     def gate(self, rows: Floats, *, beats: bool = False) -> tuple[Mask, dict[str, Mask]]:
         """The usable seconds of 4 Hz `rows`, and the excluded ones by reason."""
-        window = usable.WINDOW_S * usable.RATE_HZ
-        padded = np.pad(rows.astype(float), [(0, 0), (0, -rows.shape[1] % window)], constant_values=np.nan)
-        gate = (usable.beats_gate if beats else usable.breathing_gate)(NumpyOps(), padded)
+        gate = (usable.beats_gate if beats else usable.breathing_gate)(NumpyOps(), usable.whole_windows(rows))
         excluded = {reason: mask[0, : self.seconds] > 0 for reason, mask in gate.excluded.items()}
         return gate.usable[0, : self.seconds] > 0, excluded
 
     @cached_property
     def verdict(self) -> tuple[Mask, dict[str, Mask]]:
-        """What `gate` says of the main signal. A model that holds the gate itself sets this."""
+        """What `gate` says of the main signal."""
         return self.gate(self.signal[:3], beats=self.sensor in HEART_SENSORS)
+
+    def judged(self, verdict: tuple[Mask, dict[str, Mask]], breathing: Floats | None, clear: Mask | None) -> "Night":
+        """This night as a model that holds its own gate saw it, with the breathing that it found."""
+        seen = copy(self)
+        seen._memo = {key: value for key, value in self._memo.items() if key in _WHATEVER_THE_GATE}
+        vars(seen).pop("usable_beats", None)
+        seen.verdict, seen.clear = verdict, verdict[0] if clear is None else clear
+        if breathing is not None:
+            seen.breathing = breathing
+        return seen
 
     @property
     def usable(self) -> Mask:
@@ -150,6 +180,16 @@ class Night:
     @property
     def excluded(self) -> dict[str, Mask]:
         return self.verdict[1]
+
+    @cached_property
+    def clear(self) -> Mask:
+        """The usable seconds in which single breaths stand above the noise. Only a wrist's model tells these apart."""
+        return self.usable
+
+    @cached_property
+    def movement(self) -> Movement:
+        """Of an IMU."""
+        return movement_of(self.acceleration)
 
     @cached_property
     def usable_beats(self) -> Mask:
@@ -167,6 +207,17 @@ class Night:
             return Night(replace(recording, sensor="beats", samples=beats[None], rate_hz=None))
         start, stop = (round(at * (recording.rate_hz or 0)) for at in (start_s, stop_s))
         return Night(replace(recording, samples=recording.samples[:, start:stop]))
+
+
+def _is_in_pieces(row: Floats, rate_hz: float) -> bool:
+    """Whether gaps come so often that the gate would leave no hour between them.
+
+    Only then are gaps of over a second bridged for the night-level features, so that stored models keep their results.
+    """
+    starts, stops = runs(present := ~np.isnan(row))
+    whole_s = (stops - starts) / rate_hz - usable.DROPOUT_MARGINS_S
+    lost = whole_s[whole_s >= usable.MIN_STRETCH_S].sum() < 3600 * usable.MIN_HOURS
+    return bool(len(starts) > 1 and lost and present.mean() > 1 - MAX_BRIDGED_SHARE)
 
 
 def inside(events: Events, seconds: Mask) -> Events:

@@ -10,7 +10,7 @@ from ..recordings.recording import HEART_SENSORS, Floats, Mask
 from .dsp import fill_gaps, moving_mean, moving_percentile
 from .night import Night
 from .usable import RATE_HZ
-from .vitals import breathing_rate
+from .vitals import strongest_breathing_rate
 
 EPOCH_S = 30
 
@@ -45,7 +45,7 @@ def _movement(night: Night, epochs: int) -> Floats:
 
 def _unsteady_breathing(night: Night, epochs: int) -> Floats:
     """The rate's relative change from window to window. No clear rate counts as a large change."""
-    change = np.abs(np.diff(np.log(breathing_rate(night).by_window)))
+    change = np.abs(np.diff(np.log(strongest_breathing_rate(night).by_window)))
     change = np.pad(np.minimum(np.nan_to_num(change, nan=0.12), 0.12), (1, 2), "edge")[: 2 * epochs : 2]
     return np.tanh(25 * (moving_mean(change, 9) - 0.07))
 

@@ -13,7 +13,7 @@ from .methods import RULES
 from .night import Night, hours
 from .sleep import asleep
 from .usable import MIN_HOURS, RATE_HZ
-from .vitals import breathing_rate, heart_rate
+from .vitals import breathing_rate, heart_rate, strongest_breathing_rate
 
 Values = dict[str, float]
 
@@ -28,7 +28,11 @@ class _Group:
 
 
 def _vitals(night: Night) -> Values:
-    rates = {"heart_rate_bpm": heart_rate(night), "breathing_rate_per_min": breathing_rate(night)}
+    rates = {
+        "heart_rate_bpm": heart_rate(night),
+        "breathing_rate_per_min": strongest_breathing_rate(night),
+        "breaths_per_min": breathing_rate(night),
+    }
     return {name: rate.typical or np.nan for name, rate in rates.items()}
 
 
@@ -46,7 +50,8 @@ def _groups() -> list[_Group]:
         _Group(
             {
                 "heart_rate_bpm": "The median over 30 s windows with a clear heartbeat",
-                "breathing_rate_per_min": "The median over 30 s windows with clear breathing",
+                "breathing_rate_per_min": "The median strongest frequency of 30 s windows with clear breathing",
+                "breaths_per_min": "The same for the fundamental, which differs where breaths are far from a sine wave",
             },
             _vitals,
             needs_index=False,

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..recordings.recording import Floats
 from .ops import Array, Ops, band_kernels, lasting, mean_where, widen
 
 RATE_HZ = 4
@@ -15,6 +16,10 @@ WINDOW_S = 30
 """Signals are padded with NaN to whole windows."""
 MIN_HOURS = 1.0
 
+MIN_STRETCH_S = 61
+"""A shorter stretch between dropouts cannot show an event with breaths on both its sides."""
+DROPOUT_MARGINS_S = 10
+"""Left out around each dropout, on both sides together."""
 BREATHING_HZ = (0.1, 0.42)
 """Ends below 0.5 Hz, so that a belt gives the same answer at 1 Hz as at 200."""
 RIPPLE_HZ = (0.15, 0.45)
@@ -38,6 +43,10 @@ class Gate:
     """Of the breathing band."""
 
 
+def whole_windows(rows: Floats) -> Floats:
+    return np.pad(rows.astype(float), [(0, 0), (0, -rows.shape[1] % (WINDOW_S * RATE_HZ))], constant_values=np.nan)
+
+
 def breathing_gate(ops: Ops, signal: Array) -> Gate:
     """For a breathing waveform, or the axes of one accelerometer or gyroscope."""
     present = 1 - ops.max(1 - ops.finite(signal), 0)
@@ -51,7 +60,7 @@ def breathing_gate(ops: Ops, signal: Array) -> Gate:
     power = ops.sum(band * band, 0)
 
     missing = (ops.mean(1 - present, 12, RATE_HZ) > 0.4) * 1.0
-    dropout = widen(ops, ops.maximum(missing, ops.maximum(flat, railed)), 11)
+    dropout = widen(ops, ops.maximum(missing, ops.maximum(flat, railed)), DROPOUT_MARGINS_S + 1)
     intact = 1 - dropout
     level = 0.5 * ops.log(ops.mean(power, 5) + _TINY)
     swing = ops.minimum(abs(level - mean_where(ops, level, intact, 91)), 1.0)
@@ -74,7 +83,7 @@ def breathing_gate(ops: Ops, signal: Array) -> Gate:
     absent = widen(ops, noise_only(11, 1.0, 0.36) * (ops.mean((quiet < np.log(0.25)) * 1.0, 11) > 0.95), 15)
     no_breathing = ops.maximum(ops.repeat(ops.maximum(noise, absent), _STEP_S), widen(ops, faint, 21))
     excluded = dict(zip(BREATHING_REASONS, (missing, flat, railed, no_breathing), strict=True))
-    return Gate(lasting(ops, intact * (1 - no_breathing), 61), excluded, wave, power)
+    return Gate(lasting(ops, intact * (1 - no_breathing), MIN_STRETCH_S), excluded, wave, power)
 
 
 def beats_gate(ops: Ops, intervals_s: Array) -> Gate:
@@ -102,7 +111,7 @@ def beats_gate(ops: Ops, intervals_s: Array) -> Gate:
     regular = judged * (slow < 0.0025) * 1.0
     irregular, regular = (ops.repeat(widen(ops, row, 41), _STEP_S) for row in (irregular, regular))
     excluded = dict(zip(BEATS_REASONS, (missing, regular, irregular), strict=True))
-    usable = lasting(ops, intact * (1 - irregular) * (1 - regular), 61)
+    usable = lasting(ops, intact * (1 - irregular) * (1 - regular), MIN_STRETCH_S)
     return Gate(usable, excluded, wave, ops.sum(band * band, 0))
 
 

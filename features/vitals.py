@@ -9,6 +9,9 @@ import numpy as np
 
 from ..recordings.recording import HEART_SENSORS, Floats, Mask
 from . import bcg
+from .body import pulse
+from .body.acceleration import accelerometer
+from .body.fundamental import repeating_rates
 from .dsp import fill_gaps, refine_peak, windows
 from .mat import HOP_S, WINDOW_S, bed_states
 from .night import Night
@@ -16,6 +19,10 @@ from .usable import RATE_HZ
 
 _BREATHING_HZ = (0.1, 0.7)
 _MIN_SECONDS = 20
+_MIN_GATED_S = 300
+"""A shorter recording is too short for a gate to judge noise, or for a wrist to show its postures."""
+_SAME_RHYTHM = 0.15
+_NO_HEARTBEAT = "No heart rate: no steady heartbeat shows in the signal."
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,12 +44,19 @@ def heart_rate(night: Night) -> Rate:
 
 
 def breathing_rate(night: Night) -> Rate:
-    return night.once("breathing rate", lambda: _breathing_rate(night))
+    return night.once("breathing rate", lambda: _breathing_rate(night, fundamental=True))
+
+
+def strongest_breathing_rate(night: Night) -> Rate:
+    """The strongest frequency, which may be an overtone. Stored night-level models were fitted on this one."""
+    return night.once("strongest breathing rate", lambda: _breathing_rate(night, fundamental=False))
 
 
 def _heart_rate(night: Night) -> Rate:
-    if night.sensor not in (*HEART_SENSORS, "bed"):
+    if night.sensor == "belt":
         return Rate(np.empty(0))
+    if night.sensor == "imu":
+        return _wrist_heart_rate(night)
     if night.sensor == "bed" and not night.has_bcg:
         return Rate(np.empty(0), reason=f"No heart rate: it needs a bed signal of at least {bcg.MIN_RATE_HZ} Hz.")
     if (size := min(WINDOW_S, night.seconds)) < _MIN_SECONDS:
@@ -52,7 +66,7 @@ def _heart_rate(night: Night) -> Rate:
         rates = np.where(clarity > 0.3, 60 / periods, np.nan)
         if len(rates) == len(clean := bed_states(night.bridged(RATE_HZ)[0], RATE_HZ).clean):
             rates[~clean] = np.nan
-        return _agreed(rates, _live(night, size), 0.3, "No heart rate: no steady heartbeat shows in the signal.")
+        return _agreed(rates, _live(night, size), 0.3, _NO_HEARTBEAT)
     frames = windows(night.intervals_s, size * RATE_HZ, HOP_S * RATE_HZ)
     known = np.isfinite(frames).sum(axis=1)
     rates = np.where(known > frames.shape[1] / 2, 60 * known / (np.nansum(frames, axis=1) + 1e-9), np.nan)
@@ -61,16 +75,37 @@ def _heart_rate(night: Night) -> Rate:
     return _agreed(rates, np.ones(len(rates), dtype=bool), 0.1, "No heart rate: too few believable beats.")
 
 
-def _breathing_rate(night: Night) -> Rate:
+def _wrist_heart_rate(night: Night) -> Rate:
+    if (rate_hz := night.recording.rate_hz or 0) < pulse.MIN_RATE_HZ:
+        return Rate(np.empty(0), reason=f"No heart rate: it needs an IMU of at least {pulse.MIN_RATE_HZ} Hz.")
+    axes = np.nan_to_num(accelerometer(night.recording, pulse.RATE_HZ, night.seconds, bridge_all=True), copy=False)
+    at_rest = night.movement.still & ~night.movement.up
+    return _agreed(
+        pulse.wrist_heart_rates(axes, rate_hz / 2, at_rest), pulse.still_windows(at_rest), 0.05, _NO_HEARTBEAT
+    )
+
+
+def _breathing_rate(night: Night, *, fundamental: bool) -> Rate:
     if night.sensor in HEART_SENSORS:
         return Rate(np.empty(0))
     if (size := min(WINDOW_S, night.seconds)) < _MIN_SECONDS:
         return Rate(np.empty(0), reason="No breathing rate: the recording is too short.")
+    gated = night.seconds >= _MIN_GATED_S
+    rows = night.breathing if gated else night.signal[:3]
+    rates = night.once("strongest frequency", lambda: _strongest_rates(rows, size))
+    if fundamental:
+        repeating = repeating_rates(rows, size, HOP_S)
+        # The spectrum is the more exact of the two, where it has found the same rhythm.
+        rates = np.where(np.isnan(repeating) | (np.abs(rates / repeating - 1) < _SAME_RHYTHM), rates, repeating)
+    return _agreed(rates, _live(night, size), 0.15, "No breathing rate: no steady breathing shows in the signal.")
+
+
+def _strongest_rates(rows: Floats, size: int) -> Floats:
     hz = np.arange(0.04, 0.8, 0.01)
     phase = 2 * np.pi * np.arange(size * RATE_HZ)[:, None] / RATE_HZ * hz
     basis = (np.hstack([np.cos(phase), np.sin(phase)]) * np.hanning(len(phase))[:, None]).astype(np.float32)
     power = np.zeros((1, 1))
-    for axis in night.signal[:3]:
+    for axis in rows:
         slope = np.diff(fill_gaps(axis), prepend=np.float32(0))  # Drift would swamp the slowest breaths.
         parts = np.square(windows(slope, len(phase), HOP_S * RATE_HZ) @ basis)
         power = power + (parts[:, : len(hz)] + parts[:, len(hz) :]) / hz
@@ -78,13 +113,12 @@ def _breathing_rate(night: Night) -> Rate:
     peak = np.argmax(power * band, axis=1).clip(1, len(hz) - 2)
     near = np.abs(hz - hz[peak][:, None]) <= 1.6 / size
     clear = (power * near).sum(axis=1) > 0.5 * power.sum(axis=1)
-    rates = np.where(clear & band[peak - 1] & band[peak + 1], 60 * (hz[0] + 0.01 * refine_peak(power, peak)), np.nan)
-    return _agreed(rates, _live(night, size), 0.15, "No breathing rate: no steady breathing shows in the signal.")
+    return np.where(clear & band[peak - 1] & band[peak + 1], 60 * (hz[0] + 0.01 * refine_peak(power, peak)), np.nan)
 
 
 def _live(night: Night, size_s: int) -> Mask:
-    """The windows that may give a rate. A recording of minutes is too short for the gate to judge noise."""
-    dead = ~night.usable if night.seconds >= 300 else night.excluded["missing"] | night.excluded["flat"]
+    """The windows that may give a rate."""
+    dead = ~night.clear if night.seconds >= _MIN_GATED_S else night.excluded["missing"] | night.excluded["flat"]
     return np.asarray(windows(dead, size_s, HOP_S).mean(axis=1) < 0.2)
 
 

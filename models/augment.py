@@ -1,4 +1,7 @@
-"""A second, altered copy of each training night, so that a timeline carries over to other people and devices."""
+"""Altered copies of each training night, so that a timeline carries over to other people and devices."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -6,28 +9,84 @@ from ..features.dsp import fill_gaps, moving_mean
 from ..features.intervals import interval_series
 from ..features.night import Night
 from ..features.usable import RATE_HZ, WINDOW_S
-from ..recordings.recording import HEART_SENSORS, Floats
+from ..recordings.recording import HEART_SENSORS, Floats, Ints, Mask
+from ..recordings.scoring import Events
+from .planting import mishaps, planted_events, restless_spells
 
-_SOFTENING = 0.35
-_PLANTED_PER_HOUR = 15
+_SOFTENING = (0.35, 0.0, 0.0)
+"""Per copy: shallower events and gentler recoveries, as when the chest keeps moving against a closed airway."""
+_NOISE = 0.25  # At most, of the usual breath.
 _BLUNTING, _RIPPLE = (0.4, 1.0), (0.2, 1.0)  # What is left of all variation, and of that the fast part.
 
 
-def altered(night: Night, labels: Floats, *, plant: bool) -> tuple[Floats, Floats]:
-    """The copy's 4 Hz signal and window labels. The same night always gives the same copy."""
+@dataclass(frozen=True, eq=False)
+class Copy:
+    signal: Floats
+    labels: Floats
+    """Per window, as for the night itself."""
+    planted: Events = field(default_factory=Events)
+
+    def labels_at(self, peaks_s: Ints) -> Floats:
+        """With 1 where a possible event peaks inside a planted one, and NaN in the rest of its windows."""
+        labels, inside = self.labels.copy(), self.planted.mask(len(self.labels) * WINDOW_S)
+        labels[inside.reshape(-1, WINDOW_S).any(axis=1)] = np.nan
+        labels[peaks_s[inside[peaks_s]] // WINDOW_S] = 1
+        return labels
+
+
+def altered_copies(night: Night, signal: Floats, labels: Floats, plantable: Mask) -> Iterator[Copy]:
+    """`signal` is the timeline's input. The same night always gives the same copies.
+
+    Args:
+        plantable: The windows to add events to, if calm. Labels per minute come mostly from long runs, and hardly
+            teach lone ones.
+    """
     rng = np.random.default_rng(night.seconds)
     if night.sensor in HEART_SENSORS:
-        return _other_heart(rng, night), labels
-    signal = np.array([fill_gaps(row) for row in night.signal[:3].astype(float)])
-    baseline = np.array([moving_mean(moving_mean(row, 33), 33) for row in signal])
-    size = np.sqrt(np.maximum(moving_mean(moving_mean(np.square(signal - baseline).sum(axis=0), 21), 13), 1e-30))
-    # Shallower events and gentler recoveries, as when the chest keeps moving against a closed airway.
-    gain: Floats = (size / np.exp(moving_mean(np.log(size), 481))) ** -_SOFTENING
-    if plant:
-        gain, labels = _plant(rng, gain, labels)
-    softened = (signal - baseline) * gain + (1 - _SOFTENING) * baseline
-    softened += rng.uniform(0, 0.2) * np.median(size) * rng.standard_normal(signal.shape)
-    return np.where(np.repeat(night.usable, RATE_HZ), softened, np.nan), labels
+        yield Copy(_other_heart(rng, night), labels)
+        return
+    rng = np.random.default_rng([night.seconds, int(np.count_nonzero(np.diff(signal[0]) > 0))])
+    for softening in _SOFTENING if plantable.any() else _SOFTENING[:1]:
+        restless = restless_spells(rng, calm := labels == 0) & (night.sensor != "imu")
+        events, gain = planted_events(rng, calm & ~restless & plantable, signal.shape[1])
+        if night.sensor == "imu":
+            yield Copy(_other_wrist(rng, signal, gain), labels, events)
+        else:
+            yield Copy(_other_chest(rng, signal[0], gain, events, restless, softening)[None], labels, events)
+
+
+def _baseline(row: Floats) -> Floats:
+    return moving_mean(moving_mean(row, 33), 33)
+
+
+def _other_chest(
+    rng: np.random.Generator, row: Floats, gain: Floats, events: Events, restless: Mask, softening: float
+) -> Floats:
+    filled = fill_gaps(row.astype(float))
+    wave = filled - (baseline := _baseline(filled))
+    size = np.sqrt(np.maximum(moving_mean(moving_mean(np.square(wave), 21), 13), 1e-30))
+    usual = np.exp(moving_mean(np.log(size), 481))
+    breaths = wave * gain * (size / usual) ** -softening + (1 - softening) * baseline * np.minimum(gain, 1)
+    breaths += (1 - softening) * _baseline(_baseline(baseline)) * (1 - np.minimum(gain, 1))
+    breaths += rng.uniform(0, _NOISE) * np.median(size) * rng.standard_normal(len(row))
+    stuck = np.diff(row, prepend=np.nan) == 0
+    return np.where(
+        np.isnan(row) | (moving_mean(stuck * 1.0, 21) > 0.9), np.nan, mishaps(rng, breaths, usual, events, restless)
+    )
+
+
+def _other_wrist(rng: np.random.Generator, axes: Floats, gain: Floats) -> Floats:
+    """Events shrink the breaths, and leave the sensor's noise and the wearer's movements as they were."""
+    rows = np.array([fill_gaps(row) for row in axes.astype(float)])
+    jitter = np.abs(np.diff(rows, 4, prepend=rows[:, :2], append=rows[:, -2:])) / np.sqrt(70)
+    noise = 1.4826 * np.median(jitter, axis=1, keepdims=True)
+    moving = moving_mean(1.0 * (jitter.sum(axis=0) > 4 * noise.sum()), 65) > 0
+    gain = np.where(moving, 1, gain)
+    wave = rows - np.array([_baseline(row) for row in rows])
+    breaths = np.array([moving_mean(moving_mean(row, 3), 3) for row in wave])
+    shrunk = np.minimum(gain, 1)
+    refill = np.sqrt(1 - shrunk**2) * noise * rng.standard_normal(rows.shape)
+    return np.where(np.isnan(axes), np.nan, rows + (shrunk - 1) * wave + (gain - shrunk) * breaths + refill)
 
 
 def _other_heart(rng: np.random.Generator, night: Night) -> Floats:
@@ -39,18 +98,3 @@ def _other_heart(rng: np.random.Generator, night: Night) -> Floats:
     beats = np.interp(np.arange(1, count[-1]), count, np.arange(len(count)) / RATE_HZ)
     beats = np.sort(beats + rng.normal(0, rng.uniform(0.002, 0.008), len(beats)))[rng.random(len(beats)) > 0.02]
     return np.where(np.isnan(night.intervals_s), np.nan, interval_series(beats, len(count), RATE_HZ))[None]
-
-
-def _plant(rng: np.random.Generator, gain: Floats, labels: Floats) -> tuple[Floats, Floats]:
-    """Lone events in calm stretches. Labels per minute come mostly from long runs, and hardly teach those."""
-    shape, labels = np.ones(len(gain)), labels.copy()
-    for at in rng.permutation(np.arange(5, len(labels) - 5))[: len(labels) * WINDOW_S * _PLANTED_PER_HOUR // 3600]:
-        if (labels[at - 3 : at + 4] == 0).all():
-            middle, half = (
-                round((at + rng.uniform(0.2, 0.8)) * WINDOW_S * RATE_HZ),
-                round(rng.uniform(7, 18) * RATE_HZ),
-            )
-            shape[middle - half : middle + half] = rng.uniform(0.05, 0.5)
-            shape[middle + half : middle + half + 8 * RATE_HZ] = rng.uniform(1, 1.8)
-            labels[at - 1 : at + 2] = np.nan, 1, np.nan
-    return gain * moving_mean(shape, 3 * RATE_HZ), labels

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import least_squares
+from scipy.special import chdtri, ndtri
 from sklearn.metrics import roc_curve
 
 from ..features.rule import CLINICAL_CUTOFFS, Cutoffs
@@ -12,6 +13,7 @@ from ..recordings.recording import Floats
 from ..serving.model_file import on_error_scale
 
 LEVEL = 0.9
+_CONFIDENCE = 0.95
 _MIN_PER_CLASS = 5
 
 
@@ -50,3 +52,11 @@ def interval_half_width(held_out: Floats, ahi: Floats, subjects: ArrayLike) -> f
         return None
     width = np.quantile(errors, min(level, 1), weights=1 / nights[subject], method="inverted_cdf")
     return math.ceil(float(width) * 1e4) / 1e4
+
+
+def cautious_half_width(held_out: Floats, ahi: Floats, subjects: ArrayLike) -> float:
+    """For too few subjects to rank their errors: what holds 90% of normal errors, with 95% confidence."""
+    errors = np.array([on_error_scale(a) - on_error_scale(b) for a, b in zip(held_out, ahi, strict=True)])
+    _, subject = np.unique(np.asarray(subjects)[known := np.isfinite(errors)], return_inverse=True)
+    variances = np.bincount(subject, np.square(errors[known])) / np.bincount(subject)
+    return float(ndtri((1 + LEVEL) / 2) * np.sqrt(variances.sum() / chdtri(len(variances), _CONFIDENCE)))

@@ -1,7 +1,7 @@
 """The timeline's graph from the 4 Hz signal to a row of features per 30 s: the parts that all sensors share."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
@@ -29,6 +29,10 @@ class FrontEnd:
     """Per second, how much this moment looks like an event."""
     candidates: Node
     """Per second, 1 at the peak of each possible event."""
+    clear: Node | None = None
+    """Per second, where single events can be seen, if that is not everywhere that is usable."""
+    waves: dict[str, Node] = field(default_factory=dict)
+    """Further outputs of the model file, at 4 Hz."""
 
     @property
     def features(self) -> Features:

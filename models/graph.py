@@ -38,6 +38,9 @@ class Node:
     def __truediv__(self, other: Array) -> "Node":
         return self.graph.op("Div", self, other)
 
+    def __rtruediv__(self, other: Array) -> "Node":
+        return self.graph.op("Div", other, self)
+
     def __gt__(self, other: Array) -> "Node":
         return self.graph.op("Cast", self.graph.op("Greater", self, other), to=TensorProto.FLOAT)
 

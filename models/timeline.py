@@ -11,25 +11,28 @@ import onnx
 from numpy.typing import ArrayLike
 from scipy.special import expit
 
+from ..features.body.wrist import wrist_breathing
+from ..features.gate.bridged import bridged_breathing
 from ..features.night import Night
 from ..features.usable import MIN_HOURS, RATE_HZ, WINDOW_S
 from ..recordings.errors import InputError
 from ..recordings.recording import HEART_SENSORS, Floats, Ints
 from ..recordings.reference import Reference
 from ..recordings.scoring import Events
-from ..serving.estimate import timeline_spans
+from ..serving.estimate import timeline_input, timeline_spans
 from ..serving.runtime import run
-from .augment import altered
+from .augment import altered_copies
 from .base import Estimator, at_least, shares
 from .breathing_features import breathing_front_end
 from .calibration import robust_line
 from .folds import subject_folds
 from .front_end import FrontEnd
-from .graph import Graph
+from .graph import Graph, Node
 from .heart_features import heart_front_end
 from .trees import REPEATABLE, lightgbm_trees, sum_of_trees
 
-_SMOOTHING = np.array([0.25, 0.5, 0.25])
+_HEART_SMOOTHING = (0.25, 0.5, 0.25)
+"""Over the logits of three windows. Breathing has none, as that would erase lone events."""
 _CALIBRATION_FOLDS = 3
 _HEART_REACH_S = (15, 30)
 """The heart answers after an event. Labelling those seconds too makes scored events match labels per minute."""
@@ -42,6 +45,8 @@ class Windows:
     features: Floats
     usable: Floats
     """The usable share of each window."""
+    clear: Floats
+    """The share in which single events can be seen. Less than `usable` only in a wrist."""
     labels: Floats
     peaks_s: Ints
     """Where each possible event peaks."""
@@ -49,27 +54,34 @@ class Windows:
     """Per second."""
     copy_features: Floats
     copy_labels: Floats
-
-    @property
-    def hours(self) -> float:
-        return float(self.usable.sum(dtype=float) * WINDOW_S / 3600)
+    """The labelled windows of its altered copies."""
 
 
 def _front_end(sensor: str) -> tuple[Graph, FrontEnd]:
     """A bed's channels are summed, and of an IMU only the accelerometer is read."""
     g = Graph("signal", ["channels", "samples"])
     signal = g.pad_to_multiple(g.input, WINDOW_S * RATE_HZ)
-    signal = g.sum(signal, 0) if sensor == "bed" else signal[: 3 if sensor == "imu" else 1]
-    return g, (heart_front_end if sensor in HEART_SENSORS else breathing_front_end)(g, signal)
+    if sensor in HEART_SENSORS:
+        return g, heart_front_end(g, signal[:1])
+    if sensor == "imu":
+        return g, breathing_front_end(g, wrist_breathing(g, signal[:3]))
+    return g, breathing_front_end(g, bridged_breathing(g, g.sum(signal, 0)))
+
+
+def _shares(g: Graph, front: FrontEnd) -> tuple[Node, Node]:
+    """Of each window, how much is usable and how much is clear."""
+    return g.mean(front.gate.usable, WINDOW_S, WINDOW_S), g.mean(front.clear or front.gate.usable, WINDOW_S, WINDOW_S)
 
 
 @cache
 def _table_graph(sensor: str) -> tuple[bytes, dict[str, bool]]:
     """The graph that gives the training table, and whether each of its features must rise with apnea."""
     (g, front), seconds = _front_end(sensor), ("one", "seconds")
+    usable, clear = _shares(g, front)
     model = g.build(
         features=(g.stack(list(front.features.values())), [len(front.features), "windows"]),
-        usable=(g.mean(front.gate.usable, WINDOW_S, WINDOW_S), ["one", "windows"]),
+        usable=(usable, ["one", "windows"]),
+        clear=(clear, ["one", "windows"]),
         candidates=(front.candidates, seconds),
         cue=(front.cue * front.gate.usable, seconds),
     )
@@ -83,7 +95,7 @@ class Timeline(Estimator):
     disturbed are counted, and a robust line, fitted on out-of-fold counts, maps their rate to the AHI.
 
     Args:
-        augment: Also train on an altered copy of each night.
+        augment: Also train on altered copies of each night.
         max_rows: Windows beyond this many are sampled.
     """
 
@@ -110,18 +122,20 @@ class Timeline(Estimator):
     def row(self, night: Night, reference: Reference | None = None) -> Windows:
         """Run the same graph that the model file will hold."""
         graph = _table_graph(self.sensor)[0]
-        out = run(graph, night.signal)
-        usable = out["usable"][0]
+        out = run(graph, signal := timeline_input(night))
+        usable, clear = out["usable"][0], out["clear"][0]
         reach_s = _HEART_REACH_S if self.sensor in HEART_SENSORS else (0, 0)
         labels = reference.window_labels(len(usable), WINDOW_S, reach_s) if reference else np.full(len(usable), np.nan)
         labels = np.where(usable > 0.5, labels, np.nan)
-        copy, copy_labels = out, labels
+        copies = [(out["features"].T[:0], labels[:0])]
         if reference and np.isfinite(labels).any():
-            signal, copy_labels = altered(night, labels, plant=reference.events is None)
-            copy = run(graph, signal)
-            copy_labels = np.where(copy["usable"][0] > 0.5, copy_labels, np.nan)
-        peaks = np.flatnonzero(out["candidates"])
-        return Windows(out["features"].T, usable, labels, peaks, out["cue"][0], copy["features"].T, copy_labels)
+            for altered in altered_copies(night, signal, labels, (clear > 0.5) & (reference.events is None)):
+                copy = run(graph, altered.signal)
+                marks = altered.labels_at(np.flatnonzero(copy["candidates"]))
+                kept = (copy["usable"][0] > 0.5) & np.isfinite(marks)
+                copies.append((copy["features"].T[kept], marks[kept]))
+        peaks, more = np.flatnonzero(out["candidates"]), map(np.concatenate, zip(*copies, strict=True))
+        return Windows(out["features"].T, usable, clear, labels, peaks, out["cue"][0], *more)
 
     def fit(self, X: Sequence[Windows], y: ArrayLike, groups: ArrayLike | None = None) -> Self:
         ahi = np.asarray(y, dtype=float)
@@ -134,7 +148,7 @@ class Timeline(Estimator):
                 booster = self._boost([X[at] for at in train], subjects[train])
             except InputError:  # Too few subjects to hold any out.
                 booster = self.booster_
-            index[test] = [_events_per_hour(booster, X[at]) for at in test]
+            index[test] = [_events_per_hour(X[at], self._probability(booster, X[at])) for at in test]
         known = np.isfinite(index + ahi)
         self.line_ = robust_line(index[known], ahi[known]) if len(np.unique(index[known])) > 2 else (1.0, 0.0)
         self.held_out_: Floats = np.maximum(self.line_[0] * index + self.line_[1], 0)
@@ -158,11 +172,11 @@ class Timeline(Estimator):
         weights = np.repeat(each, [pick.sum() for pick in picks])
         settings: dict[str, Any] = REPEATABLE | {
             "objective": "binary",
-            "num_leaves": self.leaves or (15 if self.sensor in HEART_SENSORS else 6),
+            "num_leaves": self.leaves or (15 if self.sensor in HEART_SENSORS else 10),
             "learning_rate": self.learning_rate,
             "min_data_in_leaf": 50,
             "feature_fraction": 0.25,
-            "extra_trees": True,
+            "extra_trees": self.sensor in HEART_SENSORS,
             "lambda_l2": 10,
             "max_bin": 31,
             "bin_construct_sample_cnt": 10_000,
@@ -173,14 +187,20 @@ class Timeline(Estimator):
 
     def probability(self, night: Windows) -> Floats:
         """Of disturbed breathing, per window."""
-        return _probability(self.booster_, night)
+        return self._probability(self.booster_, night)
+
+    def _probability(self, booster: lightgbm.Booster, night: Windows) -> Floats:
+        logit = np.asarray(booster.predict(night.features, raw_score=True, num_threads=1))
+        if self.sensor in HEART_SENSORS:
+            logit = np.convolve(np.pad(logit, 1, "edge"), _HEART_SMOOTHING, "valid")
+        return np.where(night.usable > 0.5, expit(logit), np.nan)
 
     def events(self, night: Windows) -> Events:
         peaks = _called(night, self.probability(night))
         return Events(*timeline_spans(peaks, night.cue, heart=self.sensor in HEART_SENSORS).T)
 
     def predict(self, X: Sequence[Windows]) -> Floats:
-        index = np.array([_events_per_hour(self.booster_, night) for night in X])
+        index = np.array([_events_per_hour(night, self.probability(night)) for night in X])
         ahi: Floats = np.maximum(self.line_[0] * index + self.line_[1], 0)
         return ahi
 
@@ -189,17 +209,22 @@ class Timeline(Estimator):
         usable = front.gate.usable
         table = g.stack(list(front.features.values()))
         logit = g.op("Transpose", sum_of_trees(g, g.op("Transpose", table), lightgbm_trees(self.booster_)))
-        logit = _SMOOTHING[0] * (g.shift(logit, 1) + g.shift(logit, -1)) + _SMOOTHING[1] * logit
-        judged = g.mean(usable, WINDOW_S, WINDOW_S) > 0.5
+        if self.sensor in HEART_SENSORS:
+            logit = _HEART_SMOOTHING[0] * (g.shift(logit, 1) + g.shift(logit, -1)) + _HEART_SMOOTHING[1] * logit
+        share, clear = _shares(g, front)
+        judged = share > 0.5
         events = front.candidates * g.repeat((logit > 0) * judged, WINDOW_S)
-        seconds = g.sum(usable, 1)
-        ahi = at_least(g, g.sum(events, 1) * 3600.0 / seconds * self.line_[0] + self.line_[1], 0.0)
+        seconds, clear_s = g.sum(usable, 1), g.sum(front.clear or usable, 1)
+        rate = g.sum(events, 1) * 3600.0 / seconds
+        if front.clear:
+            rate = g.maximum(rate, g.sum(events * g.repeat(clear > 0.5, WINDOW_S), 1) * 3600.0 / clear_s)
+        ahi = at_least(g, rate * self.line_[0] + self.line_[1], 0.0)
 
         def flat(node: Any, length: int | str) -> tuple[Any, list[int | str]]:
             return g.op("Reshape", node, [-1]), [length]
 
         return g.build(
-            ahi=flat(g.where(seconds > MIN_HOURS * 3600 - 0.5, ahi, np.nan), 1),
+            ahi=flat(g.where(clear_s > MIN_HOURS * 3600 - 0.5, ahi, np.nan), 1),
             analyzed_hours=flat(seconds / 3600.0, 1),
             probability=flat(g.where(judged, g.op("Sigmoid", logit), np.nan), "windows"),
             event_peak=flat(events, "seconds"),
@@ -208,6 +233,8 @@ class Timeline(Estimator):
             trace=flat(front.trace, "seconds"),
             cue=flat(front.cue, "seconds"),
             profile=flat(g.sum(table * judged, 1) / g.sum(judged, 1), len(front.features)),
+            **({"clear": flat(front.clear, "seconds")} if front.clear else {}),
+            **{name: flat(wave, "padded_samples") for name, wave in front.waves.items()},
         )
 
     def settings(self) -> dict[str, Any]:
@@ -217,16 +244,14 @@ class Timeline(Estimator):
         return shares(self.features_, self.booster_.feature_importance("gain"))
 
 
-def _probability(booster: lightgbm.Booster, night: Windows) -> Floats:
-    logit = np.pad(np.asarray(booster.predict(night.features, raw_score=True, num_threads=1)), 1, "edge")
-    return np.where(night.usable > 0.5, expit(np.convolve(logit, _SMOOTHING, "valid")), np.nan)
-
-
 def _called(night: Windows, probability: Floats) -> Ints:
     return night.peaks_s[probability[night.peaks_s // WINDOW_S] > 0.5]
 
 
-def _events_per_hour(booster: lightgbm.Booster, night: Windows) -> float:
-    if night.hours < MIN_HOURS - 0.5 / 3600:
+def _events_per_hour(night: Windows, probability: Floats) -> float:
+    """Faint breathing shows runs of events but no lone ones. So that time may raise the rate, never lower it."""
+    hours, clear_hours = (float(share.sum(dtype=float)) * WINDOW_S / 3600 for share in (night.usable, night.clear))
+    if clear_hours < MIN_HOURS - 0.5 / 3600:
         return np.nan
-    return len(_called(night, _probability(booster, night))) / night.hours
+    windows = _called(night, probability) // WINDOW_S
+    return max(len(windows) / hours, np.count_nonzero(night.clear[windows] > 0.5) / clear_hours)

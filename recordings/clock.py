@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from datetime import date, datetime, timedelta, timezone
+from datetime import date, datetime, time, timedelta, timezone
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -93,6 +93,16 @@ def _days(a: Floats, b: Floats, c: Floats, *, month_first: bool) -> Floats | Non
 def is_dated(moment: datetime) -> bool:
     """False without a date, and for the 1 January 1985 that marks an anonymised EDF file."""
     return moment.year > UNDATED.year and moment.date() != date(1985, 1, 1)
+
+
+def has_clock(moment: datetime | None) -> bool:
+    """False also for the midnight that an EDF file states when its writer was given no start."""
+    return moment is not None and (is_dated(moment) or moment.year == UNDATED.year or moment.time() != time())
+
+
+def iso(moment: datetime | None) -> str | None:
+    """The time alone, where the date is unknown."""
+    return None if moment is None else (moment if is_dated(moment) else moment.time()).isoformat()
 
 
 def comparable(moments: Sequence[datetime]) -> list[datetime]:

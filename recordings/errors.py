@@ -6,6 +6,7 @@ from importlib.util import find_spec
 
 _EXTRAS = {
     "train": ("sklearn", "lightgbm", "mlflow", "onnx", "joblib"),
+    "wearables": ("fastavro", "actfast"),
     "report": ("matplotlib", "jinja2"),
     "physionet": ("wfdb",),
     "ecg": ("sleepecg",),
@@ -20,6 +21,10 @@ class ApneakitError(Exception):
 
 class InputError(ApneakitError, ValueError):
     """A file or argument cannot be used. The message names it, the cause and the way out."""
+
+
+class EmptyPartError(InputError):
+    """A device's file is whole, and holds nothing of the wanted sensor. Among a night's parts it is only a gap."""
 
 
 class MissingExtraError(ApneakitError, ImportError):

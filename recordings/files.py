@@ -15,7 +15,10 @@ from .errors import InputError, reading
 PathLike = str | os.PathLike[str]
 
 RECORD_SUFFIXES = (".edf", ".bdf", ".rec", ".hea")
-SIGNAL_SUFFIXES = (*RECORD_SUFFIXES, ".csv", ".tsv", ".txt", ".gz", ".parquet", ".npy")
+DEVICE_SUFFIXES = (".avro", ".cwa", ".gt3x", ".hrm")
+GENEACTIV_OPENING = b"Device Identity"
+E4_FILES = ("ACC.CSV", "IBI.CSV")
+SIGNAL_SUFFIXES = (*RECORD_SUFFIXES, *DEVICE_SUFFIXES, ".csv", ".tsv", ".txt", ".gz", ".parquet", ".npy")
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 
 
@@ -40,8 +43,7 @@ def parts_of(source: PathLike) -> list[Path]:
         if Path(f"{path}.hea").is_file():
             return [existing(f"{path}.hea")]
         if path.is_dir():
-            found = [p for p in path.iterdir() if p.suffix.lower() in SIGNAL_SUFFIXES and p.name[0] != "."]
-            found = [p for p in found if p.suffix.lower() in RECORD_SUFFIXES] or found  # Text beside EDF is a scoring.
+            found = _in_folder(path)
         elif glob.has_magic(str(path)):
             found = [Path(p) for p in glob.glob(str(path))]  # noqa: PTH207 (the pattern may be absolute)
         else:
@@ -49,6 +51,28 @@ def parts_of(source: PathLike) -> list[Path]:
     if not (found := [p for p in found if p.is_file()]):
         raise InputError(f"{path}: holds no signal files. Check the folder or the pattern.")
     return sorted(found, key=lambda p: natural_key(str(p)))
+
+
+def _in_folder(folder: Path) -> list[Path]:
+    files = [path for path in folder.iterdir() if path.name[0] != "." and path.is_file()]
+    return (
+        [path for path in files if path.suffix.lower() in RECORD_SUFFIXES]  # Text beside these is a scoring.
+        or [path for path in files if is_device_file(path)]
+        or e4_files(folder)[:1]
+        or [path for path in files if path.suffix.lower() in SIGNAL_SUFFIXES]
+        or [path for path in folder.rglob("*.avro") if path.name[0] != "."]  # Empatica has a folder for each day.
+    )
+
+
+def is_device_file(path: Path) -> bool:
+    suffix = path.suffix.lower()
+    return suffix in DEVICE_SUFFIXES or (suffix == ".bin" and head(path, 100).startswith(GENEACTIV_OPENING))
+
+
+def e4_files(folder: Path) -> list[Path]:
+    """An Empatica E4 session's movement and beats. The watch leaves the second empty where it trusts no beat."""
+    named = (path for path in folder.iterdir() if path.name.upper() in E4_FILES)
+    return sorted((path for path in named if path.is_file() and path.stat().st_size), key=lambda p: p.name.upper())
 
 
 def main_part(parts: list[Path]) -> Path:

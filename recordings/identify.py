@@ -8,13 +8,14 @@ from .scoring import Scoring
 from .scorings.labels import Labels
 from .scorings.read import find_scoring
 from .signals import edf, wfdb
+from .signals.wearables.read import wearable_reader
 
 _LARGEST_DOCUMENT = 3 * 10**7
 
 
 def is_cohort(path: Path) -> bool:
     spreadsheet = path.suffix.lower() in (".xlsx", ".xls")
-    return (spreadsheet or _is_small_text(path)) and cohort_table(path) is not None
+    return (spreadsheet or (not wearable_reader(path) and _is_small_text(path))) and cohort_table(path) is not None
 
 
 def scoring_in(path: Path, table: Labels) -> Scoring | None:
@@ -23,6 +24,8 @@ def scoring_in(path: Path, table: Labels) -> Scoring | None:
         scoring = find_scoring(path, table) if edf.read_header(path).annotation_channels else None
         marked = scoring and (scoring.events is not None or scoring.stages is not None or scoring.unknown_labels)
         return scoring if marked or not holds_edf_signals(path) else None
+    if wearable_reader(path):
+        return None
     if wfdb.is_annotations(path):
         return find_scoring(path, table) if path.suffix.lower() in (".apn", ".st") else None
     return find_scoring(path, table) if _is_small_text(path) else None

@@ -15,18 +15,20 @@ from .files import (
     SIGNAL_SUFFIXES,
     PathLike,
     csv_text,
+    e4_files,
     existing,
     name_pattern,
     natural_key,
     write_atomic,
 )
 from .identify import holds_edf_signals, is_cohort, scoring_in
-from .read import open_source, read_recording
+from .read import open_source, open_tape
 from .recording import check_sensor
 from .scoring import Scoring
 from .scorings.labels import label_table
 from .signals.channels import choose
 from .signals.join import UNTIMED
+from .signals.wearables.read import wearable_reader
 from .signals.wfdb import BEAT_SUFFIXES
 from .text import key
 
@@ -39,6 +41,8 @@ _PART = re.compile(r"(\[\d+\]|[-_ ]?(part|chunk)[-_ ]?\d+)$", re.IGNORECASE)
 _VISIT = re.compile(
     r"[-_ ]((n|night|v|visit|ses|session)[-_ ]?\d{1,2}|(19|20)\d\d-?[01]\d-?[0-3]\d)(?![a-z\d])", re.IGNORECASE
 )
+_UNIX_PART = re.compile(r"_\d{10}$")
+_E4_STEMS = ("ACC", "BVP", "EDA", "HR", "IBI", "INFO", "TAGS", "TEMP")
 _LONGEST_PART_HOURS = 1.01
 _COLUMNS = {"events": "events", "epochs": "epochs", "hypnogram": "stages"}
 
@@ -141,9 +145,13 @@ def _survey(
     table, recordings, scorings = label_table(labels), [], {}
     for path in sorted(folder.rglob("*"), key=lambda p: natural_key(str(p))):
         hidden = any(part.startswith(".") for part in path.relative_to(folder).parts)
-        if hidden or not path.is_file() or path.suffix.lower() not in _SUFFIXES:
+        if hidden or not path.is_file() or _is_beside_e4_session(path):
             continue
         try:
+            if path.suffix.lower() not in _SUFFIXES and not (
+                path.suffix.lower() in (".bin", ".zip") and wearable_reader(path)
+            ):
+                continue
             if is_cohort(existing(path)):
                 continue
             if scoring := scoring_in(path, table):
@@ -162,6 +170,13 @@ def _survey(
     return recordings, scorings
 
 
+def _is_beside_e4_session(path: Path) -> bool:
+    """One file stands for an Empatica E4's session, and the watch's others are no recordings of ours."""
+    if path.stem.upper() not in _E4_STEMS or not (session := e4_files(path.parent)):
+        return False
+    return path != session[0] and wearable_reader(session[0]) is not None
+
+
 def _with_folders_of_parts(recordings: list[_Found], folder: Path, rate_hz: float | None) -> list[_Found]:
     """A subfolder of short, numbered files whose times follow each other stands for one night."""
     by_folder: dict[Path, list[_Found]] = defaultdict(list)
@@ -171,13 +186,25 @@ def _with_folders_of_parts(recordings: list[_Found], folder: Path, rate_hz: floa
     for parent, files in by_folder.items():
         first = files[0]
         numbered = len(files) > 1 and len({name_pattern(f.path) for f in files}) == 1
-        if numbered and parent != folder and not _PART.search(first.path.stem):
-            read = partial(read_recording, sensor=first.sensor, channel=first.channel, rate_hz=rate_hz)
+        if parent != folder and first.path in e4_files(parent) and wearable_reader(first.path):
+            files = [replace(first, path=parent), *files[1:]]
+        elif numbered and parent != folder and not _PART.search(first.path.stem) and _one_wearer(files):
+            opened = partial(open_tape, sensor=first.sensor, channel=first.channel, rate_hz=rate_hz, suits=())
             with suppress(InputError):
-                if read(first.path).hours < _LONGEST_PART_HOURS and UNTIMED not in " ".join(read(parent).notes):
+                short = opened(first.path).seconds < _LONGEST_PART_HOURS * 3600
+                if short and UNTIMED not in " ".join(opened(parent).outline.notes):
                     files = [replace(first, path=parent)]
         kept += files
     return kept
+
+
+def _one_wearer(files: list[_Found]) -> bool:
+    return files[0].path.suffix.lower() != ".avro" or len({_stem(found.path) for found in files}) == 1
+
+
+def _part_mark(path: Path) -> re.Match[str] | None:
+    """What numbers a file among its night's parts. Empatica's end in their Unix time."""
+    return (_UNIX_PART if path.suffix.lower() == ".avro" else _PART).search(Path(path.name.removesuffix(".gz")).stem)
 
 
 def _nights(recordings: list[_Found], unpaired: dict[Path, str]) -> dict[Path, _Found]:
@@ -190,7 +217,7 @@ def _nights(recordings: list[_Found], unpaired: dict[Path, str]) -> dict[Path, _
         path, night = found.path, (found.path.parent, _name(found.path))
         if found.sensor != sensor:
             unpaired[path] = f"holds a {found.sensor} signal, and this cohort is for {sensor} (see --sensor)"
-        elif part := _PART.search(path.stem):
+        elif path.suffix.lower() != ".gz" and (part := _part_mark(path)):
             pattern = glob.escape(path.stem[: part.start()]) + re.sub(r"\d+", "*", glob.escape(part[0])) + path.suffix
             nights[night] = replace(found, path=path.with_name(pattern))
             first_parts.setdefault(night, path)
@@ -200,7 +227,8 @@ def _nights(recordings: list[_Found], unpaired: dict[Path, str]) -> dict[Path, _
 
 
 def _stem(path: Path) -> str:
-    return _PART.sub("", Path(path.name.removesuffix(".gz")).stem)
+    stem = Path(path.name.removesuffix(".gz")).stem
+    return stem[: part.start()] if (part := _part_mark(path)) else stem
 
 
 def _name(path: Path) -> str:

@@ -9,13 +9,16 @@ from pathlib import Path
 import numpy as np
 
 from . import limits
-from .errors import InputError
+from .errors import EmptyPartError, InputError
 from .files import PathLike, content_hash, existing, head, name_pattern, parts_of
 from .recording import Floats, Recording, check_sensor
 from .signals import edf, wfdb
 from .signals.channels import choose, sensor_of
 from .signals.join import join
 from .signals.source import Source
+from .signals.wearables import e4
+from .signals.wearables.read import wearable_reader
+from .tape import Tape
 
 _STUB_BYTES = 1000
 
@@ -34,32 +37,37 @@ def read_recording(
         channel: A label, or several as a list or joined by `+`. By default the best for the sensor.
         rate_hz: The sampling rate, for a file that holds neither a rate nor times.
     """
-    return read_for_model(source, sensor, channel, rate_hz, ())
+    return open_tape(source, sensor, channel, rate_hz, ()).cut()
 
 
-def read_for_model(
+def open_tape(
     source: PathLike,
     sensor: str | None,
     channel: str | Sequence[str] | None,
     rate_hz: float | None,
     suits: Sequence[str],
-) -> Recording:
-    """As `read_recording`, preferring the sensors that a model `suits`."""
+    *,
+    one_night: bool = True,
+) -> Tape:
+    """As `read_recording`, preferring the sensors that a model `suits`, and leaving samples unread where it can."""
     sensor = sensor and check_sensor(sensor)
-    paths, parts, notes = parts_of(source), [], []
+    paths, notes = parts_of(source), []
+    parts: list[Tape] = []
     patterns = Counter(map(name_pattern, paths))
     for path in paths:
         try:
-            parts.append(_read_part(existing(path), sensor, channel, rate_hz, suits))
+            parts.append(_open_part(existing(path), sensor, channel, rate_hz, suits))
         except InputError as error:
             # Such as a README, or the stub that a device left as it stopped.
             stray = patterns[name_pattern(path)] == 1 < max(patterns.values())
             last = path == [p for p in paths if name_pattern(p) == name_pattern(path)][-1]
-            if not (stray or (last and parts and path.stat().st_size < _STUB_BYTES)):
+            empty = isinstance(error, EmptyPartError) and (bool(parts) or path != paths[-1])
+            if not (stray or empty or (last and parts and path.stat().st_size < _STUB_BYTES)):
                 raise
             notes.append(f"One file was left out. {error}")
-    whole = parts[0] if len(parts) == 1 else join(str(source), parts)
-    return replace(whole, notes=(*whole.notes, *notes))
+    whole = parts[0] if len(parts) == 1 else join(str(source), parts, one_night=one_night)
+    name = str(source) if Path(source).is_dir() and whole.timed_by_device else whole.outline.name
+    return replace(whole, outline=replace(whole.outline, name=name, notes=(*whole.outline.notes, *notes)))
 
 
 def open_source(path: Path, rate_hz: float | None) -> Source:
@@ -71,6 +79,8 @@ def open_source(path: Path, rate_hz: float | None) -> Source:
         return edf.open_edf(path)
     if suffix == ".hea" or (suffix == ".dat" and path.with_suffix(".hea").is_file()):
         return wfdb.open_record(path.with_suffix(".hea"))
+    if reader := wearable_reader(path):
+        return reader(path)
     if wfdb.is_annotations(path):
         return wfdb.open_beat_annotations(path, rate_hz)
     from .signals import tables  # Imports polars, which the formats above can do without.
@@ -83,22 +93,23 @@ def open_source(path: Path, rate_hz: float | None) -> Source:
 def recording_hash(source: PathLike) -> str:
     """Changes whenever a file that the recording is read from changes."""
     parts = parts_of(source)
-    content = content_hash(p for path in parts for p in (path, *wfdb.companions(path)))
+    content = content_hash(p for path in parts for p in (path, *wfdb.companions(path), *e4.companions(path)))
     # The names of a night's parts may give their times.
     return (
         content if len(parts) == 1 else hashlib.sha256(repr([content, *(p.name for p in parts)]).encode()).hexdigest()
     )
 
 
-def _read_part(
+def _open_part(
     path: Path, sensor: str | None, channel: str | Sequence[str] | None, rate_hz: float | None, suits: Sequence[str]
-) -> Recording:
+) -> Tape:
     source = open_source(path, rate_hz)
     sensor, chosen = choose(str(path), source.labels, channel, sensor, suits)
     labels = tuple(source.labels[at] for at in chosen)
     if sensor == "beats":
         if source.read_beats is None:
-            raise InputError(f"{path}: holds waveforms, not beat times. For an ECG lead, use --sensor ecg.")
+            way_out = "Use --sensor imu." if sensor_of(labels[0]) == "imu" else "For an ECG lead, use --sensor ecg."
+            raise InputError(f"{path}: holds waveforms, not beat times. {way_out}")
         block = source.read_beats(chosen[0])
         rate, rows = None, block.rows
     else:
@@ -110,7 +121,7 @@ def _read_part(
             raise InputError(f"{path}: the channels differ in rate ({rates}). Choose matching ones with --channel.")
         rate, rows = block.rates_hz[0], block.rows
         limits.check_rate(path, rate)
-        limits.check_duration(path, len(rows[0]) / rate)
+        limits.check_duration(path, (block.on_demand[0] if block.on_demand else len(rows[0])) / rate)
         if rate_hz and abs(rate_hz / rate - 1) > 0.02:
             raise InputError(
                 f"{path}: the file says {rate:.5g} Hz and the rate given is {rate_hz:g} Hz. "
@@ -119,10 +130,11 @@ def _read_part(
     notes = list(block.notes)
     if (labelled := sensor_of(labels[0])) not in (None, sensor):
         notes.append(f'"{labels[0]}" is labelled like a {labelled} signal and was read as {sensor}.')
-    samples = rows[0][None] if len(rows) == 1 else _stacked(rows)
-    return Recording(
-        sensor, samples, rate, labels, str(path), block.start, block.first_s, source.simulated, tuple(notes)
-    )
+    samples = np.empty((len(labels), 0)) if block.on_demand else rows[0][None] if len(rows) == 1 else _stacked(rows)
+    facts = (labels, str(path), block.start, block.first_s, source.simulated, tuple(notes), block.beats_s)
+    outline = Recording(sensor, samples, rate, *facts)
+    tape = Tape(outline, *block.on_demand) if block.on_demand else Tape.of(outline)
+    return replace(tape, timed_by_device=block.timed_by_device)
 
 
 def _stacked(rows: list[Floats]) -> Floats:

@@ -30,6 +30,7 @@ class Recording:
         first_s: What the file's own column of seconds reads at the first sample. Events are reported,
             and scorings are read, on that axis.
         notes: What the reader had to decide or repair.
+        beats_s: Beside a wearable's movement, the times of the heartbeats that it found, if it finds any.
     """
 
     sensor: str
@@ -41,6 +42,7 @@ class Recording:
     first_s: float = 0.0
     simulated: bool = False
     notes: tuple[str, ...] = ()
+    beats_s: Floats | None = None
 
     @property
     def seconds(self) -> float:

@@ -38,8 +38,12 @@ def read_utf8(path: Path, *, first: int | None = None, limit: int | None = None)
                     limits.check_bytes(path, file.tell(), limit)
                     file.seek(0)
                 raw = file.read(first or -1)
+    return as_utf8(path, raw, partial=first is not None)
+
+
+def as_utf8(path: Path, raw: bytes, *, partial: bool = False) -> bytes:
     if not raw.isascii() or b"\0" in raw[:200]:
-        raw = _decode(raw, partial=first is not None).replace("\ufeff", "").encode()
+        raw = _decode(raw, partial=partial).replace("\ufeff", "").encode()
     raw = raw.rstrip(b"\0\x1a")
     if b"\0" in raw[:4096]:
         raise InputError(f"{path}: is not text, nor another format that apneakit reads. Export it as EDF or CSV.")

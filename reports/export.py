@@ -8,15 +8,14 @@ from typing import Any
 import numpy as np
 import onnx
 
-from ..features import usable
 from ..features.night import Night
 from ..features.summary import definitions
 from ..recordings.errors import InputError
 from ..recordings.files import PathLike, write_atomic
-from ..recordings.recording import HEART_SENSORS, Floats, Recording
+from ..recordings.recording import Floats, Recording
 from ..recordings.simulator.physiology import draw_person, live_night
 from ..recordings.simulator.sensors import record
-from ..serving.estimate import estimate
+from ..serving.estimate import estimate, timeline_input, timeline_reasons
 from ..serving.model import Model, data_credit, load_model
 from ..serving.runtime import run
 from .style import render
@@ -32,6 +31,8 @@ _MEANINGS = {
     "excluded": "Per second, a row for each reason to leave it out: {reasons}.",
     "trace": "Per second, the logarithm of breath size or of beat interval, for plots.",
     "cue": "Per second, how much the trace looks like an event.",
+    "clear": "Per second, 1 where single breaths stand above the noise. An index needs an hour of that.",
+    "breathing": "At 4 Hz, the breathing along each posture's axis, for plots.",
     "profile": "The night's mean of each feature, to hold against `ranges` in metadata.json.",
 }
 
@@ -46,7 +47,7 @@ def export(model: Model | PathLike, out: PathLike, *, sensor: str | None = None)
     vectors = {
         name: _vector(model, model.content, name, recording, files) for name, recording in _recordings(sensor).items()
     }
-    reasons = ", ".join(usable.BEATS_REASONS if sensor in HEART_SENSORS else usable.BREATHING_REASONS)
+    reasons = ", ".join(timeline_reasons(sensor, wrist=any(value.name == "clear" for value in graph.graph.output)))
     values = [
         {
             "side": side,
@@ -95,9 +96,9 @@ def _vector(
 
     night = Night(replace(recording, samples=recording.samples.astype(np.float32)))
     if model.kind == "timeline":
-        out = run(content, night.signal)
+        out = run(content, signal := timeline_input(night, model.metadata["format_version"]))
         singles = {key: _known(out[key])[0] for key in ("ahi", "analyzed_hours")}
-        return {"input": stored("signal", night.signal), **singles, "probability": _known(out["probability"])}
+        return {"input": stored("signal", signal), **singles, "probability": _known(out["probability"])}
     features = estimate(model, night).features
     row = np.array([list(features.values())])
     return {

@@ -5,14 +5,30 @@ from pathlib import Path
 
 import numpy as np
 
+from ..recordings.clock import is_dated
 from ..recordings.files import PathLike, write_atomic
+from ..serving.analysis import Reading, Source, analyse
 from ..serving.cautions import REASONS
+from ..serving.diary import began, times
 from ..serving.model import Model
-from ..serving.scoring import Analysis, Score, Source, analyse
+from ..serving.scoring import Analysis, Score
+from ..serving.span import When
 from . import night_figures
 from .style import drawing, render, svg
 
 _CLOSE_UPS = 3
+
+
+def model_name(score: Score) -> str:
+    return Path(score.model).name if score.model.endswith(".onnx") else score.model
+
+
+def _when(score: Score) -> str:
+    if (start := began(score)) is None:
+        return ""
+    zone = f" ({start:%Z})" if start.tzinfo else ""
+    day = f"{start:%Y-%m-%d}, " if is_dated(start) else ""
+    return f"{day}{times(score).replace('-', ' to ')} on the recording’s own clock{zone}."
 
 
 def night_html(analysis: Analysis) -> str:
@@ -22,7 +38,7 @@ def night_html(analysis: Analysis) -> str:
         if night.seconds >= 2:
             figures["night"] = night_figures.whole_night(analysis)
         if score.events is not None and (events := found.events) is not None:
-            figures["hourly"] = night_figures.events_per_hour(night, events)
+            figures["hourly"] = night_figures.events_per_hour(analysis, events)
             for at in np.unique((np.arange(_CLOSE_UPS) + 0.5) * len(events) // _CLOSE_UPS)[: len(events)]:
                 figures[f"event{at:.0f}"] = night_figures.close_up(analysis, events, int(at))
         drawn = {name: svg(figure, name, simulated=score.simulated) for name, figure in figures.items()}
@@ -30,7 +46,8 @@ def night_html(analysis: Analysis) -> str:
         "night.html",
         score=score,
         name=Path(score.file).name,
-        model=Path(score.model).name if score.model.endswith(".onnx") else score.model,
+        model=model_name(score),
+        when=_when(score),
         cutoffs=found.cutoffs,
         reasons=REASONS,
         figures=drawn,
@@ -49,8 +66,10 @@ def write_night_report(
     channel: str | Sequence[str] | None = None,
     rate_hz: float | None = None,
     windowed: bool = False,
+    start: When | None = None,
+    end: When | None = None,
 ) -> Score:
     """Score a night as `score` does, write its report to `out`, and return the result."""
-    analysis = analyse(source, model, sensor, channel, rate_hz, windowed=windowed)
+    analysis = analyse(source, model, Reading(sensor, channel, rate_hz, start, end), windowed=windowed)
     write_atomic(out, night_html(analysis))
     return analysis.score

@@ -1,5 +1,7 @@
 """The figures of one night's report."""
 
+from datetime import timedelta
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -11,8 +13,9 @@ from ..features.usable import RATE_HZ, WINDOW_S
 from ..features.vitals import breathing_rate, heart_rate
 from ..recordings.recording import HEART_SENSORS, Floats
 from ..recordings.scoring import Events
+from ..serving.diary import began
 from ..serving.scoring import Analysis
-from .style import BLUE, GREEN, GREY, ORANGE, RED
+from .style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, time_axis
 
 _COLUMNS = 900
 _CLOSE_UP_S = 150
@@ -22,6 +25,10 @@ def _signal(night: Night) -> tuple[Floats, str]:
     """What to draw at 4 Hz, and its axis label."""
     if night.sensor in HEART_SENSORS:
         return 1000 * night.intervals_s, "Time between\nbeats (ms)"
+    if "under_noise" in night.excluded:
+        hidden = np.repeat(night.excluded["up_and_about"] | night.excluded["missing"], RATE_HZ)
+        wave = bandpass(night.breathing[0], RATE_HZ, (0.05, 0.7))
+        return np.where(hidden, np.nan, wave), "Breathing in the wrist\n(scaled per posture)"
     axes = bandpass(night.bridged(RATE_HZ)[:3], RATE_HZ, (0.05, 1.0))
     strongest = axes[np.argmax(np.median(np.abs(axes), axis=1))]
     return np.where(np.isnan(night.signal[0]), np.nan, strongest), "Breathing\n(sensor units)"
@@ -88,26 +95,34 @@ def whole_night(analysis: Analysis) -> Figure:
         axes.set_ylabel(label)
         if colour == RED:
             axes.set_ylim(-3, 103)
-    left_out = _bars(Events.where(~night.usable, 1), 3600)
-    for axes in rows:
-        _shade(axes, left_out, GREY, "Left out")
-    if left_out:
-        rows[0].legend(loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
-    rows[-1].set(xlabel="Time from the start (hours)", xlim=(0, night.seconds / 3600))
+    up = night.excluded.get("up_and_about", np.zeros(night.seconds, dtype=bool))
+    for seconds, colour, label in (
+        (up, PURPLE, "Up and about"),
+        (~night.usable & ~up, GREY, "Left out"),
+        (night.usable & ~night.clear, SKY, "Faint breathing"),
+    ):
+        for axes in rows:
+            _shade(axes, _bars(Events.where(seconds, 1), 3600), colour, label)
+    if not night.clear.all():
+        rows[0].legend(loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0, ncols=3)
+    time_axis(rows[-1], began(analysis.score), night.seconds / 3600)
     figure.align_ylabels()
     return figure
 
 
-def events_per_hour(night: Night, events: Events) -> Figure:
-    edges = np.arange(0, night.seconds + 3600, 3600)
-    usable_h = np.add.reduceat(night.usable.astype(float), edges[:-1]) / 3600
+def events_per_hour(analysis: Analysis, events: Events) -> Figure:
+    """By the clock's hours, where there is one."""
+    night, start = analysis.night, began(analysis.score)
+    edges = np.arange(-(60 * start.minute + start.second) if start else 0, night.seconds + 3600, 3600)
+    usable_h = np.add.reduceat(night.usable.astype(float), np.maximum(edges[:-1], 0)) / 3600
     rates = np.where(usable_h >= 0.25, np.histogram(events.onset_s, edges)[0] / np.maximum(usable_h, 0.25), np.nan)
     figure = Figure((9, 2.2))
     axes = figure.subplots()
     axes.bar(edges[:-1] / 3600 + 0.5, np.nan_to_num(rates), 0.9, color=ORANGE)
     if len(rates) <= 24:
         axes.bar_label(axes.containers[0], ["no data" if np.isnan(rate) else f"{rate:.0f}" for rate in rates])  # type: ignore[arg-type]
-    axes.set(xlabel="Time from the start (hours)", ylabel="Events per\nusable hour", xlim=(0, len(rates)))
+    time_axis(axes, start, edges[-1] / 3600, edges[0] / 3600)
+    axes.set_ylabel("Events per\nusable hour")
     axes.set_ylim(0, 1.2 * np.nanmax(rates, initial=5))
     return figure
 
@@ -126,10 +141,11 @@ def close_up(analysis: Analysis, events: Events, at: int) -> Figure:
     rows = figure.subplots(len(heights), sharex=True, height_ratios=heights)
     signal, label = _signal(analysis.night)
     rows[0].plot(*around(signal, RATE_HZ), color=BLUE, linewidth=0.8)
-    rows[0].set(
-        ylabel=label,
-        title=f"Event {at + 1} of {len(events)}, {onset_s // 3600:.0f} h {onset_s % 3600 // 60:02.0f} min in",
-    )
+    if start := began(analysis.score):
+        when = f"at {start + timedelta(seconds=onset_s):%H:%M:%S}"
+    else:
+        when = f"{onset_s // 3600:.0f} h {onset_s % 3600 // 60:02.0f} min in"
+    rows[0].set(ylabel=label, title=f"Event {at + 1} of {len(events)}, {when}")
     if found.evidence:
         styles = ((BLUE, "-"), (GREEN, "--"), (RED, ":"))
         for (name, curve), (colour, dashes) in zip(found.evidence.curves.items(), styles, strict=False):

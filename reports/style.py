@@ -1,11 +1,13 @@
 """How figures and pages look, and how they become text."""
 
 import io
+import math
 import re
 import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import datetime
 from functools import cache
 from importlib.metadata import version
 from typing import Any
@@ -13,10 +15,12 @@ from typing import Any
 import jinja2
 import matplotlib
 from markupsafe import Markup
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 # Okabe and Ito's palette, which stays apart under colour blindness.
 BLUE, ORANGE, GREEN, RED, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#767676"
+SKY, PURPLE = "#56B4E9", "#CC79A7"
 _RC: Any = {
     "svg.fonttype": "none",
     "text.parse_math": False,
@@ -41,6 +45,16 @@ def drawing() -> Iterator[None]:
     with _DRAWING, matplotlib.rc_context(_RC), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # The browser has its own fonts.
         yield
+
+
+def time_axis(axes: Axes, start: datetime | None, to_h: float, from_h: float = 0) -> None:
+    """Label an axis of hours after `start` with the clock, where there is one."""
+    axes.set(xlim=(from_h, to_h), xlabel="Time on the recording’s clock" if start else "Time from the start (hours)")
+    if start:
+        step = next((minutes for minutes in (1, 5, 15, 30, 60, 120) if 60 * (to_h - from_h) / minutes <= 12), 180)
+        now = 60 * start.hour + start.minute + start.second / 60
+        ticks = range(math.ceil((now + 60 * from_h) / step - 1e-6) * step, int(now + 60 * to_h + 1e-6) + 1, step)
+        axes.set_xticks([(at - now) / 60 for at in ticks], [f"{at // 60 % 24:02d}:{at % 60:02d}" for at in ticks])
 
 
 def svg(figure: Figure, name: str, *, simulated: bool) -> str:

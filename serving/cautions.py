@@ -3,8 +3,9 @@
 import numpy as np
 
 from ..features.converter import clipped_share
+from ..features.gate.bridged import MAX_BRIDGED_S
 from ..features.intervals import clean_intervals
-from ..features.night import Night
+from ..features.night import Night, hours
 from ..features.rule import CLINICAL_CUTOFFS, SEVERITIES, severity_class
 from ..features.usable import MIN_HOURS, RATE_HZ
 from ..features.vitals import breathing_rate
@@ -19,29 +20,40 @@ REASONS = {
     "flat": "a flat signal",
     "saturated": "a saturated signal",
     "no_breathing": "no breathing in the signal (out of bed, sensor off, or only noise)",
+    "up_and_about": "being up and about",
+    "movement": "long movements and changes of posture",
+    "under_noise": "breathing under the sensor's noise, or the device taken off",
     "too_regular": "beats too regular to carry the signal (a pacemaker, for example)",
     "too_irregular": "beats too irregular to carry the signal (atrial fibrillation or noise, for example)",
     "margins": "the seconds beside those stretches",
 }
+_WORN_ON = {"imu": "a wrist", "bed": "a bed sensor"}
+_MIN_NOTED_HOURS = 0.05
 
 
 def excluded_hours(night: Night) -> dict[str, float]:
     """Each unusable second under the first reason that holds for it."""
     left, found = ~night.usable, {}
-    for reason, seconds in {**night.excluded, "margins": left}.items():
+    reasons = {**night.excluded, "margins": left}
+    if night.sensor in HEART_SENSORS:  # Beats that were set aside as irregular reach the gate as missing.
+        reasons |= {"missing": reasons["missing"] & ~night.irregular, "too_irregular": night.irregular}
+    for reason, seconds in reasons.items():
         found[reason], left = np.count_nonzero(left & seconds) / 3600, left & ~seconds
-    return {reason: float(hours) for reason, hours in found.items() if hours}
+    return {reason: float(lost) for reason, lost in found.items() if lost}
 
 
 def _exclusions(night: Night) -> str:
-    hours = excluded_hours(night)
-    return "; ".join(f"{h:.1f} h of {REASONS[reason]}" for reason, h in hours.items() if h >= 0.05)
+    return "; ".join(
+        f"{h:.1f} h of {REASONS[reason]}" for reason, h in excluded_hours(night).items() if h >= _MIN_NOTED_HOURS
+    )
 
 
 def no_index_reason(night: Night, found: Estimate) -> str:
+    if found.refusal:
+        return found.refusal
     if night.recording.hours < MIN_HOURS:
         return f"No index: the recording lasts {night.recording.hours * 60:.0f} min, and at least 1 h is needed."
-    if night.too_coarse:
+    if "saturated" in night.excluded and night.too_coarse:
         return (
             "No index: the signal moves by only a step or two of its converter, so it is saturated, dead or too "
             "coarse to show breathing. Check the sensor, its gain and the digits that were exported."
@@ -52,8 +64,11 @@ def no_index_reason(night: Night, found: Estimate) -> str:
             night.recording.channels and night.sensor == "belt"
         )
         return f"No index: {found.counted_hours:.1f} h could be analysed, and at least 1 h is needed.{lost}{other}"
-    if breathing_rate(night).absent:
-        return "No index: no steady breathing shows, so a low count would mean nothing. Check the sensor."
+    if hours(night.clear) < MIN_HOURS:
+        return (
+            f"No index: single breaths stand above the noise for only {hours(night.clear):.1f} h, and at least 1 h is "
+            "needed. A wrist shows them when the hand lies on the body. If the device also has heartbeats, score those."
+        )
     missing = ", ".join(name for name, value in found.features.items() if np.isnan(value))
     return f"No index: the model needs {missing}, which this signal does not give. Check its channels and rate."
 
@@ -71,11 +86,16 @@ def about_signal(night: Night, found: Estimate) -> list[str]:
     if np.isfinite(found.ahi):
         if found.counted_hours < SHORT_NIGHT_HOURS:
             notes.append(f"Only {found.counted_hours:.1f} h could be analysed. Under 4 h may not represent the night.")
-        pauses = Events.where(night.excluded["flat"], 1).lasting(10, 90) if "flat" in night.excluded else Events()
+        pauses = Events.where(night.excluded["flat"], 1).lasting(10, 90) if "saturated" in night.excluded else Events()
         if len(pauses) > 2 * night.recording.hours:
             notes.append(
                 f"{len(pauses)} short, exactly constant stretches were left out as dropouts. If this device "
                 "writes a constant during apneas, the estimate is too low."
+            )
+        if (faint := hours(night.usable & ~night.clear)) >= _MIN_NOTED_HOURS:
+            notes.append(
+                f"For {faint:.1f} h of the {found.counted_hours:.1f} analysed, breathing was so faint that only runs "
+                "of events would show. Those hours may raise the index, and never lower it."
             )
         if night.sensor not in HEART_SENSORS:
             notes += _about_waveform(night)
@@ -85,10 +105,15 @@ def about_signal(night: Night, found: Estimate) -> list[str]:
 
 
 def _about_waveform(night: Night) -> list[str]:
-    notes = []
+    notes, rate_hz = [], night.recording.rate_hz or 1
+    gaps = Events.where(np.isnan(night.recording.samples[0]), rate_hz).lasting(1.01, MAX_BRIDGED_S)
+    if len(gaps := gaps[gaps.share_of(night.usable) > 0]) > night.recording.hours:
+        notes.append(
+            f"Left out and bridged: {len(gaps)} gaps of up to {gaps.duration_s.max():.0f} s, too short to hide events."
+        )
     if breathing_rate(night).absent:
         notes.append("Hardly any steady breathing shows, so these events may be noise. Check the sensor.")
-    if clipped_share(night.signal[:3], np.repeat(night.usable, RATE_HZ)) > 0.01:
+    if clipped_share(night.breathing, np.repeat(night.usable, RATE_HZ)) > 0.01:
         notes.append("Breaths are often clipped, which hides events: the estimate may be too low. Lower the gain.")
     return notes
 
@@ -100,6 +125,11 @@ def about_model(model: Model, found: Estimate) -> list[str]:
     cohort, notes = model.metadata["cohort"], []
     if cohort["simulated"]:
         notes.append("This model was trained on simulated nights, so its result says nothing about a real person.")
+    if model.metadata.get("carried_over"):
+        notes.append(
+            "This model is carried over from scored breathing belts. It has not been validated against PSG on "
+            f"{_WORN_ON.get(model.sensors[0], 'this sensor')}, and its interval does not allow for that."
+        )
     if np.isnan(found.ahi):
         return notes
     if (model.metadata["metrics"].get("r") or 1) < 0.5:
@@ -126,6 +156,15 @@ def about_model(model: Model, found: Estimate) -> list[str]:
             f"outside their range ({', '.join(odd[:3])})."
         )
     return notes
+
+
+def about_disagreement(by_movement: str | None, by_beats: str | None, beats_ahi: float | None) -> list[str]:
+    if by_movement is None or by_beats is None or abs(SEVERITIES.index(by_movement) - SEVERITIES.index(by_beats)) < 2:
+        return []
+    return [
+        f"The wrist's movement reads as {by_movement}, but the same device's heartbeats read as {by_beats} "
+        f"({beats_ahi:.0f} an hour). At least one is far off: trust neither."
+    ]
 
 
 def about_cutoffs(found: Estimate) -> list[str]:

@@ -5,15 +5,17 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..features import moments, usable
+from ..features.body.wrist import WRIST_REASONS
 from ..features.methods import RULES
 from ..features.night import Night, hours
-from ..features.rule import CLINICAL_CUTOFFS, Cutoffs, Evidence, Measurement
+from ..features.rule import Cutoffs, Evidence, Measurement
 from ..features.summary import summarise
-from ..features.vitals import breathing_rate
 from ..recordings.errors import reading
 from ..recordings.recording import HEART_SENSORS, Floats, Ints
 from ..recordings.scoring import Events
 from .model import Model
+from .model_file import FORMAT_VERSION
+from .refusals import refusal
 from .runtime import run
 
 _REACH_S = 45
@@ -22,8 +24,14 @@ _NOT_CALIBRATED = "{} uses constants fitted to its paper's device, not to this o
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """`ahi` is NaN where the night supports none. Only some models place events."""
+    """`ahi` is NaN where the night supports none. Only some models place events.
 
+    Attributes:
+        night: As the model saw it, with its gate's verdict.
+        refusal: Why there is no `ahi`, where the model itself gave one or cannot tell why not.
+    """
+
+    night: Night
     ahi: float
     cutoffs: Cutoffs | None
     counted_hours: float
@@ -32,12 +40,13 @@ class Estimate:
     probability: Floats | None = None
     evidence: Evidence | None = None
     notes: tuple[str, ...] = ()
+    refusal: str | None = None
 
 
 def estimate(model: Model, night: Night) -> Estimate:
     found = _estimate(model, night)
-    # Filtered noise can pass the gate. A night with few events would show steady breathing, and it does not.
-    return replace(found, ahi=np.nan) if found.ahi < CLINICAL_CUTOFFS[1] and breathing_rate(night).absent else found
+    reason = refusal(found.night, found.ahi)
+    return replace(found, ahi=np.nan, refusal=reason) if reason else found
 
 
 def _estimate(model: Model, night: Night) -> Estimate:
@@ -46,14 +55,16 @@ def _estimate(model: Model, night: Night) -> Estimate:
     cutoffs, names = tuple(model.metadata["cutoffs"]), model.metadata["features"]
     if model.kind == "timeline":
         with reading(model.name, "a timeline model"):
-            return _timeline(run(model.content, night.signal), night, cutoffs, names)
+            out = run(model.content, timeline_input(night, model.metadata["format_version"]))
+            return _timeline(out, night, cutoffs, names)
     found = RULES[model.kind].changed(model.metadata["settings"]).measure(night) if model.kind in RULES else None
     features = {name: found.indices.get(name, np.nan) for name in names} if found else summarise(night, names)
     with reading(model.name, "a model"):
         ahi = run(model.content, np.array([list(features.values())]))["ahi"].item()
     if found:
-        return _from_rule(ahi, cutoffs, found, features)
-    return Estimate(ahi if hours(night.usable) >= usable.MIN_HOURS else np.nan, cutoffs, hours(night.usable), features)
+        return _from_rule(night, ahi, cutoffs, found, features)
+    usable_hours = hours(night.usable)
+    return Estimate(night, ahi if usable_hours >= usable.MIN_HOURS else np.nan, cutoffs, usable_hours, features)
 
 
 def _published(model: Model, night: Night) -> Estimate:
@@ -65,23 +76,31 @@ def _published(model: Model, night: Night) -> Estimate:
             "is unpublished, so no severity is given."
         )
         ahi = float(np.maximum(moments.published_ahi(features), 0))
-        return Estimate(ahi, None, hours(night.usable), features, notes=tuple(notes))
+        return Estimate(night, ahi, None, hours(night.usable), features, notes=tuple(notes))
     rule = RULES[model.kind]
     found = rule.measure(night)
     ahi, cutoffs = rule.published(found.indices)
-    return _from_rule(ahi, cutoffs, found, found.indices, *notes, *filter(None, [rule.caveat]))
+    return _from_rule(night, ahi, cutoffs, found, found.indices, *notes, *filter(None, [rule.caveat]))
 
 
-def _from_rule(ahi: float, cutoffs: Cutoffs, found: Measurement, features: dict[str, float], *notes: str) -> Estimate:
+def _from_rule(
+    night: Night, ahi: float, cutoffs: Cutoffs, found: Measurement, features: dict[str, float], *notes: str
+) -> Estimate:
     notes = (*notes, *found.notes)
-    return Estimate(ahi, cutoffs, hours(found.counted), features, found.events, None, found.evidence, notes)
+    return Estimate(night, ahi, cutoffs, hours(found.counted), features, found.events, None, found.evidence, notes)
+
+
+def timeline_reasons(sensor: str, *, wrist: bool) -> tuple[str, ...]:
+    """The rows of a timeline's `excluded`. `wrist` is whether the graph looks for the breathing in one."""
+    return WRIST_REASONS if wrist else usable.BEATS_REASONS if sensor in HEART_SENSORS else usable.BREATHING_REASONS
 
 
 def _timeline(out: dict[str, Floats], night: Night, cutoffs: Cutoffs, names: list[str]) -> Estimate:
-    heart = night.sensor in HEART_SENSORS
-    reasons = usable.BEATS_REASONS if heart else usable.BREATHING_REASONS
-    excluded = dict(zip(reasons, out["excluded"][:, : night.seconds] > 0, strict=True))
-    night.verdict = out["usable"][: night.seconds] > 0, excluded
+    heart, wrist, seconds = night.sensor in HEART_SENSORS, "clear" in out, night.seconds
+    excluded = dict(zip(timeline_reasons(night.sensor, wrist=wrist), out["excluded"][:, :seconds] > 0, strict=True))
+    clear = out["clear"][:seconds] > 0 if wrist else None
+    breathing = out["breathing"][None, : seconds * usable.RATE_HZ] if wrist else None
+    seen = night.judged((out["usable"][:seconds] > 0, excluded), breathing, clear)
     evidence = Evidence(
         f"{'Time between beats' if heart else 'Breath size'} (natural log)",
         1,
@@ -91,7 +110,14 @@ def _timeline(out: dict[str, Floats], night: Night, cutoffs: Cutoffs, names: lis
     )
     events = Events(*timeline_spans(np.flatnonzero(out["event_peak"]), out["cue"] * out["usable"], heart=heart).T)
     features = dict(zip(names, out["profile"].tolist(), strict=True))
-    return Estimate(out["ahi"].item(), cutoffs, hours(night.usable), features, events, out["probability"], evidence)
+    return Estimate(
+        seen, out["ahi"].item(), cutoffs, hours(seen.usable), features, events, out["probability"], evidence
+    )
+
+
+def timeline_input(night: Night, format_version: int = FORMAT_VERSION) -> Floats:
+    """From format 2 on, a wrist's graph finds postures, and so needs gravity left in."""
+    return night.acceleration if night.sensor == "imu" and format_version > 1 else night.signal
 
 
 def timeline_spans(peaks_s: Ints, cue: Floats, *, heart: bool) -> Floats:

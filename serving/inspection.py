@@ -7,22 +7,23 @@ from typing import Any
 
 import numpy as np
 
-from ..recordings.clock import is_dated
+from ..recordings.clock import iso
 from ..recordings.cohort import Cohort, read_cohort
 from ..recordings.errors import InputError
 from ..recordings.files import PathLike, head, main_part, parts_of
 from ..recordings.identify import holds_edf_signals, is_cohort, scoring_in
-from ..recordings.read import open_source, read_recording
-from ..recordings.recording import Recording
+from ..recordings.read import open_source, open_tape
 from ..recordings.reference import align
 from ..recordings.scoring import Events, Scoring
 from ..recordings.scorings.labels import label_table
 from ..recordings.signals.channels import choose
 from ..recordings.signals.wfdb import is_annotations
+from ..recordings.tape import Tape
 from .model import BUNDLED_NAMES, Model, load_model, model_names
 from .scoring import Event
 
 _MIN_GAP_S, _MIN_BEAT_GAP_S = 1, 8
+_PIECE = 2**22  # Samples.
 
 
 def inspect(
@@ -76,22 +77,16 @@ def _scoring(scoring: Scoring) -> dict[str, Any]:
         "events_by_label": dict(Counter(scoring.event_labels)),
         "epochs": None if scoring.epochs is None else len(scoring.epochs),
         "apnea_epochs": None if scoring.epochs is None else int(scoring.epoch_apnea.sum()),
-        "start": _start(scoring),
+        "start": iso(scoring.start),
         "unknown_labels": scoring.unknown_labels,
         "warnings": list(scoring.notes),
     }
 
 
-def _start(timed: Scoring | Recording | None) -> str | None:
-    if timed is None or timed.start is None:
-        return None
-    return (timed.start if is_dated(timed.start) else timed.start.time()).isoformat()
-
-
 def _recording(file: PathLike, first: Path, sensor: str | None, rate_hz: float | None) -> dict[str, Any]:
     source = open_source(first, rate_hz)
     chosen: list[int] = []
-    picked, recording, warnings = None, None, []
+    picked, tape, recording, warnings = None, None, None, []
     try:
         picked, chosen = choose(str(first), source.labels, None, sensor)
     except InputError as error:
@@ -99,7 +94,8 @@ def _recording(file: PathLike, first: Path, sensor: str | None, rate_hz: float |
     rates = source.rates_hz or []
     if picked == "beats" or source.knows_rate or rate_hz:
         channel = [source.labels[at] for at in chosen or [int(np.argmax(rates or [0]))]]
-        recording = read_recording(file, sensor=picked or "belt", channel=channel, rate_hz=rate_hz)
+        tape = open_tape(file, picked or "belt", channel, rate_hz, (), one_night=False)
+        recording = tape.outline
         warnings += [note for note in recording.notes if picked or "labelled like" not in note]
     else:
         warnings.append("The file holds no sampling rate. Give it with --rate.")
@@ -107,11 +103,12 @@ def _recording(file: PathLike, first: Path, sensor: str | None, rate_hz: float |
     return {
         "kind": "recording",
         "channels": [
-            {"label": label, "rate_hz": rates[at] if rates else shared_rate} for at, label in enumerate(source.labels)
+            {"label": label, "rate_hz": (rates[at] or None) if rates else shared_rate}
+            for at, label in enumerate(source.labels)
         ],
-        "hours": recording and recording.hours,
-        "gaps": recording and [asdict(gap) for gap in _gaps(recording)],
-        "start": _start(recording),
+        "hours": tape and tape.seconds / 3600,
+        "gaps": tape and [asdict(gap) for gap in _gaps(tape)],
+        "start": iso(recording.start) if recording else None,
         "sensor": picked,
         "picked": [source.labels[at] for at in chosen],
         "simulated": source.simulated,
@@ -119,11 +116,14 @@ def _recording(file: PathLike, first: Path, sensor: str | None, rate_hz: float |
     }
 
 
-def _gaps(recording: Recording) -> list[Event]:
-    if recording.rate_hz is None:
+def _gaps(tape: Tape) -> list[Event]:
+    if (recording := tape.outline).rate_hz is None:
         gaps = Events(recording.samples[0, :-1], np.diff(recording.samples[0])).lasting(_MIN_BEAT_GAP_S, np.inf)
     else:
-        gaps = Events.where(np.isnan(recording.samples[0]), recording.rate_hz).lasting(_MIN_GAP_S, np.inf)
+        pieces = (tape.load(at, min(at + _PIECE, tape.length)) for at in range(0, tape.length, _PIECE))
+        gaps = Events.where(np.concatenate([np.isnan(piece[0]) for piece in pieces]), recording.rate_hz).lasting(
+            _MIN_GAP_S, np.inf
+        )
     return [
         Event(*span) for span in zip((gaps.onset_s + recording.first_s).tolist(), gaps.duration_s.tolist(), strict=True)
     ]

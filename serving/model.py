@@ -19,8 +19,8 @@ PUBLISHED = "@published"
 BUNDLED_NAMES = ("timeline", "timeline@bundled")
 """The second is for `compare`, which would fit the first."""
 _FOLDER = Path(__file__).with_name("bundled")
-_BUNDLED = {"belt": "timeline-belt.onnx", "beats": "timeline-beats.onnx", "ecg": "timeline-beats.onnx"}
-_DEFAULTS = {"bed": "envelope", "imu": "area-ratio"}
+BUNDLED_SENSORS = ("belt", "bed", "imu", "beats")
+_BUNDLED = {sensor: f"timeline-{sensor}.onnx" for sensor in BUNDLED_SENSORS} | {"ecg": "timeline-beats.onnx"}
 
 
 @dataclass(frozen=True)
@@ -46,10 +46,7 @@ def load_model(model: PathLike, *, sensor: str | None = None) -> Model:
     kind = name.removesuffix(PUBLISHED)
     if name in BUNDLED_NAMES:
         if sensor not in _BUNDLED:
-            raise InputError(
-                "timeline is bundled for the sensors belt, beats and ecg. Choose one with --sensor, "
-                "or make your own with: apneakit train COHORT --model timeline"
-            )
+            raise InputError(f"timeline is bundled for each sensor. Choose one with --sensor: {', '.join(SENSORS)}.")
         return _bundled(_BUNDLED[sensor])
     if isinstance(model, str) and (kind in RULES or kind in LEARNED):
         loaded = _published(kind, bare=kind == name)
@@ -85,7 +82,7 @@ def _bundled(file: str) -> Model:
 
 def data_credit(model: Model) -> str | None:
     """Whose nights a bundled model learned from."""
-    is_bundled = any(model.content == _bundled(file).content for file in _BUNDLED.values())
+    is_bundled = model.kind == "timeline" and model.content == _bundled(_BUNDLED[model.sensors[0]]).content
     return (_FOLDER / "CREDIT.txt").read_text("utf-8").strip() if is_bundled else None
 
 
@@ -107,10 +104,8 @@ def model_names(sensor: str | None = None) -> list[str]:
 
 def sensors_of(model: Model | PathLike | None) -> tuple[str, ...]:
     """What a model can read, before a bare name has been settled by the sensor."""
-    if model is None:
+    if model is None or model in BUNDLED_NAMES:
         return ()
-    if model in BUNDLED_NAMES:
-        return tuple(_BUNDLED)
     return (model if isinstance(model, Model) else load_model(model)).sensors
 
 
@@ -120,7 +115,7 @@ def model_for(model: Model | PathLike | None, sensor: str, file: str) -> Model:
         if isinstance(model, Model):
             check_suits(model.name, model.sensors, sensor)
             return model
-        return load_model(model or _DEFAULTS.get(sensor, "timeline"), sensor=sensor)
+        return load_model(model or "timeline", sensor=sensor)
     except InputError as error:
         raise InputError(f"{file}: {error}") from error
 

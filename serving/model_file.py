@@ -9,7 +9,8 @@ from typing import Any
 from ..recordings.errors import InputError
 from ..recordings.recording import SENSORS
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Format 2 has a wrist's input with gravity, its reasons, and `carried_over`. A file states the lowest that fits."""
 METADATA_KEY = "apneakit"
 MAX_BYTES = 2 * 10**8
 _GRAPH, _METADATA = 7, 14  # Field numbers in ONNX's ModelProto.
@@ -27,6 +28,12 @@ _FIELDS = {
 }
 
 Metadata = dict[str, Any]
+
+
+def lowest_format(metadata: Metadata) -> int:
+    """The first format whose reader would read this model rightly."""
+    wrist = (metadata["model"], metadata["sensor"]) == ("timeline", "imu")
+    return 2 if wrist or metadata.get("carried_over") else 1
 
 
 def _fields(message: bytes) -> Iterator[tuple[int, bytes]]:
@@ -56,6 +63,7 @@ def checksum(content: bytes, metadata: Metadata) -> str:
     """Of all that decides a result, so that a flipped bit cannot change one unnoticed."""
     graph = b"".join(value for field, value in _fields(content) if field == _GRAPH)
     decisive = [metadata.get(name) for name in ("model", "sensor", "features", "settings", "cutoffs", "interval")]
+    decisive += [metadata.get("carried_over")] * (metadata.get("format_version") != 1)
     return hashlib.sha256(graph + json.dumps(decisive, sort_keys=True).encode()).hexdigest()
 
 

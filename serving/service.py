@@ -8,9 +8,10 @@ import re
 import shutil
 import socket
 import tempfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
+from contextlib import contextmanager
+from dataclasses import dataclass, fields, make_dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -21,12 +22,12 @@ from starlette.exceptions import HTTPException
 
 from ..recordings import limits
 from ..recordings.errors import ApneakitError, InputError
-from ..recordings.read import read_for_model
-from ..recordings.recording import Recording
 from . import shadow as shadow_log
+from .analysis import Reading, analyse, analyse_nights, as_tape
 from .gatekeeper import Gatekeeper
 from .model import Model
-from .scoring import Analysis, Score, analyse
+from .result import night_result
+from .scoring import Analysis, Score
 
 _LOG = logging.getLogger("apneakit")
 _DECODED_PER_UPLOADED = 10
@@ -42,12 +43,25 @@ _ERRORS: dict[int | str, dict[str, Any]] = {
         503: "The service is busy: see Retry-After.",
     }.items()
 }
+_QUERY = ("model", "sensor", "channel", "rate", "from", "to", "nights")
+_ScoreJson: Any = make_dataclass("Score", [(f.name, f.type) for f in fields(Score) if f.name != "probability"])
+_NightsJson: Any = make_dataclass("Nights", [("nights", list[_ScoreJson])])
+_WHEN = "23:10 on the recording's own clock, 2031-03-09T23:10, or seconds."
+
+
+@dataclass(frozen=True)
+class _Scored:
+    """An upload's one night, or with `nights` each of them."""
+
+    analyses: list[Analysis]
+    nights: bool
 
 
 def create_app(
     models: Mapping[str, Model],
-    render_report: Callable[[Analysis], str],
+    render_night: Callable[[Analysis], str],
     *,
+    render_nights: Callable[[Iterable[Analysis]], tuple[str, list[Score]]] | None = None,
     shadow: tuple[str, Model, Path] | None = None,
     token: str | None = None,
     max_upload_bytes: int = 200 * 10**6,
@@ -58,15 +72,20 @@ def create_app(
     app.add_middleware(Gatekeeper, token, max_upload_bytes, workers * (1 + _WAITING_PER_WORKER))
     pool = ThreadPoolExecutor(workers)
 
-    def score_upload(file: UploadFile, choices: Mapping[str, Model], *how: Any) -> Analysis:
+    def score_upload(file: UploadFile, choices: Mapping[str, Model], how: Reading, nights: bool) -> list[Analysis]:
         limits.byte_limit.set(min(_DECODED_PER_UPLOADED * max_upload_bytes, limits.MAX_BYTES))
-        recording = _read_upload(file, tuple(dict.fromkeys(s for m in choices.values() for s in m.sensors)), *how)
-        name = next((name for name, model in choices.items() if recording.sensor in model.sensors), next(iter(choices)))
-        return analyse(recording, replace(choices[name], name=name))
+        with _saved(file) as (path, shown):
+            tape = as_tape(path, how, tuple(dict.fromkeys(s for m in choices.values() for s in m.sensors)))
+            tape = replace(tape, outline=replace(tape.outline, name=shown))
+            name = next(
+                (n for n, model in choices.items() if tape.outline.sensor in model.sensors), next(iter(choices))
+            )
+            model = replace(choices[name], name=name)
+            return list(analyse_nights(tape, model, how)) if nights else [analyse(tape, model, how)]
 
     def score_shadow(name: str, model: Model, log: Path, first: Analysis) -> None:
         try:
-            second: Score | None = analyse(first.night.recording, model).score
+            second: Score | None = night_result(model, first.night.recording).score
         except Exception as error:  # Whatever it is, the caller has their answer.
             _LOG.warning("The shadow model failed: %s", type(error).__name__)
             second = None
@@ -83,34 +102,48 @@ def create_app(
         sensor: Annotated[str | None, Query(description="belt, bed, imu, beats or ecg.")] = None,
         channel: Annotated[str | None, Query(description="A label, or several joined by + (written %2B).")] = None,
         rate: Annotated[float | None, Query(description="In Hz, for a file with no times.")] = None,
-    ) -> Analysis:
-        fields = [name for name, _ in (await request.form()).multi_items()]
-        if fields != ["file"] or request.query_params.keys() - {"model", "sensor", "channel", "rate"}:
+        start: Annotated[str | None, Query(alias="from", description=f"Where to begin: {_WHEN}")] = None,
+        end: Annotated[str | None, Query(alias="to", description=f"Where to end: {_WHEN}")] = None,
+        nights: Annotated[bool, Query(description="Find and score each night of a long recording.")] = False,
+    ) -> _Scored:
+        sent = [name for name, _ in (await request.form()).multi_items()]
+        if sent != ["file"] or request.query_params.keys() - set(_QUERY):
             raise HTTPException(
-                422, "Send one file as the field file. Only model, sensor, channel and rate go in the query."
+                422, f"Send one file as the field file. Only these go in the query: {', '.join(_QUERY)}."
             )
         if model and (model := model.removesuffix(".onnx")) not in models:
             raise HTTPException(404, f'No model "{model}" is loaded. Choose one of: {", ".join(models)}.')
         loop = asyncio.get_running_loop()
         choices = {model: models[model]} if model else models
-        analysis = await loop.run_in_executor(pool, score_upload, file, choices, sensor or None, channel or None, rate)
+        how = Reading(sensor or None, channel or None, rate, start or None, end or None)
+        analyses = await loop.run_in_executor(pool, score_upload, file, choices, how, nights)
 
         async def afterwards(shadow: tuple[str, Model, Path]) -> None:
-            await loop.run_in_executor(pool, score_shadow, *shadow, analysis)
+            for analysis in analyses:
+                await loop.run_in_executor(pool, score_shadow, *shadow, analysis)
 
         if shadow:
             later.add_task(afterwards, shadow)
-        return analysis
+        return _Scored(analyses, nights)
 
-    @app.post("/v1/score", response_model=Score, responses=_ERRORS)
-    async def score(analysis: Annotated[Analysis, Depends(scored)]) -> JSONResponse:
-        """Score one night. One that supports no index gives 200, with `ahi` null and a `reason`."""
-        return JSONResponse(analysis.score.to_dict())
+    @app.post("/v1/score", response_model=_ScoreJson | _NightsJson, responses=_ERRORS)
+    async def score(found: Annotated[_Scored, Depends(scored)]) -> JSONResponse:
+        """Score one night, or with `nights` each. One that supports no index gives 200, a null `ahi` and a `reason`."""
+        results = [analysis.score.to_dict() for analysis in found.analyses]
+        return JSONResponse({"nights": results} if found.nights else results[0])
 
     @app.post("/v1/report", response_class=HTMLResponse, responses=_ERRORS)
-    async def report(analysis: Annotated[Analysis, Depends(scored)]) -> str:
-        """Score one night, and return its report."""
-        return await asyncio.get_running_loop().run_in_executor(pool, render_report, analysis)
+    async def report(found: Annotated[_Scored, Depends(scored)]) -> str:
+        """Score as /v1/score does, and return the report."""
+
+        def render() -> str:
+            if not found.nights:
+                return render_night(found.analyses[0])
+            if render_nights is None:
+                raise HTTPException(422, "This service reports on one night at a time. Choose it with from and to.")
+            return render_nights(found.analyses)[0]
+
+        return await asyncio.get_running_loop().run_in_executor(pool, render)
 
     @app.get("/v1/models")
     async def list_models() -> dict[str, Any]:
@@ -153,10 +186,9 @@ def _described(name: str, model: Model) -> dict[str, Any]:
     }
 
 
-def _read_upload(
-    file: UploadFile, suits: tuple[str, ...], sensor: str | None, channel: str | None, rate: float | None
-) -> Recording:
-    """Read it alone in a new folder under a name of ours, so that it can lead to no other file."""
+@contextmanager
+def _saved(file: UploadFile) -> Iterator[tuple[Path, str]]:
+    """The upload and its own name. It lies alone in a new folder under a name of ours, so leads to no other file."""
     name = re.split(r"[/\\]", file.filename or "")[-1] or "upload"
     suffix = found[0].lower() if (found := re.search(r"\.[A-Za-z0-9]{1,8}$", name)) else ""
     if suffix == ".hea":
@@ -165,7 +197,7 @@ def _read_upload(
         with (path := Path(folder, f"upload{suffix}")).open("wb") as copy:
             shutil.copyfileobj(file.file, copy)
         try:
-            return replace(read_for_model(path, sensor, channel, rate, suits), name=name)
+            yield path, name
         except ApneakitError as error:
             raise InputError(str(error).replace(str(path), name).replace(folder + os.sep, "")) from None
 

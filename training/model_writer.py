@@ -15,7 +15,8 @@ from ..models.calibration import LEVEL
 from ..models.timeline import Timeline
 from ..recordings.errors import ApneakitError
 from ..recordings.recording import Floats, Ints
-from ..serving.model_file import FORMAT_VERSION, METADATA_KEY, Metadata, checksum
+from ..serving.estimate import timeline_input
+from ..serving.model_file import METADATA_KEY, Metadata, checksum, lowest_format, read_metadata
 from ..serving.runtime import run
 from .study import Study
 
@@ -34,7 +35,6 @@ def model_bytes(
     ahi = study.ahi[rows][np.isfinite(study.ahi[rows])]
     seen = _seen(estimator, table)
     metadata = {
-        "format_version": FORMAT_VERSION,
         "apneakit_version": version("apneakit"),
         "model": name,
         "sensor": sensor,
@@ -61,6 +61,18 @@ def model_bytes(
         "importances": estimator.importances(),
         **facts,
     }
+    return sealed(model, {"format_version": lowest_format(metadata), **metadata})
+
+
+def with_metadata(content: bytes, changes: Metadata) -> bytes:
+    """The same graph under other metadata."""
+    metadata = read_metadata("model", content) | changes
+    if metadata.get("carried_over"):
+        metadata["format_version"] = max(metadata["format_version"], lowest_format(metadata))
+    return sealed(onnx.load_from_string(content), metadata)
+
+
+def sealed(model: onnx.ModelProto, metadata: Metadata) -> bytes:
     metadata["checksum"] = checksum(model.SerializeToString(), metadata)
     onnx.helper.set_model_props(model, {METADATA_KEY: json.dumps(metadata, allow_nan=False)})
     content: bytes = model.SerializeToString()
@@ -86,7 +98,7 @@ def _check(content: bytes, estimator: Estimator, study: Study, rows: Ints, table
         pairs.append((run(content, estimator.inputs(table))["ahi"], estimator.predict(table)))
     elif isinstance(estimator, Timeline):
         for at in np.unique(np.linspace(0, len(rows) - 1, _CHECKED_NIGHTS).astype(int)):
-            out = run(content, Night(study.nights[rows[at]].row.read()).signal)
+            out = run(content, timeline_input(Night(study.nights[rows[at]].row.read())))
             pairs.append((out["probability"], probability := estimator.probability(table[at])))
             if not (np.abs(probability - 0.5) < 1e-5).any():  # Such a window may round either way.
                 pairs.append((out["ahi"], estimator.predict([table[at]])))

@@ -122,12 +122,12 @@ def _epochs(night: NightData, outcome: Outcome) -> tuple[Mask, Floats, Mask] | N
     """Of the scored epochs that are mostly usable: the truth, the model's score and its call."""
     if (epochs := night.reference.epochs) is None or outcome.events is None:
         return None
-    kept = epochs.share_of(night.usable) >= 0.5
-    epochs = epochs[kept]
     if outcome.probability is None:
+        epochs = epochs[kept := epochs.share_of(night.usable) >= 0.5]
         score = epochs.share_of(outcome.events.mask(len(night.usable)))
         return night.reference.epoch_apnea[kept], score, score * epochs.duration_s >= MIN_OVERLAP_S
     per_second = np.repeat(outcome.probability, WINDOW_S)
+    epochs = epochs[kept := epochs.share_of(np.isfinite(per_second)) >= 0.5]  # A timeline holds its own gate.
     score = epochs.share_of(np.nan_to_num(per_second)) / np.maximum(epochs.share_of(np.isfinite(per_second)), 1e-9)
     return night.reference.epoch_apnea[kept], score, score > 0.5
 

@@ -105,6 +105,8 @@ def _by_kind(name: str, labels: list[str], sensors: Sequence[str]) -> list[int]:
         return list(range(6 if len(labels) == 6 else 3))  # A fourth column is the magnitude.
     elif all(map(_UNNAMED.fullmatch, labels)) and list(sensors) == ["bed"] and len(labels) > 2:
         return list(range(len(labels)))
+    if list(sensors) == ["beats"] and set(map(sensor_of, labels)) == {"imu"}:
+        raise InputError(f"{name}: holds movement, not heartbeats. Use --sensor imu and its model.")
     wanted = f"the {sensors[0]} signal" if len(sensors) == 1 else "the signal"
     raise InputError(
         f"{name}: cannot tell which channel is {wanted}. It has: {', '.join(labels)}. "

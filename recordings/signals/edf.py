@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 
 import edfio
@@ -19,7 +20,7 @@ from .. import limits
 from ..clock import UNDATED
 from ..errors import InputError, reading
 from ..files import head
-from ..recording import Floats
+from ..recording import Floats, Ints
 from .source import Block, Source, distinct
 
 _WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)  # Each signal's header fields, in bytes.
@@ -63,19 +64,19 @@ class EdfFile:
         except ValueError:
             return moment
 
-    def raw(self, channel: int) -> NDArray[np.uint8]:
+    def raw(self, channel: int, records: slice = slice(None)) -> NDArray[np.uint8]:
         """One channel's bytes, a row per data record."""
         edges = np.cumsum([0, *(_samples(fields) * (2 + self.is_bdf) for fields in self.fields)])
         shape = (self.records, int(edges[-1]))
         data = np.memmap(self.path, np.uint8, "r", offset=256 * (1 + len(self.fields)), shape=shape)
-        return np.asarray(data[:, edges[channel] : edges[channel + 1]])
+        return np.asarray(data[records, edges[channel] : edges[channel + 1]])
 
-    def decode(self, channel: int) -> edfio.Edf | edfio.Bdf:
+    def decode(self, channel: int, records: slice) -> edfio.Edf | edfio.Bdf:
         fields = list(self.fields[channel])
         fields[_RANGES] = [b"%-8s" % limit for limit in _calibration(fields)]
         fields[_SAMPLES] = b"%-8d" % _samples(fields)
-        counts = b"%-8d%-44s%-8d%-8s%-4d" % (512, b"", self.records, _number(self.header[244:252]), 1)
-        content = b"".join([self.header[:184], counts, *fields, self.raw(channel).tobytes()])
+        counts = b"%-8d%-44s%-8d%-8s%-4d" % (512, b"", records.stop - records.start, _number(self.header[244:252]), 1)
+        content = b"".join([self.header[:184], counts, *fields, self.raw(channel, records).tobytes()])
         read = edfio.read_bdf if self.is_bdf else edfio.read_edf
         return read(content, header_encoding="latin-1")
 
@@ -164,19 +165,26 @@ def open_edf(path: Path) -> Source:
         rates = [all_rates[at] for at in chosen]
         limits.check_duration(path, seconds)
         limits.check_bytes(path, 8 * seconds * sum(rates))
-        rows = [_signal(edf, channels[at], onsets, rate) for at, rate in zip(chosen, rates, strict=True)]
-        return Block(rows, rates, edf.start, notes=edf.notes)
+        starts, size = np.round(onsets * rates[0]).astype(int), _samples(edf.fields[channels[chosen[0]]])
+        load = partial(_stretch, edf, [channels[at] for at in chosen], starts, size)
+        return Block([], rates, edf.start, notes=edf.notes, on_demand=(int(starts[-1]) + size, load))
 
     labels = distinct(edf.labels[at] for at in channels)
     return Source(labels, read, rates_hz=all_rates, simulated=SIMULATED_MARK.encode() in edf.header)
 
 
-def _signal(edf: EdfFile, channel: int, onsets: Floats, rate_hz: float) -> Floats:
-    with reading(edf.path, "EDF"):
-        records = edf.decode(channel).signals[0].data.reshape(edf.records, -1)
-    starts = np.round(onsets * rate_hz).astype(int)
-    if starts[-1] + records.shape[1] == records.size:
-        return records.ravel()
-    row = np.full(starts[-1] + records.shape[1], np.nan)
-    row[starts[:, None] + np.arange(records.shape[1])] = records
-    return row
+def _stretch(edf: EdfFile, channels: list[int], starts: Ints, size: int, first: int, last: int) -> Floats:
+    """Samples `first` up to `last`, from records of `size` samples that begin at `starts`."""
+    records = slice(int(np.searchsorted(starts + size, first, "right")), int(np.searchsorted(starts, last)))
+    places = starts[records] - first
+    out = np.empty((len(channels), last - first))
+    for row, channel in zip(out, channels, strict=True):
+        with reading(edf.path, "EDF"):
+            values = edf.decode(channel, records).signals[0].data if len(places) else np.empty(0)
+        if len(places) and places[0] <= 0 and places[-1] + size == places[0] + len(values) >= len(row):
+            row[:] = values[-places[0] :][: len(row)]
+        else:
+            at, row[:] = (places[:, None] + np.arange(size)).ravel(), np.nan
+            inside = (at >= 0) & (at < len(row))
+            row[at[inside]] = values[inside]
+    return out

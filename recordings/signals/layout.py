@@ -8,10 +8,12 @@ from ..clock import is_stamp
 from ..errors import InputError
 from ..numbers import MISSING
 from ..text import SEPARATORS, cells
+from .stated import is_setting
 
 _NUMBER = re.compile(r"[+\-−]?(\d[\d.,'’\u00a0\u202f]*|[.,]\d+)([eE][+-]?\d+)?|[+-]?inf", re.IGNORECASE)
 _DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}")
 _UNIT = re.compile(r"[\[(].*[\])]|[mun]?s|sec|min|[muµ]?V|g|mg|N|%|Hz|bpm|a\.?u\.?|counts|dps|kg|-|")
+_RAGGED_WITHIN = 50  # Lines.
 NO_SEPARATOR = "\x1f"
 
 
@@ -40,7 +42,7 @@ def find_layout(name: str, lines: list[str]) -> Layout:
     body = [line for _, line in filled[len(filled) // 2 :][-60:]]
     if not body:
         raise InputError(f"{name}: holds no rows of numbers. Export the signal as a column of values.")
-    separator = _separator(body, [line for _, line in filled])
+    separator = _of_ragged_header([line for _, line in filled]) or _separator(body, [line for _, line in filled])
     rows = [[_kind(cell) for cell in cells(line, separator)] for line in body]
     kinds = []
     for column in range(max(map(len, rows))):
@@ -54,7 +56,7 @@ def find_layout(name: str, lines: list[str]) -> Layout:
         found = [_kind(cell) for cell in cells(line, separator)]
         pairs = [(want, got) for want, got in zip(kinds, found, strict=False) if want != "text"]
         is_title = "text" in found and not {"number", "stamp"} & set(found)
-        fits = all(got in (want, "missing") or (want, got) == ("missing", "number") for want, got in pairs)
+        fits = all(got in (want, "missing") or (want == "missing" and got != "text") for want, got in pairs)
         return len(found) >= shortest and fits and not is_title
 
     first = next((at for at, line in filled if is_data(line) and not _is_units(cells(line, separator))), None)
@@ -78,6 +80,17 @@ def _is_units(row: list[str]) -> bool:
 def _is_flawed_row(row: list[str]) -> bool:
     """A first row with a bad cell, which must not pass for the header."""
     return any(_kind(cell) in ("number", "stamp") or re.search(r"\d\.\d|^[^ ]+!$", cell) for cell in row)
+
+
+def _of_ragged_header(lines: list[str]) -> str | None:
+    """The separator of a table whose further columns, such as its rate, are filled in the first row only."""
+    for separator in SEPARATORS[:-1]:
+        rows = [cells(line, separator) for line in lines[:_RAGGED_WITHIN]]
+        for names, first, second in zip(rows, rows[1:], rows[2:], strict=False):
+            ragged = len(names) == len(first) > len(second) == 1 and _kind(first[0]) == _kind(second[0]) == "number"
+            if ragged and _kind(names[0]) == "text" and all(map(is_setting, names[1:])):
+                return separator
+    return None
 
 
 def _separator(body: list[str], lines: list[str]) -> str:

@@ -6,17 +6,27 @@ from dataclasses import dataclass, field
 from datetime import datetime
 
 from ..recording import Floats
+from ..tape import Load
 
 
 @dataclass(frozen=True)
 class Block:
-    """Some channels of one file. For beats, `rates_hz` is empty and the one row holds beat times."""
+    """Some channels of one file. For beats, `rates_hz` is empty and the one row holds beat times.
+
+    Attributes:
+        on_demand: In place of `rows`, their length and how to read a stretch of them.
+        beats_s: The heartbeats that a wearable found beside its movement.
+        timed_by_device: Whether files that follow each other are surely one recording, however far apart.
+    """
 
     rows: list[Floats]
     rates_hz: list[float]
     start: datetime | None = None
     first_s: float = 0.0
     notes: list[str] = field(default_factory=list)
+    on_demand: tuple[int, Load] | None = None
+    beats_s: Floats | None = None
+    timed_by_device: bool = False
 
 
 @dataclass(frozen=True)

@@ -12,16 +12,16 @@ import polars as pl
 from .. import limits
 from ..clock import parse_stamps
 from ..errors import InputError, reading
-from ..numbers import parse_numbers
+from ..numbers import MISSING, parse_numbers
 from ..recording import Floats, Mask
 from ..text import cells, key, read_utf8
-from . import spacing, timebase
+from . import spacing, stated, timebase
 from .beats import are_times, beat_times, first_second
 from .channels import sensor_of
 from .layout import find_layout
 from .source import Block, Source, distinct
 
-_OPENING_BYTES = 2**17
+_OPENING_BYTES, _OPENING_ROWS, _MIN_ROWS = 2**17, 1000, 10
 _DATES = ("date", "datum", "day")
 _ROW_COUNTERS = ("index", "sample", "samples", "row", "n", "unnamed_0", "index_level_0")
 
@@ -36,6 +36,9 @@ class _Columns:
     load: Callable[[list[int]], list[pl.Series]]
     first_column: Floats
     """The opening values of the first column, to tell whether an unnamed one is time."""
+    once: dict[int, str] = field(default_factory=dict)
+    """By column, a rate or a start that only the first row gives."""
+    preamble: list[tuple[str, str]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     skipped: Mask = field(default_factory=lambda: np.empty(0, dtype=bool))
     """Which rows `load` left out as spacing."""
@@ -79,8 +82,21 @@ def open_text(path: Path, rate_hz: float | None) -> Source:
     first_cells = [(cells(line, layout.separator) or [""])[0] for line in lines[layout.first_row :]]
     unnamed = not layout.names[0] and layout.kinds[0] == "number" and len(layout.names) > 1
     first_column = _plain_numbers(first_cells if unnamed else [])
-    table = _Columns(str(path), layout.names, layout.kinds, load, first_column)
+    rows = [cells(line, layout.separator) for line in lines[layout.first_row :][:_OPENING_ROWS] if line.strip()]
+    preamble = stated.in_preamble(lines[: layout.first_row])
+    names = [stated.signal_name(lines[: layout.first_row])] if layout.names == [""] else layout.names
+    table = _Columns(str(path), names, layout.kinds, load, first_column, _given_once(layout.names, rows), preamble)
     return _source(table, rate_hz)
+
+
+def _given_once(names: list[str], rows: Sequence[Sequence[object]]) -> dict[int, str]:
+    found = {}
+    for at, name in enumerate(names):
+        texts = ["" if len(row) <= at or str(row[at]).lower() in MISSING else str(row[at]) for row in rows]
+        alone = len(texts) > _MIN_ROWS and stated.is_setting(name) and not any(texts[1:])
+        if texts and texts[0] and (alone or (stated.is_rate_label(name) and set(texts) <= {texts[0], ""})):
+            found[at] = texts[0]
+    return found
 
 
 def _plain_numbers(texts: list[str]) -> Floats:
@@ -91,8 +107,12 @@ def open_parquet(path: Path, rate_hz: float | None) -> Source:
     with reading(path, "Parquet"):
         scan = pl.scan_parquet(path.resolve(), glob=False)
         schema, length = scan.collect_schema(), scan.select(pl.len()).collect().item()
-        first = scan.select(pl.nth(0)).head(1000).collect().to_series()
-    names = schema.names()
+        first = scan.select(pl.nth(0)).head(_OPENING_ROWS).collect().to_series()
+        names = schema.names()
+        settings = [
+            pl.nth(at) if stated.is_setting(name) else pl.lit(None).alias(name) for at, name in enumerate(names)
+        ]
+        once = _given_once(names, scan.head(_OPENING_ROWS).select(settings).collect().rows())
 
     def load(wanted: list[int]) -> list[pl.Series]:
         limits.check_bytes(path, 8 * length * len(wanted))
@@ -107,7 +127,7 @@ def open_parquet(path: Path, rate_hz: float | None) -> Source:
 
     kinds = [kind(name, dtype) for name, dtype in schema.items()]
     opening = first.cast(pl.Float64).to_numpy() if kinds[0] == "number" else np.empty(0)
-    return _source(_Columns(str(path), names, kinds, load, opening), rate_hz)
+    return _source(_Columns(str(path), names, kinds, load, opening, once), rate_hz)
 
 
 def _temporal_as_text(column: pl.Series) -> pl.Series:
@@ -138,9 +158,11 @@ def open_npy(path: Path, rate_hz: float | None) -> Source:
 
 def _source(table: _Columns, rate_hz: float | None) -> Source:
     labels = distinct(table.names)
-    numeric = [at for at, kind in enumerate(table.kinds) if _should_hold_numbers(table.names[at], kind)]
-    stamps = [at for at, kind in enumerate(table.kinds) if kind == "stamp"]
-    timed = [at for at, name in enumerate(table.names) if timebase.is_time_label(name)]
+    filled = [at for at in range(len(labels)) if at not in table.once]
+    numeric = [at for at in filled if _should_hold_numbers(table.names[at], table.kinds[at])]
+    stamps = [at for at in filled if table.kinds[at] == "stamp"]
+    timed = [at for at in filled if timebase.is_time_label(table.names[at])]
+    given = stated.stated(table.name, [*((table.names[at], text) for at, text in table.once.items()), *table.preamble])
     clocks = [at for at in timed if at in numeric] + stamps or timed
     clocks.sort(key=lambda at: bool(stamps) and timebase.is_fraction_label(table.names[at]))
     dates = [at for at, name in enumerate(table.names) if key(name) in _DATES and table.kinds[at] == "text"][:1]
@@ -172,12 +194,12 @@ def _source(table: _Columns, rate_hz: float | None) -> Source:
         wanted = [channels[at] for at in chosen]
         if clock in wanted:
             raise InputError(f"{table.name}: holds times but no signal. If they are heartbeats, use --sensor beats.")
-        if clock is None and rate_hz is None:
+        if clock is None and not (given.rate_hz or rate_hz):
             raise InputError(unknown_rate(table.name))
         rows, start, times = load(wanted, with_time=True)
         if times is None:
-            doubts = spacing.doubts(table.name, table.skipped) if len(labels) == 1 else []
-            return Block(rows, [rate_hz or 0.0] * len(rows), notes=table.notes + doubts)
+            doubts = spacing.doubts(table.name, table.skipped) if len(filled) == 1 else []
+            return Block(rows, [given.rate_hz or rate_hz or 0.0] * len(rows), given.start, notes=table.notes + doubts)
         rows, rate, first_s = timebase.regularise(table.name, times, rows)
         return Block(rows, [rate] * len(rows), start, 0.0 if start else first_s, table.notes)
 
@@ -197,10 +219,13 @@ def _source(table: _Columns, rate_hz: float | None) -> Source:
         else:
             beats = beat_times(table.name, "s" if start else labels[column], values, rate_hz)
         first_s = first_second(beats)
+        start = start or (given.start if first_s == 0 and clock in (None, column) else None)
         return Block([beats - first_s], [], start, first_s, table.notes)
 
     simulated = any(key(name).startswith("simulated_") for name in table.names)
-    return Source([labels[at] for at in channels], read, read_beats, clock is not None, simulated)
+    return Source(
+        [labels[at] for at in channels], read, read_beats, clock is not None or given.rate_hz is not None, simulated
+    )
 
 
 def _should_hold_numbers(name: str, kind: str) -> bool:

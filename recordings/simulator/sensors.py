@@ -4,9 +4,9 @@ import numpy as np
 
 from ..recording import Floats, Recording
 from .physiology import RATE_HZ, Body, wander
+from .wrist import IMU_AXES, Wearer, on_wrist
 
 _RATES_HZ = {"belt": 10, "bed": 50, "imu": 16, "ecg": 100}
-_IMU_AXES = ("acc_x", "acc_y", "acc_z", "gyr_x", "gyr_y", "gyr_z")
 
 
 def record(rng: np.random.Generator, body: Body, sensor: str, cells: int = 1) -> Recording:
@@ -40,12 +40,11 @@ def record(rng: np.random.Generator, body: Body, sensor: str, cells: int = 1) ->
         rows = [share * (force + 2 * drift) + 0.5 * hiss / np.sqrt(cells) * noise() for share in shares]
         labels = ("bed",) if cells == 1 else tuple(f"load_cell_{at + 1}" for at in range(cells))
     elif sensor == "imu":
-        rows, labels = [], _IMU_AXES
-        for unit, gravity in ((0.002, 1.0), (0.3, 0.0)):  # In g, then in degrees per second.
-            gain = rng.lognormal(0, 0.5, postures)
-            for along, down in zip(_directions(rng, postures), _directions(rng, postures), strict=True):
-                moved = per_posture(gain * along) * breathing + rng.normal(0, 4) * shaking + 1.5 * hiss * noise()
-                rows.append(unit * moved + gravity * per_posture(down))
+        moved = Wearer(
+            track(body.movement), body.posture[(times * RATE_HZ).astype(int)], track(body.in_bed * 1.0) > 0.5
+        )
+        pulse = ballistocardiogram(rng, body.beats_s, len(times), rate)
+        rows, labels = list(on_wrist(rng, breathing, moved, rate, pulse)), IMU_AXES
     else:
         lag = np.arange(-0.25, 0.45, 1 / rate)
         waves = ((-0.16, 0.025, 0.12), (0, 0.012, 1.0), (0.03, 0.012, -0.25), (0.25, 0.05, 0.25))  # P, R, S, T
@@ -71,12 +70,6 @@ def ballistocardiogram(rng: np.random.Generator, beats_s: Floats, size: int, rat
 def _train(times_s: Floats, shape: Floats, size: int, rate_hz: float) -> Floats:
     at = np.round(times_s * rate_hz).astype(int)
     return np.convolve(np.bincount(at[(at >= 0) & (at < size)], minlength=size), shape)[:size]
-
-
-def _directions(rng: np.random.Generator, count: int) -> Floats:
-    vectors = rng.standard_normal((3, count))
-    unit: Floats = vectors / np.linalg.norm(vectors, axis=0)
-    return unit
 
 
 def _detected_beats(rng: np.random.Generator, body: Body) -> Floats:

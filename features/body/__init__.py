@@ -1,0 +1,1 @@
+"""What a sensor shows of the sleeper."""

@@ -1,0 +1,124 @@
+"""Movement, posture and rest, from an accelerometer at 4 Hz. Written against `Ops`, so it runs in a model file too.
+
+The limits are ours. They were set on one real night from a wrist, and on simulated ones.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...recordings.recording import Floats, Mask
+from ..ops import Array, NumpyOps, Ops, lasting, mean_where, widen
+from ..usable import RATE_HZ, whole_windows
+
+BLOCK_S = 15
+"""Posture is judged in blocks of this length."""
+TINY = 1e-20
+
+
+@dataclass(frozen=True)
+class RestLimits:
+    floor_quantile: float = 0.2
+    """The jitter at this quantile of the recording is the sensor's own noise."""
+    movement_over_floor: float = 3.5
+    """Still seconds of the real night stay under three times the floor."""
+    min_movement_g: float = 0.003
+    """So that a very quiet sensor does not take the pulse for movement."""
+    slip_over_floor: float = 3
+    slip_over_usual: float = 8
+    """An arm may also slide with no jitter. That moves the baseline this much more than it moves around then."""
+    turn_g: float = 0.1
+    """A change of gravity's direction, about 6 degrees, beyond which breathing shows along another axis."""
+    min_turn_over_floor: float = 30
+    min_turn_over_sway: float = 3
+    """These two stand in for `turn_g` where a device has subtracted gravity."""
+    over_s: int = 615
+    up_moving_share: float = 0.6
+    """A movement of 10 s after each of 80 events an hour stays well under this."""
+    up_turning_share: float = 0.6
+    """Of blocks. Someone awake keeps moving their arm, and a sleeper turns it at most once an event."""
+    min_rest_s: int = 2715
+    """Shorter rests between stretches of being up are someone sitting still."""
+
+
+LIMITS = RestLimits()
+_SLIP_S = 9
+_ABOVE_1_HZ = np.array([[1, -4, 6, -4, 1]]) / np.sqrt(70)  # Passes white noise unchanged, and under 1% of a breath.
+
+
+@dataclass(frozen=True)
+class Motion:
+    present: Array
+    """Per sample."""
+    steps: Array
+    """The change from each sample to the next, and 0 during movement and dropouts."""
+    jitter: Array
+    """Per second and axis, the power above 1 Hz."""
+    moved: Array
+    still: Array
+    """Per second: there is a signal, and no movement."""
+    posture: Array
+    """Per block, gravity's direction in units of one turn."""
+    up: Array
+    """Per second, up and about."""
+
+
+@dataclass(frozen=True, eq=False)
+class Movement:
+    """What `Motion` says of each second, outside a graph."""
+
+    moved: Mask
+    still: Mask
+    up: Mask
+
+
+def movement_of(acceleration: Floats) -> Movement:
+    body = motion(NumpyOps(), whole_windows(acceleration))
+    return Movement(*(row[0, : acceleration.shape[1] // RATE_HZ] > 0 for row in (body.moved, body.still, body.up)))
+
+
+def motion(ops: Ops, acceleration: Array) -> Motion:
+    """From three axes with gravity left in, in any unit."""
+    present = 1 - ops.max(1 - ops.finite(acceleration), 0)
+    x = ops.where(present, acceleration, 0.0)
+    x = x / (ops.max(ops.max(abs(x), 1), 0) + 1e-37)
+    steps = (x - ops.shift(x, 1)) * present * ops.shift(present, 1)
+    fast = ops.fir(steps, np.cumsum(_ABOVE_1_HZ, axis=1)[:, :-1])
+    jitter = ops.mean(fast * fast, 2 * RATE_HZ, RATE_HZ)
+    activity = ops.sqrt(ops.sum(jitter, 0))
+    live = (ops.mean(present, RATE_HZ, RATE_HZ) > 0.5) * (activity > 0) * 1.0
+
+    level = ops.mean(x, RATE_HZ, RATE_HZ)
+    gravity = ops.quantile(_length(ops, level), live, 0.5)
+    floor = ops.quantile(activity, live, LIMITS.floor_quantile)
+    limit = ops.maximum(LIMITS.movement_over_floor * floor, LIMITS.min_movement_g * gravity)
+    shaken = widen(ops, (activity > limit) * 1.0, 3)
+    change = ops.mean(steps, RATE_HZ, RATE_HZ) * (1 - shaken) * float(RATE_HZ)
+    slide = _length(ops, ops.mean(ops.mean(change, _SLIP_S), _SLIP_S)) * float(_SLIP_S)
+    slip_limit = ops.maximum(LIMITS.slip_over_floor * floor, LIMITS.slip_over_usual * ops.mean(slide, LIMITS.over_s))
+    moved = ops.maximum(shaken, (slide > slip_limit) * 1.0)
+    still = live * (1 - moved)
+
+    sway = LIMITS.min_turn_over_sway * ops.quantile(_length(ops, change), still, 0.5)
+    turn = ops.maximum(ops.maximum(LIMITS.turn_g * gravity, LIMITS.min_turn_over_floor * floor), sway) + TINY
+    posture = mean_where(ops, level, still + 1e-3 * live, BLOCK_S, BLOCK_S) / turn
+    quiet_steps = steps * (1 - ops.repeat(moved, RATE_HZ))
+    return Motion(present, quiet_steps, jitter, moved, still, posture, _up_and_about(ops, moved, live, posture))
+
+
+def turns(ops: Ops, posture: Array) -> Array:
+    """The blocks whose posture is not that of the one before."""
+    return (_length(ops, posture - ops.shift(posture, 1)) > 1) * 1.0
+
+
+def _length(ops: Ops, vectors: Array) -> Array:
+    return ops.sqrt(ops.sum(vectors * vectors, 0))
+
+
+def _up_and_about(ops: Ops, moved: Array, live: Array, posture: Array) -> Array:
+    worn, blocks = (ops.mean(live, BLOCK_S, BLOCK_S) > 0.5) * 1.0, LIMITS.over_s // BLOCK_S
+    turned = turns(ops, posture) * ops.shift(worn, 1)
+    moving = mean_where(ops, ops.mean(moved, BLOCK_S, BLOCK_S), worn, blocks)
+    turning = mean_where(ops, turned, worn, blocks)
+    up = ((moving > LIMITS.up_moving_share) * 1.0 + (turning > LIMITS.up_turning_share)) > 0
+    return ops.repeat(1 - lasting(ops, 1 - up * 1.0, LIMITS.min_rest_s // BLOCK_S), BLOCK_S)

@@ -1,0 +1,152 @@
+"""The breathing in a wrist's accelerometer. Written against `Ops`, so it runs in a model file too.
+
+Breathing tilts a resting wrist by a few thousandths of gravity, along an axis that changes with each posture.
+So every block of 15 s pools the blocks around it that share its posture, and takes their principal axis.
+A twitch changes no posture, and so cuts nothing apart: its seconds are bridged.
+
+The limits are ours. They were set on one real night from a wrist, and on simulated ones.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..gate.bridged import Breathing
+from ..ops import Array, Ops, band_kernels, lasting, mean_where, widen
+from ..usable import BREATHING_HZ, MIN_STRETCH_S, RATE_HZ, breathing_gate
+from .rest import BLOCK_S, TINY, Motion, motion, turns
+
+WRIST_REASONS = ("missing", "flat", "up_and_about", "movement", "under_noise")
+
+
+@dataclass(frozen=True)
+class WristLimits:
+    pooled_s: int = 615
+    longest_bridged_s: int = 31
+    """A longer movement could hide a whole event, and is left out."""
+    min_pooled_blocks: float = 2
+    clear_power: float = 2.8
+    """The power along the breathing axis over that of the noise, from which single breaths can be followed."""
+    chance_power: float = 5
+    """Divided by the number of blocks pooled, what noise alone can add to that ratio."""
+    max_block_power: float = 10
+    """Over the noise. No block counts for more, so that one slip of the wrist does not pass for breathing."""
+    faint_s: int = 915
+    faint_peak: float = 1.7
+    """How far a steady rhythm must stand above the spectrum on both its sides, where single breaths are lost."""
+
+
+LIMITS = WristLimits()
+_DETREND_S = 8
+_POWER_ITERATIONS = 4
+_STRONG = 100.0  # Times the noise, beyond which noise no longer matters.
+_SPECTRUM_S = 48
+_PEAK_REACH = 3  # Bins from a peak to the spectrum beside it.
+Pool = Callable[[Array], Array]
+
+
+def wrist_breathing(ops: Ops, acceleration: Array) -> Breathing:
+    """From three axes at 4 Hz with gravity left in, in any unit."""
+    body = motion(ops, acceleration)
+    wave = _even_noise(ops, body, ops.fir(body.steps, _sum_without_trend()))
+    calm = (1 - widen(ops, 1 - body.still, 3)) * (1 - body.up)
+    weight = ops.mean(calm, BLOCK_S, BLOCK_S)
+    pool, pooled_blocks = _same_posture(ops, body.posture, weight, LIMITS.pooled_s)
+
+    kernels = band_kernels(BREATHING_HZ, 16, RATE_HZ)
+    parts = [ops.fir(wave, kernel[None] / np.linalg.norm(kernels), RATE_HZ) for kernel in kernels]
+
+    def per_block(a: list[Array], b: list[Array]) -> Array:
+        return mean_where(ops, a[0] * b[0] + a[1] * b[1], calm, BLOCK_S, BLOCK_S)
+
+    covariance = [per_block(parts, [part[at : at + 1] for part in parts]) for at in range(3)]
+    total = ops.sum(per_block(parts, parts), 0)
+    capped = LIMITS.max_block_power / ops.maximum(total, LIMITS.max_block_power)
+    axis = _principal_axis(ops, [ops.stack([pool(row[at : at + 1] * capped) for at in range(3)]) for row in covariance])
+    along = sum(axis[at : at + 1] * ops.sum(axis * row, 0) for at, row in enumerate(covariance))
+    across = ops.maximum(pool((total - along) * capped) / 2, 1.0)
+    noise = ops.minimum(across, 2.0)  # A wrist that circles as it breathes has breathing across the axis too.
+    power = pool(along * capped) / noise
+
+    direction = ops.repeat(axis, BLOCK_S * RATE_HZ)
+    size = pool(ops.sqrt(ops.sqrt(ops.maximum(along, 0.0))))
+    breathing = ops.sum(direction * wave, 0) / ops.repeat(ops.maximum(size * size, 0.5), BLOCK_S * RATE_HZ)
+
+    settled = (pooled_blocks > LIMITS.min_pooled_blocks) * 1.0
+    clear = settled * (power > LIMITS.clear_power + LIMITS.chance_power / (pooled_blocks + TINY))
+    clear = _without_specks(ops, clear, settled)
+    axes = direction * breathing  # Unlike the breathing itself, this does not depend on the axis's sign.
+    clear = ops.repeat(clear, BLOCK_S)
+    on_axis = breathing_gate(ops, ops.where(ops.repeat(clear, RATE_HZ), axes, np.nan))
+    clear = clear * (1 - on_axis.excluded["no_breathing"])
+    shows = ops.maximum(clear, ops.repeat(_steady_rhythm(ops, wave, body.posture, weight), BLOCK_S))
+
+    missing = (ops.mean(1 - body.present, 20 * RATE_HZ, RATE_HZ) > 0.3) * 1.0
+    flat = lasting(ops, (1 - body.still) * (1 - body.moved) * (1 - missing), 11)
+    restless = lasting(ops, body.moved, LIMITS.longest_bridged_s)
+    movement = ops.maximum(restless, ops.repeat(lasting(ops, 1 - settled, 3), BLOCK_S))
+    excluded = dict(zip(WRIST_REASONS, (missing, flat, body.up, movement, 1 - shows), strict=True))
+    usable = lasting(ops, 1 - ops.max(ops.stack(list(excluded.values())), 0), MIN_STRETCH_S)
+    strength = ops.repeat(ops.log(ops.minimum(size * size * size * size / noise, _STRONG) + 1), BLOCK_S)
+    return Breathing(usable, excluded, axes, calm, breathing, usable * clear, strength)
+
+
+def _sum_without_trend() -> Array:
+    """The kernel that adds steps up again, less their slow trend. A step that was zeroed is gone for good."""
+    box = np.ones(size := _DETREND_S * RATE_HZ + 1) / size
+    kernel = np.eye(2 * size - 1)[size - 1] - np.convolve(box, box)
+    return np.cumsum(kernel[::-1])[::-1][None]
+
+
+def _even_noise(ops: Ops, body: Motion, wave: Array) -> Array:
+    """Each axis in units of its own noise, so that the noisiest does not pass for the breathing axis."""
+    noise = ops.sum(body.jitter * body.still * (1 - body.up), 1) / (ops.sum(body.still * (1 - body.up), 1) + 1)
+    return wave / ops.sqrt(ops.maximum(noise, 0.1 * ops.max(noise, 0)) + TINY)
+
+
+def _same_posture(ops: Ops, posture: Array, weight: Array, seconds: int) -> tuple[Pool, Array]:
+    """How to average a row over the blocks around each that share its posture, and how many those are."""
+    around = np.eye(seconds // BLOCK_S)
+    apart = [ops.fir(posture[at : at + 1], around) - posture[at : at + 1] for at in range(3)]
+    same = (sum(row * row for row in apart) < 1) * ops.fir(weight, around)
+    count = ops.sum(same, 0)
+    return lambda row: ops.sum(ops.fir(row, around) * same, 0) / (count + 1e-6), count
+
+
+def _principal_axis(ops: Ops, rows: list[Array]) -> Array:
+    """Of a 3 × 3 matrix per block. Squaring it again and again leaves the largest eigenvector in each row."""
+    for _ in range(_POWER_ITERATIONS):
+        trace = sum(row[at : at + 1] for at, row in enumerate(rows)) + 1e-9
+        rows = [row / trace for row in rows]
+        rows = [sum(row[at : at + 1] * other for at, other in enumerate(rows)) for row in rows]
+    axis = rows[0]
+    for row in rows[1:]:
+        axis = ops.where(ops.sum(row * row - axis * axis, 0) > 0, row, axis)
+    return axis / ops.sqrt(ops.sum(axis * axis, 0) + TINY)
+
+
+def _without_specks(ops: Ops, clear: Array, settled: Array) -> Array:
+    """The blocks of a turn belong to no posture, and count as clear between two that are."""
+    return ops.maximum(clear, (1 - settled) * (1 - lasting(ops, 1 - clear, 3)))
+
+
+def _steady_rhythm(ops: Ops, wave: Array, posture: Array, weight: Array) -> Array:
+    """The blocks around which one axis keeps a narrow peak at a breathing rate."""
+    size = _SPECTRUM_S * RATE_HZ
+    first, last = (round(hz * _SPECTRUM_S) for hz in BREATHING_HZ)
+    bins = np.arange(first - _PEAK_REACH, last + _PEAK_REACH + 1)
+    phase = 2 * np.pi * bins[:, None] * np.arange(size) / size
+    whole = (ops.mean(weight, 3) > 0.8) * (1 - widen(ops, turns(ops, posture), 3))
+    blocks, peaks = LIMITS.faint_s // BLOCK_S, []
+    for at in range(3):
+        cosine, sine = (
+            ops.fir(wave[at : at + 1], f(phase) * np.hanning(size), BLOCK_S * RATE_HZ) for f in (np.cos, np.sin)
+        )
+        power = cosine * cosine + sine * sine
+        spectrum = mean_where(ops, power / (ops.sum(power, 0) + TINY), whole, blocks)
+        below, above = (spectrum[by : by + len(bins) - 2 * _PEAK_REACH] for by in (0, 2 * _PEAK_REACH))
+        middle = spectrum[_PEAK_REACH : len(bins) - _PEAK_REACH]
+        peaks.append(ops.max(middle / (ops.maximum(ops.maximum(below, above), 1 / len(bins)) + TINY), 0))
+    steady = (ops.max(ops.stack(peaks), 0) > LIMITS.faint_peak) * (ops.mean(whole, blocks) > 0.5)
+    return lasting(ops, steady * 1.0, 21)

@@ -1,0 +1,1 @@
+"""Which seconds can be trusted."""

@@ -1,0 +1,107 @@
+"""Empatica EmbracePlus: an Avro file per half hour, read by fastavro."""
+
+import io
+import json
+import zlib
+from datetime import UTC, datetime, timedelta, timezone
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ... import limits
+from ...errors import EmptyPartError, InputError, reading, require
+from ...files import head
+from ...recording import Floats
+from ..source import Source
+from .motion import Axes, Worn, wearable_source
+
+_MAGIC, _SYNC_BYTES = b"Obj\x01", 16
+_MEMORY_PER_BYTE = 40
+"""A byte of Avro can become a Python number in a list."""
+_UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+def is_embrace(path: Path, opening: bytes) -> bool:
+    return opening.startswith(_MAGIC) or path.suffix.lower() == ".avro"
+
+
+def open_embrace(path: Path) -> Source:
+    require("wearables", f"{path}: reading an Avro file", "fastavro")
+    import fastavro
+
+    limits.check_bytes(path, path.stat().st_size)
+    with reading(path, "an EmbracePlus file"):
+        _check_container(path, content := head(path, -1))
+        records: list[Any] = list(fastavro.reader(io.BytesIO(content)))
+        if len(records) != 1:
+            raise ValueError(f"it holds {len(records)} records, not one")
+        return wearable_source(path, _worn(path, records[0]["rawData"], records[0].get("timezone") or 0))
+
+
+def _check_container(path: Path, content: bytes) -> None:
+    """Before fastavro inflates anything: that the schema is Empatica's, and that the data stay within the limit."""
+    from fastavro import schemaless_reader
+
+    if not content.startswith(_MAGIC):
+        raise InputError(f"{path}: is no Avro file. Download the watch's raw data again.")
+    (file := io.BytesIO(content)).seek(len(_MAGIC))
+    header: Any = schemaless_reader(file, {"type": "map", "values": "bytes"})
+    schema, codec = json.loads(header["avro.schema"]), header.get("avro.codec", b"null")
+    if '"rawData"' not in json.dumps(schema) or _has_weightless_items(schema) or codec not in (b"null", b"deflate"):
+        raise InputError(f"{path}: is an Avro file, but not an EmbracePlus watch's raw data. Name those .avro files.")
+    inflated = 0
+    while file.read(_SYNC_BYTES) and file.tell() < len(content):
+        _, size = (int(str(schemaless_reader(file, "long"))) for _ in range(2))
+        if not 0 <= size <= len(content) - file.tell() - _SYNC_BYTES:
+            raise InputError(f"{path}: is cut off. Download it again, or remove it to go on with a gap there.")
+        block, room = file.read(size), limits.byte_limit.get() // _MEMORY_PER_BYTE + 1
+        inflated += len(zlib.decompressobj(-zlib.MAX_WBITS).decompress(block, room) if codec == b"deflate" else block)
+        limits.check_bytes(path, _MEMORY_PER_BYTE * inflated)
+
+
+def _has_weightless_items(schema: Any) -> bool:
+    """Values that take no bytes, of which a small file could list any number."""
+    if isinstance(schema, list):
+        return any(map(_has_weightless_items, schema))
+    if not isinstance(schema, dict):
+        return False
+    empty = "null" in (schema.get("items"), schema.get("type")) or schema.get("fields") == [] or schema.get("size") == 0
+    return empty or any(map(_has_weightless_items, schema.values()))
+
+
+def _worn(path: Path, raw: dict[str, Any], zone_s: int) -> Worn:
+    moving, turning = raw["accelerometer"], raw.get("gyroscope") or {}
+    peaks_us = np.array((raw.get("systolicPeaks") or {}).get("peaksTimeNanos", []), dtype=np.int64) // 1000
+    if not moving["x"] and not len(peaks_us):
+        raise EmptyPartError(f"{path}: holds neither movement nor heartbeats. The watch recorded nothing then.")
+    start_us = moving["timestampStart"] if moving["x"] else int(peaks_us.min())
+    start = (_UNIX_EPOCH + timedelta(microseconds=start_us)).astimezone(timezone(timedelta(seconds=zone_s)))
+    beats = np.unique(peaks_us - start_us) / 1e6
+    if not moving["x"]:
+        return Worn(start, None, beats)
+    rate_hz, length = float(moving["samplingFrequency"]), len(moving["x"])
+    sensors = [(_counts(moving), _scale(moving), 0)]
+    if turning.get("x") and abs(turning["samplingFrequency"] / rate_hz - 1) < 0.002:
+        sensors.append(
+            (_counts(turning), _scale(turning), round((turning["timestampStart"] - start_us) / 1e6 * rate_hz))
+        )
+
+    def load(first: int, last: int) -> Floats:
+        at = np.arange(first, last)
+        return np.vstack([scale * counts.take(at - late, axis=1, mode="clip") for counts, scale, late in sensors])
+
+    return Worn(start, Axes(3 * len(sensors), rate_hz, length, load), beats)
+
+
+def _counts(sensor: dict[str, Any]) -> Any:
+    """As 16 bits where they fit, so that a week of them stays small."""
+    counts = np.array([sensor[axis] for axis in "xyz"], dtype=np.float32)
+    return counts.astype(np.int16) if np.abs(counts).max() < 2**15 else counts
+
+
+def _scale(sensor: dict[str, Any]) -> np.float32:
+    ranges = sensor["imuParams"]
+    if factor := ranges.get("conversionFactor") or sensor.get("conversionFactor"):
+        return np.float32(factor)
+    return np.float32((ranges["physicalMax"] - ranges["physicalMin"]) / (ranges["digitalMax"] - ranges["digitalMin"]))

@@ -1,0 +1,69 @@
+"""Nights that get no index from any model, though its gate may have left an hour of them."""
+
+import numpy as np
+
+from ..features.body.acceleration import coarse_step_g
+from ..features.intervals import clean_intervals
+from ..features.night import Night, hours
+from ..features.rule import CLINICAL_CUTOFFS
+from ..features.usable import MIN_HOURS
+from ..features.vitals import breathing_rate
+from ..recordings.recording import HEART_SENSORS, cover
+
+_MAX_IRREGULAR_SHARE = 0.5
+"""Our scored nights in sinus rhythm reach 0.41, and the two records in fibrillation are at 0.8 or more."""
+_BEAT_GAP_S = (4.0, 20.0)
+_MAX_GAP_SHARE = 0.17
+"""Of the time. Beyond it, bridging such gaps adds 2 events an hour or more to the error: see docs/accuracy.md."""
+
+
+def refusal(night: Night, ahi: float) -> str | None:
+    """Why `ahi` must not be given, or the cause where it is NaN for one of these reasons."""
+    if night.sensor in HEART_SENSORS:
+        return _mostly_irregular(night) or _beats_in_pieces(night)
+    return _too_coarse(night) or _no_steady_breathing(night, ahi)
+
+
+def _mostly_irregular(night: Night) -> str | None:
+    """The hour or two that slip through the gate are either irregular too, or unlike the rest of the night."""
+    beats = night.beats_s
+    unbroken = np.diff(beats) < _BEAT_GAP_S[0]
+    beating = cover(beats[:-1][unbroken].astype(int), beats[1:][unbroken].astype(int), night.seconds)
+    if hours(beating) < MIN_HOURS:
+        return None
+    set_aside = np.isnan(clean_intervals(beats))[unbroken].mean()
+    if (share := max(night.irregular[beating].mean(), set_aside)) <= _MAX_IRREGULAR_SHARE:
+        return None
+    return (
+        f"No index: the heartbeats are irregular in {share:.0%} of the recording, which hides the heart's answer to "
+        "breathing events. An irregular rhythm such as atrial fibrillation does this, and so does poor beat detection: "
+        "this is no diagnosis. Use a breathing sensor instead."
+    )
+
+
+def _beats_in_pieces(night: Night) -> str | None:
+    gaps = (intervals := np.diff(night.beats_s))[(intervals >= _BEAT_GAP_S[0]) & (intervals <= _BEAT_GAP_S[1])]
+    worn_s = intervals[intervals <= _BEAT_GAP_S[1]].sum()
+    if worn_s < 3600 * MIN_HOURS or gaps.sum() <= _MAX_GAP_SHARE * worn_s:
+        return None
+    return (
+        f"No index: the beats have a gap of about {np.median(gaps):.0f} s in every {worn_s / len(gaps):.0f} s. "
+        "Gaps that frequent look like events themselves, and bridging them makes the estimate too high. "
+        "Record with a device or link that loses fewer beats."
+    )
+
+
+def _too_coarse(night: Night) -> str | None:
+    if night.sensor != "imu" or (step_g := coarse_step_g(night.recording)) is None:
+        return None
+    return (
+        f"No index: this accelerometer's steps of 1/{1 / step_g:.0f} g are too coarse to show breathing. "
+        "Score the device's heartbeats instead, with --sensor beats (an Empatica E4 has them in IBI.csv)."
+    )
+
+
+def _no_steady_breathing(night: Night, ahi: float) -> str | None:
+    """Filtered noise can pass the gate. A night with few events would show steady breathing, and it does not."""
+    if np.isfinite(ahi) and ahi < CLINICAL_CUTOFFS[1] and breathing_rate(night).absent:
+        return "No index: no steady breathing shows, so a low count would mean nothing. Check the sensor."
+    return None
