@@ -54,7 +54,7 @@ def watched(*command: object) -> tuple[float, float]:
     with subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as running:
         while running.poll() is None:
             peak = max(peak, resident_mb(running.pid))
-            time.sleep(0.01 if time.perf_counter() - start < 5 else 0.5)  # Looking takes a core's time too.
+            time.sleep(0.01 if time.perf_counter() - start < 60 else 0.25)  # Looking takes a core's time too.
     if running.returncode:
         sys.exit(f"{command} failed.")
     return time.perf_counter() - start, peak

@@ -63,8 +63,8 @@ def _rumble(rng: np.random.Generator, size: int, rate_hz: float) -> Floats:
     return noise / noise.std()
 
 
-def in_a_bed(rng: np.random.Generator, x: Floats, rate_hz: float, other: Floats) -> dict[str, Floats]:
-    """The same belt with each thing that a bed adds. `other` is the second sleeper's."""
+def in_a_bed(rng: np.random.Generator, x: Floats, rate_hz: float, others: dict[str, Floats]) -> dict[str, Floats]:
+    """The same belt with each thing that a bed adds. `others` are second sleepers' belts."""
     slow, breaths, usual = _split(x, rate_hz)
     size, t = float(np.median(usual)), np.arange(len(x)) / rate_hz
     turns = np.sort(rng.uniform(0, t[-1], round(4 * t[-1] / 3600)))
@@ -83,7 +83,7 @@ def in_a_bed(rng: np.random.Generator, x: Floats, rate_hz: float, other: Floats)
     gain = per_posture(rng.lognormal(0, 0.6, len(turns) + 1) * rng.choice((-1, 1), len(turns) + 1))
     away = (t < 1200) | (np.abs(t - t[-1] / 2) < 450) | (t > t[-1] - 1800)
     empty_bed = size * (0.03 * rng.standard_normal(len(x)) - 200) + np.median(x)
-    _, others, their_usual = _split(np.resize(other, len(x)), rate_hz)
+    sleepers = {name: _split(np.resize(other, len(x)), rate_hz) for name, other in others.items()}
     return {
         "A heartbeat": x + heart,
         "A load that steps at 4 turns an hour": x + load,
@@ -91,7 +91,8 @@ def in_a_bed(rng: np.random.Generator, x: Floats, rate_hz: float, other: Floats)
         "An empty bed for 65 minutes": np.where(away, empty_bed, x),
         "All four": np.where(away, empty_bed, slow + gain * (breaths + heart) + load),
         **{
-            f"A second sleeper at {share:.0%} of the size": x + share * size / np.median(their_usual) * others
+            f"A {name} second sleeper at {share:.0%} of the size": x + share * size / np.median(sizes) * theirs
+            for name, (_, theirs, sizes) in sleepers.items()
             for share in (0.3, 0.7)
         },
     }

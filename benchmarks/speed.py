@@ -16,6 +16,7 @@ import edfio
 import numpy as np
 import pandas as pd
 import scale
+import week
 from apneakit.features import EnvelopeRule, Night
 from apneakit.recordings.recording import Floats, runs
 from apneakit.recordings.simulator.physiology import draw_person, live_night
@@ -55,7 +56,7 @@ def envelope() -> list[Row]:
 
     baseline, steps = seconds(literal, 2), "The paper's steps at 100 Hz, with SciPy and a pandas rolling quantile"
     rule = seconds(lambda: EnvelopeRule().measure(Night(apneakit.Recording("bed", x, 100))))
-    whole = seconds(lambda: apneakit.score(x, sensor="bed", rate_hz=100))
+    whole = seconds(lambda: apneakit.score(x, "envelope", sensor="bed", rate_hz=100))
     return [
         faster("`envelope` with the signal gate, 8 h at 100 Hz", rule, steps, baseline),
         faster("The same through `score`, with vitals", whole, "the same", baseline),
@@ -152,7 +153,7 @@ def long_and_wide(folder: Path) -> list[Row]:
         return apneakit.night_features(cells, sensor="bed", rate_hz=250)
 
     def long() -> object:
-        return apneakit.score(days, sensor="belt", rate_hz=32)
+        return apneakit.score_nights(days, sensor="belt", rate_hz=32)
 
     def short() -> object:
         return apneakit.score(night, sensor="belt", rate_hz=32)
@@ -170,7 +171,7 @@ def long_and_wide(folder: Path) -> list[Row]:
             memory,
         ),
         times(
-            "Scoring 80 h of belt",
+            "Scoring 80 h of belt, night by night",
             seconds(long),
             "8 h",
             seconds(short),
@@ -191,5 +192,6 @@ if __name__ == "__main__":
             "night",
             f"Measured on {machine}.\n\n" + table(("Work", "Ours", "Baseline", "Its time", "Ratio"), rows),
         )
+        week.weeks(Path(scratch))
         scale.cohorts(Path(scratch))
         scale.service(Path(scratch, "belt.edf"))

@@ -38,7 +38,7 @@ def real_night() -> None:
     in_bed_until_s = (
         at[np.flatnonzero((stage == 0) & (at > recording.start.timestamp()))[0]] - recording.start.timestamp()
     )
-    last_s = 30 * (np.flatnonzero(np.isfinite(found.probability))[-1] + 1)
+    last_s = 30 * (int(np.flatnonzero(np.isfinite(found.probability))[-1]) + 1)
     maker = {}
     for name in ("respiratory-rate", "pulse-rate"):
         at, values = _vendor(name)

@@ -27,6 +27,7 @@ RIPPLE_HZ = (0.15, 0.45)
 BREATHING_REASONS = ("missing", "flat", "saturated", "no_breathing")
 BEATS_REASONS = ("missing", "too_regular", "too_irregular")
 _STEP_S = 15
+_BINS, _ANY_PACE_BINS = 21, 26  # Of 1/32 Hz, from 0.06 Hz up to 0.7 and 0.85 Hz.
 _TINY = 1e-20
 
 
@@ -47,8 +48,13 @@ def whole_windows(rows: Floats) -> Floats:
     return np.pad(rows.astype(float), [(0, 0), (0, -rows.shape[1] % (WINDOW_S * RATE_HZ))], constant_values=np.nan)
 
 
-def breathing_gate(ops: Ops, signal: Array) -> Gate:
-    """For a breathing waveform, or the axes of one accelerometer or gyroscope."""
+def breathing_gate(ops: Ops, signal: Array, *, any_pace: bool = False) -> Gate:
+    """For a breathing waveform, or the axes of one accelerometer or gyroscope.
+
+    Args:
+        any_pace: Take a peak from 6 to 44 a minute for breathing, not only from 7 to 36. The night-level features
+            keep the narrower range, on which stored models were fitted.
+    """
     present = 1 - ops.max(1 - ops.finite(signal), 0)
     x = ops.where(present, signal, 0.0)
     x = x / (ops.max(ops.max(abs(x), 1), 0) + 1e-37)
@@ -70,12 +76,14 @@ def breathing_gate(ops: Ops, signal: Array) -> Gate:
     faint = lasting(ops, ops.maximum(dead, (level < typical + np.log(0.005)) * 1.0), 121)
 
     weight = ops.mean(intact, _STEP_S, _STEP_S)
-    spectra = _spectra(ops, wave)
+    spectra = _spectra(ops, wave, bins := _ANY_PACE_BINS if any_pace else _BINS)
     swing, quiet = (mean_where(ops, row, intact, _STEP_S, _STEP_S) for row in (swing, level - typical))
 
     def noise_only(steps: int, peak: float, swings: float) -> Array:
         mean = mean_where(ops, spectra, weight, steps)
-        steady = (_prominence(ops, mean) < peak) * (mean_where(ops, swing, weight, steps) < swings)
+        steady = (_prominence(ops, mean, bins, from_first=any_pace) < peak) * (
+            mean_where(ops, swing, weight, steps) < swings
+        )
         white = ops.max(mean[2:21], 0) < -2 * ops.max(0 - mean[2:21], 0)
         return ops.maximum(steady * 1.0, white * 1.0) * (ops.mean(weight, steps) > 0.05)
 
@@ -147,21 +155,22 @@ def _one_way(ops: Ops, x: Array) -> Array:
     return (net > 0.98 * travelled) * 1.0
 
 
-def _spectra(ops: Ops, wave: Array) -> Array:
-    """The shape of the spectrum from 0.06 to 0.7 Hz, in 32 s windows. Each sums to 1."""
+def _spectra(ops: Ops, wave: Array, bins: int = _BINS) -> Array:
+    """The shape of the spectrum from 0.06 Hz up, in 32 s windows. Each sums to 1."""
     size = 32 * RATE_HZ
-    phase = 2 * np.pi * np.arange(2, 23)[:, None] * np.arange(size) / size
+    phase = 2 * np.pi * np.arange(2, 2 + bins)[:, None] * np.arange(size) / size
     parts = [ops.fir(wave, part(phase) * np.hanning(size), _STEP_S * RATE_HZ) for part in (np.cos, np.sin)]
     power = ops.fold(parts[0] * parts[0] + parts[1] * parts[1], len(phase))
     return power / (ops.sum(power, 0) + _TINY)
 
 
-def _prominence(ops: Ops, spectra: Array) -> Array:
+def _prominence(ops: Ops, spectra: Array, bins: int = _BINS, *, from_first: bool = False) -> Array:
     """How far the best peak stands above the lowest point on both its sides, as a natural logarithm.
 
     White, pink and drifting noise have none.
     """
-    smooth = [ops.log(spectra[at : at + 1] + spectra[at + 1 : at + 2] + 1e-4) for at in range(20)]
+    smooth = [ops.log(spectra[at : at + 1] + spectra[at + 1 : at + 2] + 1e-4) for at in range(bins - 1)]
+    smooth = [ops.log(2 * spectra[:1] + 1e-4), *smooth] if from_first else smooth
     below, above = [smooth[0]], [smooth[-1]]
     for at in range(1, len(smooth)):
         below.append(ops.minimum(below[-1], smooth[at]))

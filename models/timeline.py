@@ -27,12 +27,14 @@ from .breathing_features import breathing_front_end
 from .calibration import robust_line
 from .folds import subject_folds
 from .front_end import FrontEnd
-from .graph import Graph, Node
+from .graph import Graph
 from .heart_features import heart_front_end
 from .trees import REPEATABLE, lightgbm_trees, sum_of_trees
 
 _HEART_SMOOTHING = (0.25, 0.5, 0.25)
 """Over the logits of three windows. Breathing has none, as that would erase lone events."""
+_PLANTED_OVER_NOISE = 7
+"""Where a wrist's breathing has less power than this, noise makes dips of its own. Planting there would teach them."""
 _CALIBRATION_FOLDS = 3
 _HEART_REACH_S = (15, 30)
 """The heart answers after an event. Labelling those seconds too makes scored events match labels per minute."""
@@ -68,16 +70,11 @@ def _front_end(sensor: str) -> tuple[Graph, FrontEnd]:
     return g, breathing_front_end(g, bridged_breathing(g, g.sum(signal, 0)))
 
 
-def _shares(g: Graph, front: FrontEnd) -> tuple[Node, Node]:
-    """Of each window, how much is usable and how much is clear."""
-    return g.mean(front.gate.usable, WINDOW_S, WINDOW_S), g.mean(front.clear or front.gate.usable, WINDOW_S, WINDOW_S)
-
-
 @cache
 def _table_graph(sensor: str) -> tuple[bytes, dict[str, bool]]:
     """The graph that gives the training table, and whether each of its features must rise with apnea."""
     (g, front), seconds = _front_end(sensor), ("one", "seconds")
-    usable, clear = _shares(g, front)
+    usable, clear = (g.mean(row, WINDOW_S, WINDOW_S) for row in (front.gate.usable, front.clear or front.gate.usable))
     model = g.build(
         features=(g.stack(list(front.features.values())), [len(front.features), "windows"]),
         usable=(usable, ["one", "windows"]),
@@ -129,7 +126,11 @@ class Timeline(Estimator):
         labels = np.where(usable > 0.5, labels, np.nan)
         copies = [(out["features"].T[:0], labels[:0])]
         if reference and np.isfinite(labels).any():
-            for altered in altered_copies(night, signal, labels, (clear > 0.5) & (reference.events is None)):
+            strength = dict(zip(_table_graph(self.sensor)[1], out["features"], strict=True)).get(
+                "breathing_over_noise", np.inf
+            )
+            plantable = (clear > 0.5) & (strength > np.log(_PLANTED_OVER_NOISE + 1)) & (reference.events is None)
+            for altered in altered_copies(night, signal, labels, plantable):
                 copy = run(graph, altered.signal)
                 marks = altered.labels_at(np.flatnonzero(copy["candidates"]))
                 kept = (copy["usable"][0] > 0.5) & np.isfinite(marks)
@@ -211,14 +212,10 @@ class Timeline(Estimator):
         logit = g.op("Transpose", sum_of_trees(g, g.op("Transpose", table), lightgbm_trees(self.booster_)))
         if self.sensor in HEART_SENSORS:
             logit = _HEART_SMOOTHING[0] * (g.shift(logit, 1) + g.shift(logit, -1)) + _HEART_SMOOTHING[1] * logit
-        share, clear = _shares(g, front)
-        judged = share > 0.5
+        judged = g.mean(usable, WINDOW_S, WINDOW_S) > 0.5
         events = front.candidates * g.repeat((logit > 0) * judged, WINDOW_S)
         seconds, clear_s = g.sum(usable, 1), g.sum(front.clear or usable, 1)
-        rate = g.sum(events, 1) * 3600.0 / seconds
-        if front.clear:
-            rate = g.maximum(rate, g.sum(events * g.repeat(clear > 0.5, WINDOW_S), 1) * 3600.0 / clear_s)
-        ahi = at_least(g, rate * self.line_[0] + self.line_[1], 0.0)
+        ahi = at_least(g, g.sum(events, 1) * 3600.0 / seconds * self.line_[0] + self.line_[1], 0.0)
 
         def flat(node: Any, length: int | str) -> tuple[Any, list[int | str]]:
             return g.op("Reshape", node, [-1]), [length]
@@ -249,9 +246,5 @@ def _called(night: Windows, probability: Floats) -> Ints:
 
 
 def _events_per_hour(night: Windows, probability: Floats) -> float:
-    """Faint breathing shows runs of events but no lone ones. So that time may raise the rate, never lower it."""
     hours, clear_hours = (float(share.sum(dtype=float)) * WINDOW_S / 3600 for share in (night.usable, night.clear))
-    if clear_hours < MIN_HOURS - 0.5 / 3600:
-        return np.nan
-    windows = _called(night, probability) // WINDOW_S
-    return max(len(windows) / hours, np.count_nonzero(night.clear[windows] > 0.5) / clear_hours)
+    return len(_called(night, probability)) / hours if clear_hours >= MIN_HOURS - 0.5 / 3600 else np.nan

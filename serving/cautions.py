@@ -92,11 +92,6 @@ def about_signal(night: Night, found: Estimate) -> list[str]:
                 f"{len(pauses)} short, exactly constant stretches were left out as dropouts. If this device "
                 "writes a constant during apneas, the estimate is too low."
             )
-        if (faint := hours(night.usable & ~night.clear)) >= _MIN_NOTED_HOURS:
-            notes.append(
-                f"For {faint:.1f} h of the {found.counted_hours:.1f} analysed, breathing was so faint that only runs "
-                "of events would show. Those hours may raise the index, and never lower it."
-            )
         if night.sensor not in HEART_SENSORS:
             notes += _about_waveform(night)
         if night.usable.mean() < 0.95:
@@ -156,6 +151,18 @@ def about_model(model: Model, found: Estimate) -> list[str]:
             f"outside their range ({', '.join(odd[:3])})."
         )
     return notes
+
+
+def about_faint_hours(model: Model, found: Estimate) -> list[str]:
+    night, settings = found.night, model.metadata.get("settings", {})
+    if found.events is None or np.isnan(found.ahi) or (faint := hours(night.usable & ~night.clear)) < _MIN_NOTED_HOURS:
+        return []
+    rate = np.count_nonzero(found.events.share_of(night.clear) > 0.5) / hours(night.clear)
+    alone = max(settings["slope"] * rate + settings["intercept"], 0)
+    return [
+        f"For {faint:.1f} h of the {found.counted_hours:.1f} analysed, breathing was steady but too faint to show lone "
+        f"events. The other {hours(night.clear):.1f} h alone read {alone:.1f}."
+    ]
 
 
 def about_disagreement(by_movement: str | None, by_beats: str | None, beats_ahi: float | None) -> list[str]:

@@ -3,15 +3,18 @@
 import numpy as np
 
 from ..features.body.acceleration import coarse_step_g
+from ..features.dsp import bandpass
 from ..features.intervals import clean_intervals
-from ..features.night import Night, hours
+from ..features.night import BREATHING_RATE_HZ, Night, hours
 from ..features.rule import CLINICAL_CUTOFFS
-from ..features.usable import MIN_HOURS
+from ..features.usable import MIN_HOURS, RATE_HZ
 from ..features.vitals import breathing_rate
 from ..recordings.recording import HEART_SENSORS, cover
 
 _MAX_IRREGULAR_SHARE = 0.5
 """Our scored nights in sinus rhythm reach 0.41, and the two records in fibrillation are at 0.8 or more."""
+_HUM_FROM_PER_MIN, _MIN_SLOW_POWER = 33, 0.1
+"""A mean of each quarter second lets a fifth of a hum at 3.3 Hz through, as 42 breaths a minute."""
 _BEAT_GAP_S = (4.0, 20.0)
 _MAX_GAP_SHARE = 0.17
 """Of the time. Beyond it, bridging such gaps adds 2 events an hour or more to the error: see docs/accuracy.md."""
@@ -21,7 +24,7 @@ def refusal(night: Night, ahi: float) -> str | None:
     """Why `ahi` must not be given, or the cause where it is NaN for one of these reasons."""
     if night.sensor in HEART_SENSORS:
         return _mostly_irregular(night) or _beats_in_pieces(night)
-    return _too_coarse(night) or _no_steady_breathing(night, ahi)
+    return _too_coarse(night) or _no_steady_breathing(night, ahi) or _only_hum(night, ahi)
 
 
 def _mostly_irregular(night: Night) -> str | None:
@@ -67,3 +70,14 @@ def _no_steady_breathing(night: Night, ahi: float) -> str | None:
     if np.isfinite(ahi) and ahi < CLINICAL_CUTOFFS[1] and breathing_rate(night).absent:
         return "No index: no steady breathing shows, so a low count would mean nothing. Check the sensor."
     return None
+
+
+def _only_hum(night: Night, ahi: float) -> str | None:
+    if np.isnan(ahi) or night.sensor == "imu" or (breathing_rate(night).typical or 0) < _HUM_FROM_PER_MIN:
+        return None
+    slow, fast = (
+        np.median(np.square(bandpass(night.bridged(rate_hz)[0], rate_hz, (0.5, 0.8))))
+        for rate_hz in (RATE_HZ, BREATHING_RATE_HZ)
+    )
+    hum = "No index: there is no breathing in the signal, only a hum that is far faster. Check the sensor."
+    return hum if fast < _MIN_SLOW_POWER * slow else None

@@ -55,7 +55,12 @@ def _score(model: Model, found: Estimate, windowed: bool) -> Score:
     width = None if reason or windowed else (model.metadata.get("interval") or {}).get("half_width")
     low, high = ahi_interval(found.ahi, width or 0)
     warnings = [reason, *recording.notes, *cautions.about_signal(night, found), *found.notes]
-    warnings += [*cautions.about_model(model, found), *cautions.about_cutoffs(found), *(v.reason for v in vitals)]
+    warnings += [
+        *cautions.about_faint_hours(model, found),
+        *cautions.about_model(model, found),
+        *cautions.about_cutoffs(found),
+        *(v.reason for v in vitals),
+    ]
     events = None
     if found.events is not None and not reason:
         spans = zip((found.events.onset_s + recording.first_s).tolist(), found.events.duration_s.tolist(), strict=True)

@@ -17,7 +17,9 @@ _BANDS_HZ = ((3.0, 7.0), (5.0, 10.0), (8.0, 14.0))
 _POWER_HZ, _SPECTRUM_S, _TREND_S, _BINS_PER_BPM = 8, 60, 10, 2
 _MAX_POWER = 8  # Times the usual, so that a jolt does not fill the spectrum.
 _BPM = np.arange(35 * _BINS_PER_BPM, 120 * _BINS_PER_BPM + 1)
-_OVERTONE = 0.6
+_OVERTONE, _PEAK = 0.6, 3
+"""A rate gains this share of the power at twice itself, and loses what stands above `_PEAK` at half itself."""
+_MAX_Z = 8
 _EVIDENCE_WEIGHT = 0.5  # Windows overlap, so each counts for less than one.
 _DRIFT_BPM, _JUMP_CHANCE = 1.5, 1e-4
 _NIGHT_SPREAD, _NIGHT_WEIGHT = 0.2, 0.15
@@ -70,10 +72,12 @@ def _spectrogram(axes: Floats, highest_hz: float, still: Mask, kept: Mask) -> Fl
             spectra /= np.median(spectra[:, _BPM], axis=1, keepdims=True) + 1e-30
             total += spectra / _noise_shape(spectra[kept])
     total /= np.median(total[:, _BPM[0] :], axis=1, keepdims=True) + 1e-30
-    both = total[:, _BPM] + _OVERTONE * total[:, 2 * _BPM]
+    is_overtone = np.maximum(total[:, _BPM // 2] - _PEAK, 0) * (2 * _BPM[0] <= _BPM)
+    both = total[:, _BPM] + _OVERTONE * total[:, 2 * _BPM] - is_overtone
     low, middle, high = np.quantile(both[kept], (0.16, 0.5, 0.84))
-    z: Floats = kept[:, None] * np.clip((both - middle) / ((high - low) / 2 + 1e-9), -2, 8)
-    return z
+    z = (both - middle) / ((high - low) / 2 + 1e-9)
+    limited: Floats = kept[:, None] * np.maximum(z / np.maximum(z.max(axis=1, keepdims=True) / _MAX_Z, 1), -2)
+    return limited
 
 
 def _trend(row: Floats) -> Floats:

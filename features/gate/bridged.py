@@ -40,6 +40,6 @@ def bridged_breathing(ops: Ops, signal: Array) -> Breathing:
     short = (1 - present) * (1 - lasting(ops, 1 - present, longest))
     short = short * (ops.mean(short, 60 * RATE_HZ + 1) < MAX_BRIDGED_SHARE)
     filled = ops.where(present, x, ops.where(short, mean_where(ops, x, present, longest + 2), np.nan))
-    gate = breathing_gate(ops, filled)
+    gate = breathing_gate(ops, filled, any_pace=True)
     known = (ops.mean(present, 2 * RATE_HZ, RATE_HZ) > 0.6) * 1.0
     return Breathing(gate.usable, gate.excluded, gate.wave, known, gate.wave)

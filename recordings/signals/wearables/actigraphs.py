@@ -1,6 +1,7 @@
 """Axivity .cwa, GENEActiv .bin and ActiGraph .gt3x, read by actfast. Their times are the device's own clock."""
 
 import re
+import struct
 import tempfile
 import zipfile
 from collections.abc import Callable
@@ -24,6 +25,7 @@ from .motion import Axes, Worn, wearable_source
 _CWA_OPENING, _CWA_HEADER_BYTES, _CWA_BLOCK_BYTES = b"MD\xfc\x03", 1024, 512
 _CWA_PIECE_BYTES = 2**23
 """actfast reads a file whole, at five times its size. A longer one is handed to it in pieces of about 5 hours."""
+_RECORD, _RECORD_SEPARATOR, _UNPACKED_ACTIVITY = struct.Struct("<BBIH"), 0x1E, 0x1A  # In a .gt3x file's log.
 _MEMORY_PER_BYTE = 6
 _MIN_GAP_S = 0.5
 _ANCHOR_SAMPLES = 2**16
@@ -89,10 +91,30 @@ def _pieces(path: Path, kind: str) -> list[Callable[[], tuple[Ints, Floats]]]:
 def _decode(path: Path) -> tuple[Ints, Floats]:
     import actfast
 
-    series: Any = actfast.read(path)["timeseries"]
-    table = series.get("high_frequency") or series["acceleration"]
+    found: Any = actfast.read(path)
+    table = found["timeseries"].get("high_frequency") or found["timeseries"]["acceleration"]
+    if not len(table["datetime"]) and zipfile.is_zipfile(path):
+        return _unpacked_records(path, found["metadata"]["info"])
     sensors = [table[name].T for name in ("acceleration", "gyroscope") if name in table and len(table[name])]
     return table["datetime"], np.vstack(sensors) if len(sensors) > 1 else table["acceleration"].T
+
+
+def _unpacked_records(path: Path, info: dict[str, str]) -> tuple[Ints, Floats]:
+    """Newer ActiGraphs write each second as 16-bit numbers, in a kind of record that actfast passes over."""
+    with zipfile.ZipFile(path) as archive:
+        log = archive.read("log.bin")
+    rate_hz, at, seconds, payloads = int(info["Sample Rate"]), 0, [], []
+    while at + _RECORD.size <= len(log):
+        separator, kind, second, size = _RECORD.unpack_from(log, at)
+        if separator != _RECORD_SEPARATOR or (at := at + _RECORD.size + size + 1) > len(log):
+            raise ValueError("a record is damaged")
+        if kind == _UNPACKED_ACTIVITY and size == 6 * rate_hz:
+            seconds.append(second)
+            payloads.append(log[at - 1 - size : at - 1])
+    limits.check_rate(path, rate_hz)
+    stamps_ns = np.array(seconds, dtype=np.int64)[:, None] * 10**9 + np.arange(rate_hz) * 10**9 // rate_hz
+    counts = np.frombuffer(b"".join(payloads), "<i2").reshape(-1, 3).T
+    return stamps_ns.ravel(), counts / np.float32(info.get("Acceleration Scale", "256").replace(",", "."))
 
 
 def _decode_cwa_piece(path: Path, at: int) -> tuple[Ints, Floats]:
