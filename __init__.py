@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from apneakit.recordings.scoring import Events, Scoring
     from apneakit.recordings.scorings.read import read_scoring
     from apneakit.recordings.simulator.cohort import simulate
+    from apneakit.reports.alignment import write_alignment_report
     from apneakit.reports.comparison import write_comparison_report
     from apneakit.reports.export import export
     from apneakit.reports.night import write_night_report
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from apneakit.serving.inspection import inspect
     from apneakit.serving.model import Model, load_model
     from apneakit.serving.scoring import Event, PersonScore, Score, same_person
+    from apneakit.training.align import AlignedNight, Alignment, align
     from apneakit.training.compare import Comparison, compare
     from apneakit.training.results import ModelResult
     from apneakit.training.tracking import registered_model
@@ -33,11 +35,12 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
-    "ApneakitError", "Cohort", "CohortNight", "Comparison", "Event", "Events", "InputError", "MissingExtraError",
-    "Model", "ModelResult", "Pairing", "PersonScore", "Recording", "Score", "Scoring", "Training", "compare", "export",
-    "fetch", "inspect", "load_model", "make_cohort", "night_features", "read_cohort", "read_recording",
-    "read_scoring", "registered_model", "same_person", "score", "score_nights", "simulate", "train",
-    "write_comparison_report", "write_night_report", "write_nights_report",
+    "AlignedNight", "Alignment", "ApneakitError", "Cohort", "CohortNight", "Comparison", "Event", "Events",
+    "InputError", "MissingExtraError", "Model", "ModelResult", "Pairing", "PersonScore", "Recording", "Score",
+    "Scoring", "Training", "align", "compare", "export", "fetch", "inspect", "load_model", "make_cohort",
+    "night_features", "read_cohort", "read_recording", "read_scoring", "registered_model", "same_person", "score",
+    "score_nights", "simulate", "train", "write_alignment_report", "write_comparison_report", "write_night_report",
+    "write_nights_report",
 ]  # fmt: skip
 
 # Module: the extra that it needs, and its public names.
@@ -51,6 +54,7 @@ _HOMES = {
     "recordings.scoring": ("", "Events Scoring"),
     "recordings.scorings.read": ("", "read_scoring"),
     "recordings.simulator.cohort": ("", "simulate"),
+    "reports.alignment": ("report", "write_alignment_report"),
     "reports.comparison": ("train", "write_comparison_report"),
     "reports.export": ("train", "export"),
     "reports.night": ("report", "write_night_report"),
@@ -59,6 +63,7 @@ _HOMES = {
     "serving.inspection": ("", "inspect"),
     "serving.model": ("", "Model load_model"),
     "serving.scoring": ("", "Event PersonScore Score same_person"),
+    "training.align": ("", "AlignedNight Alignment align"),
     "training.compare": ("train", "Comparison compare"),
     "training.results": ("train", "ModelResult"),
     "training.tracking": ("train", "registered_model"),

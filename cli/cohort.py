@@ -15,14 +15,32 @@ def command(
     channel: options.Channel = None,
     rate: options.Rate = None,
     labels: options.Labels = None,
+    sheet: Annotated[
+        Path | None, typer.Option("--table", help="A laboratory's CSV or .xlsx sheet, with an id and an AHI per night.")
+    ] = None,
+    id_column: Annotated[
+        str | None, typer.Option(help="The sheet's column of ids, where its name does not tell.")
+    ] = None,
+    ahi_column: Annotated[str | None, typer.Option(help="The sheet's column of AHIs, where it has several.")] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a cohort file that differs.")] = False,
 ) -> None:
     """Pair a folder's recordings with their scorings, and write a cohort file."""
     from .. import make_cohort
 
-    made = make_cohort(folder, out, sensor=sensor, channel=channel, rate_hz=rate, labels=labels, overwrite=overwrite)
+    made = make_cohort(
+        folder,
+        out,
+        sensor=sensor,
+        channel=channel,
+        rate_hz=rate,
+        labels=labels,
+        overwrite=overwrite,
+        table=sheet,
+        id_column=id_column,
+        ahi_column=ahi_column,
+    )
     warn(made.warnings)
-    columns = ("night", "subject", "sensor", "channel", "events", "epochs", "hypnogram")
+    columns = ("night", "subject", "sensor", "channel", "ahi", "events", "epochs", "hypnogram")
     table(columns, ([str(row.get(column, "-")) for column in columns] for row in made.rows), text_columns=len(columns))
     if made.unpaired:
         say("\nNot paired:")

@@ -13,11 +13,15 @@ if TYPE_CHECKING:
 
 def command(
     cohorts: Annotated[list[Path], typer.Argument(help="Cohort files. Several are pooled.")],
-    model: Annotated[
-        str,
-        typer.Option(help="timeline, boosting, two-stage, or a rule: envelope, area-ratio, aad, periodicity, cvhr."),
-    ],
     out: Annotated[Path, typer.Option(help="The .onnx file to write.")],
+    model: Annotated[
+        str | None,
+        typer.Option(help="timeline, boosting, two-stage, or a rule: envelope, area-ratio, aad, periodicity, cvhr."),
+    ] = None,
+    adapt: Annotated[
+        str | None,
+        typer.Option(help="Keep this model's trees, and refit its step to the AHI. timeline is the bundled one."),
+    ] = None,
     settings: options.SettingsFile = None,
     set_: options.Set = None,
     tune: options.Tune = False,
@@ -35,11 +39,13 @@ def command(
 
     from .. import train
 
+    if model is None and adapt is None:
+        raise typer.BadParameter("Name the model to fit, or one to adapt with --adapt.", param_hint="--model")
     with progress() as shown:
         done = train(
             cohorts, model, out, settings=options.settings(settings, set_, model), tune=tune, seed=seed,
             register=register, labels=labels, skip_bad=skip_bad, jobs=jobs, cluster=cluster, track=track,
-            progress=shown,
+            progress=shown, adapt=adapt,
         )  # fmt: skip
     warn(done.warnings)
     if as_json:
@@ -50,7 +56,11 @@ def command(
 
 def show(done: "Training") -> None:
     say(f"Held-out figures{' on simulated nights' * done.simulated}, by {done.validation}:")
-    show_models({done.model.kind: done.held_out})
+    show_models(
+        {"before adapting": done.before, "after adapting": done.held_out}
+        if done.before
+        else {done.model.kind: done.held_out}
+    )
     say(f"\nWrote {done.path}" + (f" (MLflow run {done.run_id})" if done.run_id else ""))
     if done.registered:
         say(f"Registered as {done.registered}")

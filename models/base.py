@@ -21,6 +21,8 @@ class Estimator(RegressorMixin, BaseEstimator):
     """The settings that `--tune` tries."""
     cutoffs_: Cutoffs = CLINICAL_CUTOFFS
     features_: list[str]
+    notes_: Sequence[str] = ()
+    """What a user should know of how it was fitted."""
 
     def to_onnx(self) -> onnx.ModelProto:
         raise NotImplementedError

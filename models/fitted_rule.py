@@ -56,7 +56,16 @@ class FittedRule(NightEstimator):
         subjects = len(ahi) if groups is None else len(np.unique(np.asarray(groups)[kept]))
         grid = rule.grid() if searches else [{}]
         published = np.array([rule.changed(point) == rule for point in grid]) if len(grid) > 1 else np.ones(1, bool)
-        self.point_ = _best_point(indices, counts, ahi, published, subjects)
+        needed = (
+            int(np.log2(len(grid)) + indices.shape[2] + 1) + 1
+        )  # Among many points, one fits a few people by chance.
+        skipped = len(grid) > 1 and not np.isfinite(counts).any() and subjects < needed
+        self.point_ = int(np.argmax(published)) if skipped else _best_point(indices, counts, ahi, published)
+        self.notes_ = (
+            [f"{self.rule}'s search was skipped, as it takes {needed} subjects to fit on. The paper's constants stay."]
+            if skipped
+            else [f"{self.rule}'s search was skipped, as you set a constant that it covers."] * (not searches)
+        )
         self.rule_ = rule.changed(grid[self.point_])
         self.features_ = [list(rule.definitions)[at] for at in self.columns_]
         chosen = indices[:, self.point_]
@@ -79,16 +88,14 @@ class FittedRule(NightEstimator):
         return asdict(self.rule_)
 
 
-def _best_point(indices: Floats, counts: Floats, ahi: Floats, published: Mask, subjects: int) -> int:
+def _best_point(indices: Floats, counts: Floats, ahi: Floats, published: Mask) -> int:
     """The grid point of the highest balanced accuracy, or else multiple R². The paper's wins a tie."""
     if np.isfinite(counts).any():
         hits, false_alarms, misses, rejections = np.nansum(counts, axis=0).T
         merit = hits / np.maximum(hits + misses, 1) + rejections / np.maximum(rejections + false_alarms, 1)
-    elif subjects > np.log2(len(published)) + indices.shape[2] + 1:
+    else:
         centred = (indices - indices.mean(axis=0)).transpose(1, 0, 2)
         weights = np.linalg.pinv(centred) @ (ahi - ahi.mean())
         rises = weights.sum(axis=1) > 0
         merit = np.square(centred @ weights[:, :, None]).sum(axis=(1, 2)) * rises / (len(ahi) * ahi.var() + 1e-12)
-    else:  # Among so many points, one always fits so few people by chance.
-        merit = np.zeros(len(published))
     return int(np.argmax(merit + 1e-9 * published))

@@ -59,7 +59,9 @@ class Node:
 class Graph:
     """Standard operators only. Lists are int64 constants, and numbers and arrays float32 ones."""
 
-    def __init__(self, input_name: str, shape: Sequence[int | str]) -> None:
+    def __init__(self, input_name: str, shape: Sequence[int | str], prefix: str = "") -> None:
+        """`prefix` keeps its names apart from those of a graph that it is joined to."""
+        self._prefix = prefix
         self.input = Node(self, input_name)
         self._input = helper.make_tensor_value_info(input_name, TensorProto.FLOAT, shape)
         self._nodes: list[onnx.NodeProto] = []
@@ -69,7 +71,7 @@ class Graph:
     def op(self, kind: str, *inputs: Array, outputs: int = 1, **attributes: Any) -> Node:
         names = [value.name if isinstance(value, Node) else self._constant(value) for value in inputs]
         if (signature := repr((kind, names, attributes))) not in self._known:
-            results = [f"t{len(self._nodes)}{'_' * extra}" for extra in range(outputs)]
+            results = [f"{self._prefix}t{len(self._nodes)}{'_' * extra}" for extra in range(outputs)]
             self._nodes.append(helper.make_node(kind, names, results, **attributes))
             self._known[signature] = Node(self, results[0])
         return self._known[signature]
@@ -78,7 +80,7 @@ class Graph:
         array = np.asarray(value, dtype=np.int64 if isinstance(value, list) else np.float32)
         key = (array.dtype.str, array.shape, array.tobytes())
         if key not in self._constants:
-            self._constants[key] = numpy_helper.from_array(array, f"c{len(self._constants)}")
+            self._constants[key] = numpy_helper.from_array(array, f"{self._prefix}c{len(self._constants)}")
         return str(self._constants[key].name)
 
     def build(self, **outputs: tuple[Node, Sequence[int | str]]) -> onnx.ModelProto:

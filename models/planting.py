@@ -7,7 +7,7 @@ import numpy as np
 
 from ..features.dsp import moving_mean
 from ..features.usable import RATE_HZ, WINDOW_S
-from ..recordings.recording import Floats, Mask
+from ..recordings.recording import Floats, Ints, Mask
 from ..recordings.scoring import Events
 
 _STARTS_PER_HOUR = (8, 22)
@@ -58,6 +58,12 @@ def restless_spells(rng: np.random.Generator, calm: Mask) -> Mask:
     return spells & (moving_mean(calm * 1.0, 2 * _CLEAR_WINDOWS + 1) > 0.99)
 
 
+def _fidgets(rng: np.random.Generator, restless: Mask, size: int) -> Ints:
+    at = np.cumsum(rng.uniform(*_FIDGET_EVERY_S, size // RATE_HZ // _FIDGET_EVERY_S[0] + 1) * RATE_HZ).astype(int)
+    kept: Ints = at[at < size][restless[at[at < size] // (WINDOW_S * RATE_HZ)]]
+    return kept
+
+
 def mishaps(rng: np.random.Generator, wave: Floats, usual: Floats, events: Events, restless: Mask) -> Floats:
     """A breathing wave with turns, movements and, in some copies, short dropouts. `usual` is the size of its breaths.
 
@@ -69,9 +75,7 @@ def mishaps(rng: np.random.Generator, wave: Floats, usual: Floats, events: Event
         count = round(rng.uniform(0, 2) * per_hour * size / RATE_HZ / 3600)
         return [int(at) for at in rng.integers(size, size=count)]
 
-    fidgets = np.cumsum(rng.uniform(*_FIDGET_EVERY_S, size // RATE_HZ // _FIDGET_EVERY_S[0] + 1) * RATE_HZ).astype(int)
-    fidgets = fidgets[fidgets < size]
-    fidgets = fidgets[restless[fidgets // (WINDOW_S * RATE_HZ)]]
+    fidgets = _fidgets(rng, restless, size)
     turns = sorted(moments(_TURNS_PER_HOUR))
     posture = np.searchsorted(turns, np.arange(size))
     gain = (rng.lognormal(0, 0.45, len(turns) + 1) * rng.choice((-1, 1), len(turns) + 1))[posture]

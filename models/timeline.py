@@ -14,6 +14,8 @@ from scipy.special import expit
 from ..features.body.wrist import wrist_breathing
 from ..features.gate.bridged import bridged_breathing
 from ..features.night import Night
+from ..features.ops import NumpyOps
+from ..features.rule import CLINICAL_CUTOFFS
 from ..features.usable import MIN_HOURS, RATE_HZ, WINDOW_S
 from ..recordings.errors import InputError
 from ..recordings.recording import HEART_SENSORS, Floats, Ints
@@ -21,6 +23,7 @@ from ..recordings.reference import Reference
 from ..recordings.scoring import Events
 from ..serving.estimate import timeline_input, timeline_spans
 from ..serving.runtime import run
+from ..serving.step import counted_to_ahi
 from .augment import altered_copies
 from .base import Estimator, at_least, shares
 from .breathing_features import breathing_front_end
@@ -35,6 +38,10 @@ _HEART_SMOOTHING = (0.25, 0.5, 0.25)
 """Over the logits of three windows. Breathing has none, as that would erase lone events."""
 _PLANTED_OVER_NOISE = 7
 """Where a wrist's breathing has less power than this, noise makes dips of its own. Planting there would teach them."""
+_PLANTED_RECALL, _MAX_LIFT = 0.89, 0.25
+"""Of events planted in held-out healthy belts. It sets the slope where a cohort has no mild or moderate night to."""
+_WRIST_EVENT_WEIGHT = 0.35
+"""A wrist's slips and noise make dips that a belt does not, so its trees are made slower to call one."""
 _CALIBRATION_FOLDS = 3
 _HEART_REACH_S = (15, 30)
 """The heart answers after an event. Labelling those seconds too makes scored events match labels per minute."""
@@ -44,7 +51,8 @@ _HEART_REACH_S = (15, 30)
 class Windows:
     """One night as the timeline sees it. Labels are NaN where a window is unscored or unusable."""
 
-    features: Floats
+    features: ArrayLike
+    """The three large tables may lie on disk, so read them through `np.asarray`."""
     usable: Floats
     """The usable share of each window."""
     clear: Floats
@@ -52,9 +60,9 @@ class Windows:
     labels: Floats
     peaks_s: Ints
     """Where each possible event peaks."""
-    cue: Floats
+    cue: ArrayLike
     """Per second."""
-    copy_features: Floats
+    copy_features: ArrayLike
     copy_labels: Floats
     """The labelled windows of its altered copies."""
 
@@ -152,8 +160,15 @@ class Timeline(Estimator):
             index[test] = [_events_per_hour(X[at], self._probability(booster, X[at])) for at in test]
         known = np.isfinite(index + ahi)
         self.line_ = robust_line(index[known], ahi[known]) if len(np.unique(index[known])) > 2 else (1.0, 0.0)
-        self.held_out_: Floats = np.maximum(self.line_[0] * index + self.line_[1], 0)
+        between = (ahi >= CLINICAL_CUTOFFS[0]) & (ahi < CLINICAL_CUTOFFS[2])
+        unseen = self.sensor not in HEART_SENSORS and known.any() and not between.any()
+        self.lift_ = float(np.clip(1 / _PLANTED_RECALL / max(self.line_[0], 1e-6) - 1, 0, _MAX_LIFT)) if unseen else 0.0
+        self.held_out_ = self._ahi(index)
         return self
+
+    def _ahi(self, per_hour: Floats) -> Floats:
+        ahi: Floats = np.maximum(counted_to_ahi(NumpyOps(), per_hour, *self.line_, self.lift_), 0)
+        return ahi
 
     def _boost(self, nights: Sequence[Windows], subjects: Ints) -> lightgbm.Booster:
         tables = [(night.features, night.labels) for night in nights]
@@ -167,7 +182,9 @@ class Timeline(Estimator):
                 "timeline cannot be fitted: its training nights need usable stretches both with and without "
                 "scored events. Add subjects, and check that each scoring lines up with its recording."
             )
-        rows = np.concatenate([table[0][pick] for table, pick in zip(tables, picks, strict=True)])
+        rows = np.concatenate(
+            [np.asarray(table[0])[pick] for table, pick in zip(tables, picks, strict=True) if pick.any()]
+        )
         _, subject, count = np.unique(subjects, return_inverse=True, return_counts=True)
         each = np.resize(count.mean() / count[subject], len(tables))  # Every subject weighs the same.
         weights = np.repeat(each, [pick.sum() for pick in picks])
@@ -179,6 +196,7 @@ class Timeline(Estimator):
             "feature_fraction": 0.25,
             "extra_trees": self.sensor in HEART_SENSORS,
             "lambda_l2": 10,
+            "scale_pos_weight": _WRIST_EVENT_WEIGHT if self.sensor == "imu" else 1,
             "max_bin": 31,
             "bin_construct_sample_cnt": 10_000,
             "monotone_constraints": [int(rises) for rises in _table_graph(self.sensor)[1].values()],
@@ -191,19 +209,17 @@ class Timeline(Estimator):
         return self._probability(self.booster_, night)
 
     def _probability(self, booster: lightgbm.Booster, night: Windows) -> Floats:
-        logit = np.asarray(booster.predict(night.features, raw_score=True, num_threads=1))
+        logit = np.asarray(booster.predict(np.asarray(night.features), raw_score=True, num_threads=1))
         if self.sensor in HEART_SENSORS:
             logit = np.convolve(np.pad(logit, 1, "edge"), _HEART_SMOOTHING, "valid")
         return np.where(night.usable > 0.5, expit(logit), np.nan)
 
     def events(self, night: Windows) -> Events:
         peaks = _called(night, self.probability(night))
-        return Events(*timeline_spans(peaks, night.cue, heart=self.sensor in HEART_SENSORS).T)
+        return Events(*timeline_spans(peaks, np.asarray(night.cue), heart=self.sensor in HEART_SENSORS).T)
 
     def predict(self, X: Sequence[Windows]) -> Floats:
-        index = np.array([_events_per_hour(night, self.probability(night)) for night in X])
-        ahi: Floats = np.maximum(self.line_[0] * index + self.line_[1], 0)
-        return ahi
+        return self._ahi(np.array([_events_per_hour(night, self.probability(night)) for night in X]))
 
     def to_onnx(self) -> onnx.ModelProto:
         g, front = _front_end(self.sensor)
@@ -215,7 +231,7 @@ class Timeline(Estimator):
         judged = g.mean(usable, WINDOW_S, WINDOW_S) > 0.5
         events = front.candidates * g.repeat((logit > 0) * judged, WINDOW_S)
         seconds, clear_s = g.sum(usable, 1), g.sum(front.clear or usable, 1)
-        ahi = at_least(g, g.sum(events, 1) * 3600.0 / seconds * self.line_[0] + self.line_[1], 0.0)
+        ahi = at_least(g, counted_to_ahi(g, g.sum(events, 1) * 3600.0 / seconds, *self.line_, self.lift_), 0.0)
 
         def flat(node: Any, length: int | str) -> tuple[Any, list[int | str]]:
             return g.op("Reshape", node, [-1]), [length]
@@ -235,7 +251,12 @@ class Timeline(Estimator):
         )
 
     def settings(self) -> dict[str, Any]:
-        return super().settings() | {"window_s": WINDOW_S, "slope": self.line_[0], "intercept": self.line_[1]}
+        return super().settings() | {
+            "window_s": WINDOW_S,
+            "slope": self.line_[0],
+            "intercept": self.line_[1],
+            "lift": self.lift_,
+        }
 
     def importances(self) -> dict[str, float]:
         return shares(self.features_, self.booster_.feature_importance("gain"))

@@ -4,23 +4,40 @@ import difflib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from pathlib import Path
+
+import numpy as np
 
 from .errors import InputError, counted, reading, require
 from .files import PathLike, existing, head, main_part, parts_of
 from .numbers import MISSING
-from .read import open_source, read_recording
+from .read import open_source, open_tape, read_recording
 from .recording import Recording, check_sensor
+from .reference import Placed, place, used_span
 from .scoring import MAX_AHI, Events, Scoring
 from .scorings.labels import label_table
 from .scorings.read import read_scoring
 from .signals.channels import choose
 from .signals.tables import unknown_rate
+from .tape import Tape
 from .text import Table, find_table, read_document, table_from_rows
 
 _REQUIRED = ("night", "subject", "sensor", "recording")
 _SCORINGS = {"events": "events", "epochs": "epochs", "hypnogram": "stages"}  # Column: what its file must hold.
-_OWN_COLUMNS = (*_REQUIRED, *_SCORINGS, "channel", "rate_hz", "ahi", "offset_s", "split", "simulated")
+OWN_COLUMNS = (
+    *_REQUIRED,
+    *_SCORINGS,
+    "channel",
+    "rate_hz",
+    "ahi",
+    "offset_s",
+    "drift_ppm",
+    "from_s",
+    "to_s",
+    "split",
+    "simulated",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +56,9 @@ class CohortNight:
     split: str | None = None
     simulated: bool = False
     groups: dict[str, str] = field(default_factory=dict)
+    from_s: float | None = None
+    to_s: float | None = None
+    drift_ppm: float | None = None
 
     @property
     def has_reference(self) -> bool:
@@ -50,6 +70,18 @@ class CohortNight:
 
     def read(self) -> Recording:
         return read_recording(self.recording, sensor=self.sensor, channel=self.channel, rate_hz=self.rate_hz)
+
+
+def open_night(night: CohortNight) -> Tape:
+    return open_tape(night.recording, night.sensor, night.channel, night.rate_hz, (), one_night=False)
+
+
+def placed_on(
+    night: CohortNight, start: datetime | None, first_s: float, seconds: float
+) -> tuple[Placed, tuple[float, float]]:
+    """A night's scorings on its recording's axis, and the stretch of that which is used."""
+    placed = place(night.scorings, night.offset_s, start, first_s, seconds, night.drift_ppm or 0)
+    return placed, used_span(placed, night.from_s, night.to_s, first_s, seconds)
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,12 +179,12 @@ def read_sheets(path: Path) -> list[list[list[str]]]:
 
 
 def _misspelt(columns: list[str]) -> list[str]:
-    absent = [name for name in _OWN_COLUMNS if name not in columns]
+    absent = [name for name in OWN_COLUMNS if name not in columns]
     return [
         f'The column "{name}" is read as a subgroup. If it means {meant}, name it so.'
         for name in columns
         for meant in difflib.get_close_matches(name, absent, 1, 0.72)
-        if name not in _OWN_COLUMNS
+        if name not in OWN_COLUMNS
     ]
 
 
@@ -208,9 +240,12 @@ def _parse_row(folder: Path, row: dict[str, str], faults: list[str]) -> CohortNi
         rate_hz=number("rate_hz", 0.99, 50_000),
         ahi=number("ahi", 0, MAX_AHI),
         offset_s=number("offset_s", -1e6, 1e6),
+        from_s=(from_s := number("from_s", -1e10, 1e10)),
+        to_s=number("to_s", -1e10 if from_s is None else from_s + 1, 1e10),
+        drift_ppm=number("drift_ppm", -5e4, 5e4),
         split=row.get("split", "").lower() or None,
         simulated=row.get("simulated", "").lower() in ("true", "yes", "1"),
-        groups={name: cell for name, cell in row.items() if name not in _OWN_COLUMNS},
+        groups={name: cell for name, cell in row.items() if name not in OWN_COLUMNS},
     )
 
 
@@ -261,7 +296,10 @@ def _with_ahi(night: CohortNight, notes: list[str]) -> CohortNight:
     if (events := night.scorings.get("events")) is None:
         return night
     count, sleep_hours = events.event_count or 0, night.scorings.get("hypnogram", events).sleep_hours
-    hours = sleep_hours if sleep_hours is not None else night.read().hours
+    if sleep_hours is None or night.from_s is not None or night.to_s is not None:
+        count, sleep_hours, hours = _within_span(night, count, sleep_hours)
+    else:
+        hours = sleep_hours
     if night.ahi is None:
         if not hours or count / hours > MAX_AHI:
             raise InputError(
@@ -277,3 +315,15 @@ def _with_ahi(night: CohortNight, notes: list[str]) -> CohortNight:
             "The stated one is used."
         )
     return night
+
+
+def _within_span(night: CohortNight, count: int, sleep_hours: float | None) -> tuple[int, float | None, float]:
+    """The events and the hours of sleep in the part that is used, and the hours to divide by."""
+    tape = open_night(night)
+    placed, (first, last) = placed_on(night, tape.outline.start, tape.outline.first_s, tape.seconds)
+    events = placed.scorings["events"].events if "events" in placed.scorings else None
+    if events is not None and (night.from_s is not None or night.to_s is not None):
+        count = int(np.count_nonzero((events.onset_s >= first) & (events.onset_s < last)))
+        if (sleep := placed.scorings.get("hypnogram", placed.scorings["events"]).sleep) is not None:
+            sleep_hours = float(np.count_nonzero(sleep.shifted(-first).mask(int(last - first))) / 3600)
+    return count, sleep_hours, (last - first) / 3600 if sleep_hours is None else sleep_hours

@@ -115,6 +115,14 @@ def check_writable(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
         raise InputError(f"{path}: cannot be written, as {folder} is no writable folder. Choose another place.")
 
 
+def relative_path(path: Path, cohort: Path) -> str:
+    """As a cohort file at `cohort` names it."""
+    try:
+        return Path(os.path.relpath(path.absolute(), cohort.absolute().parent)).as_posix()
+    except ValueError:  # On another drive.
+        return path.absolute().as_posix()
+
+
 def write_atomic(path: PathLike, content: bytes | str) -> Path:
     """Write all of `content` or leave `path` as it was."""
     path = Path(path)

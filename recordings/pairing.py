@@ -1,69 +1,35 @@
-"""From a lab's folder to a cohort file, by pairing recordings with scorings by name."""
+"""From a lab's folder to a cohort file, by pairing recordings with scorings, and with a spreadsheet, by name."""
 
-import glob
-import os
 import re
 from collections import Counter, defaultdict
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
 from pathlib import Path
 
+from .clock import has_clock, seconds_between
+from .cohorts.ids import match_ids, without_visit
+from .cohorts.sheet import join_sheet
+from .cohorts.survey import ROLE_WORDS, Found, Survey, id_of, name_of, stem_of, survey
 from .errors import InputError, counted
-from .files import (
-    RECORD_SUFFIXES,
-    SIGNAL_SUFFIXES,
-    PathLike,
-    csv_text,
-    e4_files,
-    existing,
-    name_pattern,
-    natural_key,
-    write_atomic,
-)
-from .identify import holds_edf_signals, is_cohort, scoring_in
+from .files import RECORD_SUFFIXES, PathLike, check_writable, csv_text, relative_path, write_atomic
+from .identify import holds_edf_signals
 from .read import open_source, open_tape
 from .recording import check_sensor
 from .scoring import Scoring
-from .scorings.labels import label_table
-from .signals.channels import choose
-from .signals.join import UNTIMED
-from .signals.wearables.read import wearable_reader
-from .signals.wfdb import BEAT_SUFFIXES
-from .text import key
 
-_SUFFIXES = (*SIGNAL_SUFFIXES, *BEAT_SUFFIXES, ".xml", ".rml", ".apn", ".st")
-_ROLE_WORDS = re.compile(
-    r"psg|edf|eeg|csv|txt|tsv|signals?|recording|beats|rr|nsrr|profusion|remlogic|noxturnal|export|respevt|flow|"
-    r"sleep|profile?|schlafprofil|scoring|scored?|annot(ations?)?|events?|epochs?|stages?|staging|hypno(gram)?"
-)
-_PART = re.compile(r"(\[\d+\]|[-_ ]?(part|chunk)[-_ ]?\d+)$", re.IGNORECASE)
-_VISIT = re.compile(
-    r"[-_ ]((n|night|v|visit|ses|session)[-_ ]?\d{1,2}|(19|20)\d\d-?[01]\d-?[0-3]\d)(?![a-z\d])", re.IGNORECASE
-)
-_UNIX_PART = re.compile(r"_\d{10}$")
-_E4_STEMS = ("ACC", "BVP", "EDA", "HR", "IBI", "INFO", "TAGS", "TEMP")
-_LONGEST_PART_HOURS = 1.01
 _COLUMNS = {"events": "events", "epochs": "epochs", "hypnogram": "stages"}
+_REFERENCES = {"ahi", "events", "epochs"}
+Row = dict[str, object]
 
 
 @dataclass(frozen=True)
 class Pairing:
-    """`unpaired` maps each file that is not in the cohort to the reason."""
+    """`unpaired` maps each file, or row of the spreadsheet, that is not in the cohort to the reason."""
 
     path: Path
-    rows: list[dict[str, object]]
+    rows: list[Row]
     unpaired: dict[str, str]
     warnings: list[str]
-
-
-@dataclass(frozen=True)
-class _Found:
-    path: Path
-    sensor: str
-    channel: str
-    needs_rate: bool
-    simulated: bool
 
 
 def make_cohort(
@@ -75,49 +41,42 @@ def make_cohort(
     rate_hz: float | None = None,
     labels: PathLike | None = None,
     overwrite: bool = False,
+    table: PathLike | None = None,
+    id_column: str | None = None,
+    ahi_column: str | None = None,
 ) -> Pairing:
-    """Pair the recordings and scorings under `folder`, and write the cohort file `out`."""
-    folder, out = Path(folder), Path(out)
+    """Pair the recordings and scorings under `folder`, and write the cohort file `out`.
+
+    Args:
+        table: A laboratory's CSV or .xlsx sheet, which gives each night's AHI, its subject and its subgroups.
+        id_column: The sheet's column of ids, where its name does not tell.
+        ahi_column: Its column of AHIs, where it has several.
+    """
+    folder, out, sheet = Path(folder), Path(out), Path(table) if table else None
     if not folder.is_dir():
         raise InputError(f"{folder}: no such folder. Name the one that holds the recordings and scorings.")
-    unpaired: dict[Path, str] = {}
-    recordings, scorings = _survey(folder, sensor and check_sensor(sensor), channel, rate_hz, labels, unpaired)
-    nights = _nights(_with_folders_of_parts(recordings, folder, rate_hz), unpaired)
-    damaged = [path for path in unpaired if path.suffix.lower() in RECORD_SUFFIXES]
-    homes = {parent for path in (*nights, *damaged) for parent in path.parents}
-    names = {path: _name(path) for path in nights}
-    paired: dict[Path, list[Path]] = defaultdict(list)
-    for path in scorings:
-        # One site's scoring is not for another site's recording of the same name.
-        home = next((parent for parent in path.parents if parent in homes), folder)
-        if (night := _recording_for(path, names, folder)) and night.is_relative_to(home):
-            paired[night].append(path)
-        else:
-            unpaired[path] = "no single recording has this scoring's name"
-    rows, warnings = [], []
-    titles = {path: _stem(path) if _name(path) else path.absolute().parent.name for path in nights}
-    uses = Counter(titles.values())
-    for path, found in nights.items():
-        name = titles[path] if uses[titles[path]] == 1 else (path.parent.relative_to(folder) / _stem(path)).as_posix()
-        files = _roles({p: scorings[p] for p in paired[path]}, unpaired)
-        warnings += [f"{p.name}: {note}" for p in dict.fromkeys(files.values()) for note in scorings[p].notes]
-        row: dict[str, object] = {"night": name, "subject": _subject(name), "sensor": found.sensor}
-        row |= {"recording": _relative(found.path, out), "channel": found.channel}
-        row |= {"rate_hz": rate_hz} if found.needs_rate else {}
-        row |= {column: _relative(p, out) for column, p in files.items()} | (
-            {"simulated": "true"} if found.simulated else {}
+    check_writable(out, filter(None, [sheet]))
+    found = survey(folder, sensor and check_sensor(sensor), channel, rate_hz, labels, sheet and sheet.resolve())
+    warnings: list[str] = []
+    rows = _rows(found, folder, out, rate_hz, warnings)
+    unpaired, lacks = found.unpaired, dict.fromkeys(rows, "no scored events or epochs were found for it")
+    spare_rows: dict[str, str] = {}
+    if sheet and rows:
+        joined = join_sheet(
+            sheet, {str(row["night"]): id_of(path) for path, row in rows.items()}, id_column, ahi_column
         )
-        rows.append((path, row))
-    if any({"events", "epochs"} & row.keys() for _, row in rows):
-        unpaired |= {
-            path: "no scored events or epochs were found for it"
-            for path, row in rows
-            if not {"events", "epochs"} & row.keys()
-        }
+        spare_rows, warnings = joined.unmatched_rows, [*warnings, joined.note]
+        for path, row in rows.items():
+            row |= joined.cells.get(night := str(row["night"]), {})
+            if why := joined.unmatched_nights.get(night):
+                lacks[path] = why
+                warnings += [f"{night}: {why}, so only its scoring is used."] * bool(_REFERENCES & row.keys())
+    if sheet or any(_REFERENCES & row.keys() for row in rows.values()):
+        unpaired |= {path: lacks[path] for path, row in rows.items() if not _REFERENCES & row.keys()}
     elif rows:
-        warnings.append("No night has scored events. To train, add a column ahi with each night's value.")
-    kept = [row for path, row in rows if path not in unpaired]
-    reasons = {str(path): why for path, why in sorted(unpaired.items())}
+        warnings.append("No night has scored events. To train, add a column ahi, or give a spreadsheet with --table.")
+    kept = [row for path, row in rows.items() if path not in unpaired]
+    reasons = {str(path): why for path, why in sorted(unpaired.items())} | spare_rows
     if not kept:
         raise InputError(
             "\n  ".join([f"{folder}: holds no usable recording.", *(f"{p}: {why}" for p, why in reasons.items())])
@@ -125,130 +84,101 @@ def make_cohort(
     if any(row.get("rate_hz", 0) is None for row in kept):
         warnings.append("Some recordings hold no sampling rate. Fill in rate_hz, or give --rate.")
     people = len({row["subject"] for row in kept})
-    warnings.append(
-        f"Going by their names, these nights are of {counted(people, 'subject')}. Check the subject column."
-    )
+    told = "their names and the spreadsheet" if sheet else "their names"
+    warnings.append(f"Going by {told}, these nights are of {counted(people, 'subject')}. Check the subject column.")
     text = csv_text(kept)
     if out.is_file() and not overwrite and out.read_bytes() != text.encode():
         raise InputError(f"{out}: exists and may hold your edits. Choose another --out, or add --overwrite.")
     return Pairing(write_atomic(out, text), kept, reasons, warnings)
 
 
-def _survey(
-    folder: Path,
-    sensor: str | None,
-    channel: str | None,
-    rate_hz: float | None,
-    labels: PathLike | None,
-    unpaired: dict[Path, str],
-) -> tuple[list[_Found], dict[Path, Scoring]]:
-    table, recordings, scorings = label_table(labels), [], {}
-    for path in sorted(folder.rglob("*"), key=lambda p: natural_key(str(p))):
-        hidden = any(part.startswith(".") for part in path.relative_to(folder).parts)
-        if hidden or not path.is_file() or _is_beside_e4_session(path):
-            continue
-        try:
-            if path.suffix.lower() not in _SUFFIXES and not (
-                path.suffix.lower() in (".bin", ".zip") and wearable_reader(path)
-            ):
-                continue
-            if is_cohort(existing(path)):
-                continue
-            if scoring := scoring_in(path, table):
-                scorings[path] = scoring
-            if not scoring or holds_edf_signals(path):
-                source = open_source(path, rate_hz)
-                found, chosen = choose(str(path), source.labels, channel, sensor)
-                if found == "beats" and source.read_beats is None:
-                    raise InputError("holds waveforms, not beat times")
-                needs_rate = not source.knows_rate and found != "beats"
-                recordings.append(
-                    _Found(path, found, "+".join(source.labels[at] for at in chosen), needs_rate, source.simulated)
-                )
-        except InputError as error:
-            unpaired[path] = str(error).removeprefix(f"{path}: ")
-    return recordings, scorings
+def _rows(found: Survey, folder: Path, out: Path, rate_hz: float | None, warnings: list[str]) -> dict[Path, Row]:
+    paired, psgs = _scorings_by_night(found, folder, warnings), _psgs_by_night(found)
+    titles = {path: stem_of(path) if name_of(path) else path.absolute().parent.name for path in found.nights}
+    rows, uses = {}, Counter(titles.values())
+    for path, night in found.nights.items():
+        name = titles[path] if uses[titles[path]] == 1 else (path.parent.relative_to(folder) / stem_of(path)).as_posix()
+        files = _roles({p: found.scorings[p] for p in paired[path]}, found.unpaired)
+        warnings += [f"{p.name}: {note}" for p in dict.fromkeys(files.values()) for note in found.scorings[p].notes]
+        row: Row = {"night": name, "subject": _subject(name), "sensor": night.sensor}
+        row |= {"recording": relative_path(night.path, out), "channel": night.channel}
+        row |= {"rate_hz": rate_hz} if night.needs_rate else {}
+        row |= {column: relative_path(p, out) for column, p in files.items()}
+        row |= (
+            _by_psg_clock(night, rate_hz, psgs[path], [found.scorings[p] for p in files.values()])
+            if path in psgs
+            else {}
+        )
+        rows[path] = row | ({"simulated": "true"} if night.simulated else {})
+    return rows
 
 
-def _is_beside_e4_session(path: Path) -> bool:
-    """One file stands for an Empatica E4's session, and the watch's others are no recordings of ours."""
-    if path.stem.upper() not in _E4_STEMS or not (session := e4_files(path.parent)):
-        return False
-    return path != session[0] and wearable_reader(session[0]) is not None
+def _scorings_by_night(found: Survey, folder: Path, warnings: list[str]) -> dict[Path, list[Path]]:
+    damaged = [path for path in found.unpaired if path.suffix.lower() in RECORD_SUFFIXES]
+    homes = {parent for path in (*found.nights, *damaged * (not found.psgs)) for parent in path.parents}
+    names, owners = {path: name_of(path) for path in found.nights}, {}
+    for path in found.scorings:
+        # One site's scoring is not for another site's recording of the same name.
+        home = next((parent for parent in path.parents if parent in homes), folder)
+        if (night := _recording_for(path, names, folder)) and night.is_relative_to(home):
+            owners[path] = night
+    reasons = dict.fromkeys(found.scorings, "no single recording has this scoring's name")
+    # Where names do match, one that does not is another person's. Where none does, the two sides spell ids differently.
+    if not owners or found.psgs:
+        ids = {path: id_of(path) for path in found.scorings}
+        by_id = match_ids({name: name for name in ids.values()}, {path: id_of(path) for path in found.nights})
+        added = {path: by_id.pairs[name] for path, name in ids.items() if name in by_id.pairs and path not in owners}
+        reasons |= {path: _ambiguous(by_id.ambiguous[name]) for path, name in ids.items() if name in by_id.ambiguous}
+        warnings += [
+            f"Files were paired by their ids, such as {a.name} with {b.name}." for a, b in list(added.items())[:1]
+        ]
+        owners |= added
+    found.unpaired.update({path: why for path, why in reasons.items() if path not in owners})
+    paired = defaultdict(list)
+    for path in (path for path in found.scorings if path in owners):
+        paired[owners[path]].append(path)
+    return paired
 
 
-def _with_folders_of_parts(recordings: list[_Found], folder: Path, rate_hz: float | None) -> list[_Found]:
-    """A subfolder of short, numbered files whose times follow each other stands for one night."""
-    by_folder: dict[Path, list[_Found]] = defaultdict(list)
-    for found in recordings:
-        by_folder[found.path.parent].append(found)
-    kept = []
-    for parent, files in by_folder.items():
-        first = files[0]
-        numbered = len(files) > 1 and len({name_pattern(f.path) for f in files}) == 1
-        if parent != folder and first.path in e4_files(parent) and wearable_reader(first.path):
-            files = [replace(first, path=parent), *files[1:]]
-        elif numbered and parent != folder and not _PART.search(first.path.stem) and _one_wearer(files):
-            opened = partial(open_tape, sensor=first.sensor, channel=first.channel, rate_hz=rate_hz, suits=())
-            with suppress(InputError):
-                short = opened(first.path).seconds < _LONGEST_PART_HOURS * 3600
-                if short and UNTIMED not in " ".join(opened(parent).outline.notes):
-                    files = [replace(first, path=parent)]
-        kept += files
-    return kept
+def _ambiguous(offers: list[Path]) -> str:
+    return f"its id is ambiguous: {' or '.join(path.name for path in offers)} may be its recording or another's"
 
 
-def _one_wearer(files: list[_Found]) -> bool:
-    return files[0].path.suffix.lower() != ".avro" or len({_stem(found.path) for found in files}) == 1
+def _psgs_by_night(found: Survey) -> dict[Path, Path]:
+    by_id = match_ids({path: id_of(path) for path in found.psgs}, {path: id_of(path) for path in found.nights})
+    for path in (path for path in found.psgs if path not in by_id.pairs and path not in found.scorings):
+        found.unpaired[path] = (
+            _ambiguous(by_id.ambiguous[path]) if path in by_id.ambiguous else "no device's recording has this PSG's id"
+        )
+    return {night: psg for psg, night in by_id.pairs.items()}
 
 
-def _part_mark(path: Path) -> re.Match[str] | None:
-    """What numbers a file among its night's parts. Empatica's end in their Unix time."""
-    return (_UNIX_PART if path.suffix.lower() == ".avro" else _PART).search(Path(path.name.removesuffix(".gz")).stem)
-
-
-def _nights(recordings: list[_Found], unpaired: dict[Path, str]) -> dict[Path, _Found]:
-    """One recording per night, all of one sensor. Numbered parts become a pattern."""
-    counts = Counter(found.sensor for found in recordings)
-    sensor = max(counts, key=lambda name: (counts[name], name == "beats"), default=None)
-    nights: dict[tuple[Path, str], _Found] = {}
-    first_parts: dict[tuple[Path, str], Path] = {}
-    for found in recordings:
-        path, night = found.path, (found.path.parent, _name(found.path))
-        if found.sensor != sensor:
-            unpaired[path] = f"holds a {found.sensor} signal, and this cohort is for {sensor} (see --sensor)"
-        elif path.suffix.lower() != ".gz" and (part := _part_mark(path)):
-            pattern = glob.escape(path.stem[: part.start()]) + re.sub(r"\d+", "*", glob.escape(part[0])) + path.suffix
-            nights[night] = replace(found, path=path.with_name(pattern))
-            first_parts.setdefault(night, path)
-        elif nights.setdefault(night, found) is not found:
-            unpaired[path] = f"{nights[night].path.name} stands for the same night"
-    return {first_parts.get(night, found.path): found for night, found in nights.items()}
-
-
-def _stem(path: Path) -> str:
-    stem = Path(path.name.removesuffix(".gz")).stem
-    return stem[: part.start()] if (part := _part_mark(path)) else stem
-
-
-def _name(path: Path) -> str:
-    """A file's name without the words that only say what it holds."""
-    if sleep_edf := re.match(r"S[CT]\d{4}[A-Z]", path.name):  # There the next letter is the scorer's.
-        return sleep_edf[0]
-    return "_".join(word for word in key(_stem(path)).split("_") if not _ROLE_WORDS.fullmatch(word))
+def _by_psg_clock(night: Found, rate_hz: float | None, psg: Path, scorings: list[Scoring]) -> Row:
+    """Scorings with no start of their own count from the PSG's. A night with only an AHI is cut to the PSG's hours."""
+    with suppress(InputError):
+        device = open_tape(
+            night.path, night.sensor, night.channel, rate_hz if night.needs_rate else None, (), one_night=False
+        )
+        study = open_tape(psg, "belt", open_source(psg, None).labels[:1], None, ())
+        if (start := device.outline.start) and (began := study.outline.start) and has_clock(start) and has_clock(began):
+            at_s = round(seconds_between(start, began, device.seconds)[0] + device.outline.first_s, 1)
+            if not scorings:
+                return {"from_s": at_s, "to_s": round(at_s + study.seconds, 1)}
+            return {} if any(scoring.start for scoring in scorings) else {"offset_s": at_s}
+    return {}
 
 
 def _recording_for(scoring: Path, recordings: dict[Path, str], folder: Path) -> Path | None:
-    """`recordings` holds each one's `_name`."""
+    """`recordings` holds each one's `name_of`."""
     if scoring.parent in recordings:
         return scoring.parent
-    name = _name(scoring)
+    name = name_of(scoring)
     matches = [path for path, its_name in recordings.items() if its_name == name]
     if not name and scoring.parent != folder:  # Such as "Flow Events.txt" in the night's own folder.
         matches = [
             p
             for p in recordings
-            if p.parent == scoring.parent or _name(p) == _name(scoring.parent.with_name(f"{scoring.parent.name}.x"))
+            if p.parent == scoring.parent or name_of(p) == name_of(scoring.parent.with_name(f"{scoring.parent.name}.x"))
         ]
     if len(matches) > 1 or not name:
         own = [
@@ -280,8 +210,4 @@ def _subject(night: str) -> str:
     if bids := re.search(r"sub-[A-Za-z\d]+", night):
         return bids[0]
     night = re.sub(r"^shhs[12]-", "shhs-", night)
-    return re.sub(rf"(?i)([-_ ]({_ROLE_WORDS.pattern}))+$", "", _VISIT.sub("", night)) or night
-
-
-def _relative(path: Path, cohort: Path) -> str:
-    return Path(os.path.relpath(path.absolute(), cohort.absolute().parent)).as_posix()
+    return re.sub(rf"(?i)([-_ ]({ROLE_WORDS.pattern}))+$", "", without_visit(night)) or night

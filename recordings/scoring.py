@@ -64,6 +64,7 @@ class Scoring:
         start: The wall-clock time that the seconds count from. None means the recording's start.
         clock_times: Whether the file gives clock times only, so that its seconds mean nothing without `start`.
         unknown_labels: Labels that are in no table, with their counts.
+        seconds: How long the scored study lasted, where the file says.
     """
 
     name: str
@@ -78,6 +79,7 @@ class Scoring:
     clock_times: bool = False
     unknown_labels: dict[str, int] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    seconds: float | None = None
 
     @property
     def event_count(self) -> int | None:
@@ -101,9 +103,11 @@ class Scoring:
         ahi = len(self.events) / self.sleep_hours if self.events is not None and self.sleep_hours else None
         return None if ahi is None or ahi > MAX_AHI else ahi
 
-    def shifted(self, seconds: float) -> "Scoring":
+    def shifted(self, seconds: float, stretch: float = 1.0) -> "Scoring":
+        """With each time multiplied by `stretch`, and then `seconds` later."""
         events, epochs, stages = (
-            None if part is None else part.shifted(seconds) for part in (self.events, self.epochs, self.stages)
+            None if part is None else Events(part.onset_s * stretch + seconds, part.duration_s * stretch)
+            for part in (self.events, self.epochs, self.stages)
         )
         return replace(self, events=events, epochs=epochs, stages=stages)
 

@@ -6,7 +6,7 @@ import gzip
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from . import limits
@@ -96,6 +96,8 @@ class Table:
     columns: list[str]
     rows: list[list[str]]
     lines: list[int]
+    titles: list[str] = field(default_factory=list)
+    """The columns' names as the file spells them."""
 
     def find(self, names: Iterable[str]) -> str | None:
         return next((name for name in names if name in self.columns), None)
@@ -112,11 +114,12 @@ def table_from_rows(
 ) -> Table | None:
     """The table under the first row that `is_header` accepts, without blank rows and comments."""
     columns: list[str] | None = None
-    kept, lines = [], []
+    kept, lines, titles = [], [], []
     for line, row in rows:
         values = [plain_text(cell.strip()) for cell in row]
         if columns is None:
             columns = names if is_header(names := [key(cell) for cell in values]) else None
+            titles = values
         elif any(values) and not (values[0].startswith("#") and not any(values[2:])):
             if is_header([key(cell) for cell in values]):
                 continue
@@ -127,14 +130,14 @@ def table_from_rows(
                 )
             kept.append(values)
             lines.append(line)
-    return None if columns is None else Table(name, columns, kept, lines)
+    return None if columns is None else Table(name, columns, kept, lines, titles)
 
 
-def find_table(name: str, text: str, is_header: Callable[[list[str]], bool]) -> Table | None:
+def find_table(name: str, text: str, is_header: Callable[[list[str]], bool], *, spaces: bool = True) -> Table | None:
     """The table in `text`, with whichever separator makes a line into the wanted header."""
     lines = text.split("\n")
     for at, line in enumerate(lines[:500]):
-        for separator in SEPARATORS:
+        for separator in (s for s in SEPARATORS if spaces or s != " "):
             if is_header([key(cell) for cell in cells(line[:10_000], separator)]):
                 body = [f"{row.strip() if separator == ' ' else row}\n" for row in lines[at:]]
                 reader = csv.reader(body, delimiter=separator, skipinitialspace=True)

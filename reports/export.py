@@ -15,6 +15,7 @@ from ..recordings.files import PathLike, write_atomic
 from ..recordings.recording import Floats, Recording
 from ..recordings.simulator.physiology import draw_person, live_night
 from ..recordings.simulator.sensors import record
+from ..serving.cautions import about_skill
 from ..serving.estimate import estimate, timeline_input, timeline_reasons
 from ..serving.model import Model, data_credit, load_model
 from ..serving.runtime import run
@@ -59,7 +60,9 @@ def export(model: Model | PathLike, out: PathLike, *, sensor: str | None = None)
         for value in listed
     ]
     files["vectors/expected.json"] = json.dumps(vectors, indent=1, allow_nan=False)
-    files["CARD.md"] = render("card.md", m=model.metadata, credit=data_credit(model))
+    files["CARD.md"] = render(
+        "card.md", m=model.metadata, credit=data_credit(model), doubts=about_skill(model.metadata)
+    )
     files["CONTRACT.md"] = render(
         "contract.md",
         m=model.metadata,

@@ -6,6 +6,7 @@ from ..features.converter import clipped_share
 from ..features.gate.bridged import MAX_BRIDGED_S
 from ..features.intervals import clean_intervals
 from ..features.night import Night, hours
+from ..features.ops import NumpyOps
 from ..features.rule import CLINICAL_CUTOFFS, SEVERITIES, severity_class
 from ..features.usable import MIN_HOURS, RATE_HZ
 from ..features.vitals import breathing_rate
@@ -13,6 +14,8 @@ from ..recordings.recording import HEART_SENSORS
 from ..recordings.scoring import Events
 from .estimate import Estimate
 from .model import Model
+from .model_file import Metadata
+from .step import adapted_ahi, counted_to_ahi
 
 SHORT_NIGHT_HOURS = 4
 REASONS = {
@@ -121,13 +124,11 @@ def about_model(model: Model, found: Estimate) -> list[str]:
     if cohort["simulated"]:
         notes.append("This model was trained on simulated nights, so its result says nothing about a real person.")
     if model.metadata.get("carried_over"):
-        notes.append(
-            "This model is carried over from scored breathing belts. It has not been validated against PSG on "
-            f"{_WORN_ON.get(model.sensors[0], 'this sensor')}, and its interval does not allow for that."
-        )
+        notes.append(_carried_over(model.metadata))
+    notes += (skill := about_skill(model.metadata))
     if np.isnan(found.ahi):
         return notes
-    if (model.metadata["metrics"].get("r") or 1) < 0.5:
+    if (model.metadata["metrics"].get("r") or 1) < 0.5 and not skill:
         notes.append(f"In testing, this model barely followed the AHI (r {model.metadata['metrics']['r']:.2f}).")
     if cohort["ahi_range"] is None:
         notes.append("This model was trained without any night's AHI, so this is its uncalibrated event count.")
@@ -153,12 +154,44 @@ def about_model(model: Model, found: Estimate) -> list[str]:
     return notes
 
 
+def _carried_over(metadata: Metadata) -> str:
+    worn = _WORN_ON.get(metadata["sensor"], "this sensor")
+    if "parent" in metadata:
+        return (
+            f"This model is carried over from scored breathing belts, and was adapted to the AHI of "
+            f"{metadata['cohort']['subjects']} subjects. Its events have not been validated against PSG on {worn}."
+        )
+    return (
+        "This model is carried over from scored breathing belts. It has not been validated against PSG on "
+        f"{worn}, and its interval does not allow for that."
+    )
+
+
+def about_skill(metadata: Metadata) -> list[str]:
+    """Where a model failed its test on held-out subjects."""
+    failed, notes = metadata.get("no_better_than") or (), []
+    auc, mae, constant = (metadata["metrics"].get(name, np.nan) for name in ("epoch_auc", "mae", "constant_mae"))
+    if "chance" in failed:
+        notes.append(
+            f"In testing, this model did no better than chance per window (AUC {auc:.2f}), so do not rely on it. "
+            "Its scorings may have been misaligned: check them with apneakit align."
+        )
+    if "constant" in failed:
+        notes.append(
+            f"In testing, this model did no better than a constant: it was off by {mae:.1f} events/h, and giving "
+            f"everyone the same AHI by {constant:.1f}. Do not rely on it."
+        )
+    return notes
+
+
 def about_faint_hours(model: Model, found: Estimate) -> list[str]:
     night, settings = found.night, model.metadata.get("settings", {})
     if found.events is None or np.isnan(found.ahi) or (faint := hours(night.usable & ~night.clear)) < _MIN_NOTED_HOURS:
         return []
     rate = np.count_nonzero(found.events.share_of(night.clear) > 0.5) / hours(night.clear)
-    alone = max(settings["slope"] * rate + settings["intercept"], 0)
+    alone = max(counted_to_ahi(NumpyOps(), rate, settings["slope"], settings["intercept"], settings.get("lift", 0)), 0)
+    for gain, shift in model.metadata.get("adapted", ()):
+        alone = adapted_ahi(NumpyOps(), alone, gain, shift)
     return [
         f"For {faint:.1f} h of the {found.counted_hours:.1f} analysed, breathing was steady but too faint to show lone "
         f"events. The other {hours(night.clear):.1f} h alone read {alone:.1f}."

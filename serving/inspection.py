@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from ..recordings.clock import iso
-from ..recordings.cohort import Cohort, read_cohort
+from ..recordings.cohort import Cohort, open_night, placed_on, read_cohort
 from ..recordings.errors import InputError
 from ..recordings.files import PathLike, head, main_part, parts_of
 from ..recordings.identify import holds_edf_signals, is_cohort, scoring_in
 from ..recordings.read import open_source, open_tape
-from ..recordings.reference import align
+from ..recordings.reference import reference_in
 from ..recordings.scoring import Events, Scoring
 from ..recordings.scorings.labels import label_table
 from ..recordings.signals.channels import choose
@@ -51,8 +51,8 @@ def _cohort(cohort: Cohort) -> dict[str, Any]:
     ahi = [night.ahi for night in cohort.nights if night.ahi is not None]
     warnings = list(cohort.warnings)
     for night in cohort.nights:
-        recording = night.read()
-        fit = align(night.scorings, night.offset_s, recording.start, recording.first_s, recording.seconds)
+        recording, seconds = (tape := open_night(night)).outline, tape.seconds
+        fit = reference_in(*placed_on(night, recording.start, recording.first_s, seconds), seconds)
         warnings += [f"{night.night}: {note}" for note in (*recording.notes, *fit.notes)]
     return {
         "kind": "cohort",

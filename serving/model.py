@@ -81,9 +81,9 @@ def _bundled(file: str) -> Model:
 
 
 def data_credit(model: Model) -> str | None:
-    """Whose nights a bundled model learned from."""
+    """Whose nights a bundled model, or one adapted from it, learned from."""
     is_bundled = model.kind == "timeline" and model.content == _bundled(_BUNDLED[model.sensors[0]]).content
-    return (_FOLDER / "CREDIT.txt").read_text("utf-8").strip() if is_bundled else None
+    return (_FOLDER / "CREDIT.txt").read_text("utf-8").strip() if is_bundled else model.metadata.get("credit")
 
 
 def _published(kind: str, *, bare: bool) -> Model:

@@ -2,7 +2,13 @@ import os
 import tempfile
 
 os.environ.update(ORT_DISABLE_TELEMETRY="1", MLFLOW_DISABLE_TELEMETRY="true", OPENBLAS_NUM_THREADS="1")
-for name in ("MLFLOW_TRACKING_URI", "MLFLOW_EXPERIMENT_NAME", "APNEAKIT_LABELS", "APNEAKIT_TOKEN"):
+for name in (
+    "MLFLOW_TRACKING_URI",
+    "MLFLOW_REGISTRY_URI",
+    "MLFLOW_EXPERIMENT_NAME",
+    "APNEAKIT_LABELS",
+    "APNEAKIT_TOKEN",
+):
     os.environ.pop(name, None)
 
 import shutil

@@ -44,7 +44,7 @@ class Candidate:
         parts = [night.parts[self.extractor.key] for night in nights]
         if isinstance(self.estimator, Timeline):
             return np.array([Windows(**part) for part in parts], dtype=object)
-        return np.array([part["row"] for part in parts])
+        return np.array([np.asarray(part["row"]) for part in parts])
 
 
 def cohort_sensor(cohort: Cohort) -> str:

@@ -18,10 +18,11 @@ from .agreement import ModelAgreement, agreements
 from .candidates import Candidate, Settings, cohort_sensor, read_settings, settings_for, to_compare, trainable
 from .model_writer import FINGERPRINT_DIGITS
 from .parallel import Progress, Workers
+from .pipeline.remembered import remember, remembered, results_key
 from .results import ModelResult, NightResult, model_result, unreferenced_result
 from .study import Cohorts, Study, load_study, open_cohorts, with_test
 from .subgroups import Subgroup, subgroups
-from .tracking import Run, start_run
+from .tracking import Run, run_name, start_run
 from .train import log_trials, predictions_csv, unscored_notes
 from .uncertainty import Pair, compare_pairs
 from .validation import BASELINE, HeldOut, best_constant, held_out, place_rule_events
@@ -96,7 +97,7 @@ def compare(
     if prevalence is not None and not 0 < prevalence < 1:
         raise InputError(f"--prevalence is {prevalence:g}. Give a share between 0 and 1, such as 0.1 for 10%.")
     if isinstance(cohort, str | OsPath) and is_shadow_log(Path(cohort)):
-        with start_run("compare", track=track) as run:
+        with start_run(f"compare {Path(cohort).name}", track=track) as run:
             return _logged(run, _from_shadow_log(Path(cohort)), {})
     workers, pooled = Workers(jobs, cluster, progress), open_cohorts(cohort, labels, skip_bad)
     names = _names(models, pooled)
@@ -104,13 +105,17 @@ def compare(
     candidates = [to_compare(name, pooled, settings_for(str(name), given, alone=False), seed) for name in names]
     if test is not None:
         cohort_sensor(pooled := with_test(pooled, open_cohorts(test, labels, skip_bad)))
-    with start_run("compare", track=track) as run:
+    with start_run(
+        run_name("compare", [c.name for c in candidates], pooled.name, given, tune=tune, seed=seed), track=track
+    ) as run:
         study = load_study(pooled, candidates, workers, skip_bad)
         folds, validation = study.folds(seed)
         tested, warnings = {}, []
+        keys = {c.name: results_key(c, study, folds, tune=tune, seed=seed) for c in candidates if c.estimator}
         for candidate in candidates:
             try:
-                tested[candidate.name] = held_out(candidate, study, folds, workers, tune=tune, seed=seed)
+                known = remembered(keys[candidate.name]) if candidate.estimator else None
+                tested[candidate.name] = known or held_out(candidate, study, folds, workers, tune=tune, seed=seed)
             except InputError as error:
                 if models:
                     raise
@@ -118,6 +123,10 @@ def compare(
         if not tested:
             raise InputError(" ".join(warnings))
         place_rule_events(list(tested.values()), study, folds, workers)
+        for name, result in tested.items():
+            warnings += result.notes
+            if result.fits:
+                remember(keys[name], result)
         if all(candidate.frozen for candidate in candidates):
             validation = "frozen models, with nothing fitted"
         warnings += _seen_before(candidates, study, [at for _, rows in folds for at in rows.tolist()])
@@ -126,7 +135,7 @@ def compare(
             leaks := [w for w in (*study.warnings, *warnings) if " has seen " in w or "subjects overlap" in w]
         ):
             found = replace(found, verdict=f"This comparison is not fair. {' '.join(leaks)} {found.verdict}")
-        return _logged(run, replace(found, warnings=[*study.warnings, *warnings, *found.warnings]), tested)
+        return _logged(run, replace(found, warnings=[*run.notes, *study.warnings, *warnings, *found.warnings]), tested)
 
 
 def _names(models: Sequence[PathLike | Model] | None, cohort: Cohort) -> list[str | Model]:
@@ -180,7 +189,11 @@ def _summed_up(study: Study, tested: dict[str, HeldOut], validation: str, preval
     errors = {name: values - study.ahi[with_ahi] for name, values in estimates.items()}
     return Comparison(
         ("On simulated nights: " if study.simulated else "")
-        + (agreement_verdict(between) if between else accuracy_verdict(results, pairs)),
+        + (
+            agreement_verdict(between)
+            if between
+            else accuracy_verdict(results, pairs, len(np.unique(study.people[with_ahi])))
+        ),
         results,
         len(common),
         len(np.unique(study.people[common])),
@@ -244,5 +257,5 @@ def _logged(run: Run, found: Comparison, tested: dict[str, HeldOut]) -> Comparis
     run.log_files({"predictions.csv": predictions_csv(nights, found.simulated), "verdict.txt": found.verdict})
     for name, result in found.models.items():
         child = run.child(name, shared | {"model": name}, result.scalars())
-        log_trials(child, name, tested[name].fits if name in tested else [])
+        log_trials(child, name, tested[name].trials if name in tested else [])
     return replace(found, run_id=run.id)

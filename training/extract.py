@@ -9,20 +9,25 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..features.methods import RULES
 from ..features.night import Night
 from ..features.summary import summarise
-from ..recordings.cohort import CohortNight
+from ..recordings.cohort import CohortNight, open_night, placed_on
 from ..recordings.errors import InputError
 from ..recordings.read import recording_hash
-from ..recordings.recording import Mask
-from ..recordings.reference import Reference, align
+from ..recordings.recording import Recording
+from ..recordings.reference import Reference, reference_in
 from ..recordings.scoring import Events
+from ..recordings.tape import Tape
 from ..serving.estimate import estimate
 from ..serving.model import Model
+from ..serving.nights import MAX_NIGHT_S
 from .cache import Arrays, cache_folder, cached
 from .parallel import Workers
+from .pipeline.matching import misplacement_s
+from .pipeline.shelf import Shelf
 
 
 @dataclass(frozen=True)
@@ -38,7 +43,9 @@ class Extractor:
 class NightData:
     row: CohortNight
     fingerprint: str
-    usable: Mask
+    span_s: tuple[float, float]
+    """The part of the recording that is used. The rest of this counts from its start."""
+    usable: ArrayLike
     reference: Reference
     parts: dict[str, Arrays]
     """By extractor key."""
@@ -73,6 +80,7 @@ def frozen_results(model: Model) -> Extractor:
 def _frozen(model: Model, night: Night, _: Reference) -> Arrays:
     found = estimate(model, night)
     arrays = {"ahi": np.array(found.ahi), "cutoffs": np.array(found.cutoffs or ())} | _spans(found.events)
+    arrays["features"] = np.array([found.features.get(name, np.nan) for name in model.metadata.get("features", ())])
     return arrays if found.probability is None else arrays | {"probability": found.probability}
 
 
@@ -88,44 +96,71 @@ def _spans(events: Events | None) -> Arrays:
     return {} if events is None else {"events": np.array([events.onset_s, events.duration_s])}
 
 
+def _misplacement(night: Night, reference: Reference) -> Arrays:
+    return {"shift_s": np.array(misplacement_s(night, reference))}
+
+
+MISPLACEMENT = Extractor("misplacement", _misplacement, uses_labels=True)
+
+
 def extract(
     wanted: Sequence[tuple[CohortNight, Sequence[Extractor]]], workers: Workers, task: str = "Reading nights"
 ) -> list[NightData | InputError]:
     """Each night's data, or the error that it gave."""
     located = [(replace(row, recording=row.recording.absolute()), extractors) for row, extractors in wanted]
-    return list(workers.each(task, partial(_extract_night, cache_folder()), located))
+    results, shelf = workers.each(task, partial(_extract_night, cache_folder()), located), Shelf(cache_folder())
+
+    def shelved(night: NightData, row: CohortNight) -> NightData:
+        parts = {key: {name: shelf.put(array) for name, array in part.items()} for key, part in night.parts.items()}
+        return replace(night, row=row, usable=shelf.put(np.asarray(night.usable)), parts=parts)
+
+    return [n if isinstance(n, InputError) else shelved(n, row) for n, (row, _) in zip(results, located, strict=True)]
+
+
+def used_night(data: NightData) -> Night:
+    return Night(_cut(open_night(data.row), data.span_s))
+
+
+def _cut(tape: Tape, span_s: tuple[float, float]) -> Recording:
+    return tape.cut(span_s[0], np.inf if span_s[1] >= tape.seconds else span_s[1])
 
 
 def _extract_night(folder: Path | None, wanted: tuple[CohortNight, Sequence[Extractor]]) -> NightData | InputError:
     row, extractors = wanted
-    night = cache(lambda: Night(row.read()))
+    tape = cache(lambda: open_night(row))
     try:
         fingerprint = recording_hash(row.recording)
         source = f"{fingerprint} {row.sensor} {row.channel} {row.rate_hz}"
-        facts, computed = cached(folder, f"{source} facts", lambda: _facts(night()))
-        start = datetime.fromisoformat(facts["start"].item()) if facts["start"].item() else None
-        reference = align(row.scorings, row.offset_s, start, facts["first_s"].item(), facts["seconds"].item())
+        outline, _ = cached(folder, f"{source} outline", lambda: _outline(tape()))
+        start = datetime.fromisoformat(outline["start"].item()) if outline["start"].item() else None
+        placed, span_s = placed_on(row, start, outline["first_s"].item(), seconds := outline["seconds"].item())
+        reference, source = reference_in(placed, span_s, seconds), f"{source} {span_s}"
+        night = cache(lambda: Night(_cut(tape(), span_s)))
+        facts, computed = cached(folder, f"{source} facts", lambda: {"usable": night().usable})
         parts, count = {}, int(computed)
         for extractor in extractors:
             key = f"{source} {extractor.key} {labels_hash(reference) if extractor.uses_labels else ''}"
             parts[extractor.key], computed = cached(folder, key, lambda e=extractor: e.compute(night(), reference))  # type: ignore[misc]
-            count += computed
+            count += computed and extractor.key != MISPLACEMENT.key
     except InputError as error:
         return InputError(str(error))
-    return NightData(
-        row, fingerprint, facts["usable"], reference, parts, (*facts["notes"].tolist(), *reference.notes), count
-    )
+    notes = (*outline["notes"].tolist(), *reference.notes, *_too_long(span_s[1] - span_s[0]))
+    return NightData(row, fingerprint, span_s, facts["usable"], reference, parts, notes, count)
 
 
-def _facts(night: Night) -> Arrays:
-    recording = night.recording
+def _outline(tape: Tape) -> Arrays:
+    recording = tape.outline
     return {
         "start": np.array(recording.start.isoformat() if recording.start else ""),
         "first_s": np.array(recording.first_s),
-        "seconds": np.array(recording.seconds),
+        "seconds": np.array(tape.seconds),
         "notes": np.array(recording.notes, dtype=str),
-        "usable": night.usable,
     }
+
+
+def _too_long(seconds: float) -> list[str]:
+    note = f"{seconds / 3600:.0f} h of it are used, which is more than a night. Give the night in from_s and to_s."
+    return [note] if seconds > MAX_NIGHT_S else []
 
 
 def labels_hash(reference: Reference) -> str:

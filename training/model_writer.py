@@ -1,6 +1,7 @@
 """A fitted estimator as the bytes of a model file, checked against the estimator."""
 
 import json
+from dataclasses import dataclass, field
 from importlib.metadata import version
 from typing import Any
 
@@ -8,7 +9,6 @@ import numpy as np
 import onnx
 
 from ..features.methods import RULES
-from ..features.night import Night
 from ..features.rule import severity_class
 from ..models.base import Estimator, NightEstimator
 from ..models.calibration import LEVEL
@@ -18,11 +18,47 @@ from ..recordings.recording import Floats, Ints
 from ..serving.estimate import timeline_input
 from ..serving.model_file import METADATA_KEY, Metadata, checksum, lowest_format, read_metadata
 from ..serving.runtime import run
+from .extract import used_night
+from .results import ModelResult
 from .study import Study
+from .validation import Trials
 
 TOLERANCE = 1e-3
 FINGERPRINT_DIGITS = 12
 _CHECKED_NIGHTS = 3
+_CHANCE_AUC = 0.62
+"""Labels that are minutes off still reach about 0.6, as events come in long runs. Our cohorts give 0.8 or more."""
+_CONSTANT_SHARE = 0.95
+
+
+@dataclass(frozen=True)
+class Made:
+    """A model file, with its figures on held-out subjects and, if it was adapted, those of its parent."""
+
+    content: bytes
+    result: ModelResult
+    notes: list[str]
+    trials: list[Trials] = field(default_factory=list)
+    before: ModelResult | None = None
+
+
+def held_out_facts(
+    result: ModelResult, half_width: float | None, validation: str, run_id: str | None, *, per_window: bool
+) -> Metadata:
+    """`no_better_than` lists what the model failed to beat: `chance` per window, or a `constant` per night."""
+    known = np.array([n.reference for n in result.nights if n.reference is not None and n.estimate is not None])
+    constant = {"constant_mae": float(np.abs(known - np.median(known)).mean())} if len(known) > 1 else {}
+    failed = {
+        "chance": per_window and result.epoch_auc is not None and result.epoch_auc < _CHANCE_AUC,
+        "constant": bool(constant) and (result.mae or 0) >= _CONSTANT_SHARE * constant["constant_mae"],
+    }
+    return {
+        "interval": interval_metadata(half_width),
+        "metrics": result.scalars() | constant,
+        "no_better_than": [name for name, did in failed.items() if did],
+        "validation": validation,
+        "mlflow_run_id": run_id,
+    }
 
 
 def model_bytes(
@@ -32,7 +68,6 @@ def model_bytes(
     model = estimator.to_onnx()
     onnx.checker.check_model(model)
     _check(model.SerializeToString(), estimator, study, rows, table)
-    ahi = study.ahi[rows][np.isfinite(study.ahi[rows])]
     seen = _seen(estimator, table)
     metadata = {
         "apneakit_version": version("apneakit"),
@@ -42,17 +77,7 @@ def model_bytes(
         "settings": estimator.settings(),
         "cutoffs": estimator.cutoffs_,
         "denominator": RULES[name].denominator if name in RULES else "recording",
-        "cohort": {
-            "nights": len(rows),
-            "subjects": len(np.unique(study.people[rows])),
-            "ahi_range": [float(ahi.min()), float(ahi.max())] if len(ahi) else None,
-            "nights_by_severity": np.bincount([severity_class(value) for value in ahi], minlength=4).tolist()
-            if len(ahi)
-            else [0] * 4,
-            "hash": study.content_hash(rows),
-            "simulated": any(study.nights[at].row.simulated for at in rows),
-            "fingerprints": sorted({study.nights[at].fingerprint[:FINGERPRINT_DIGITS] for at in rows}),
-        },
+        "cohort": cohort_facts(study, rows),
         "ranges": {
             feature: [float(f"{limit(column):.6g}") for limit in (np.nanmin, np.nanmax)]
             for feature, column in zip(estimator.features_, seen.T, strict=True)
@@ -62,6 +87,21 @@ def model_bytes(
         **facts,
     }
     return sealed(model, {"format_version": lowest_format(metadata), **metadata})
+
+
+def cohort_facts(study: Study, rows: Ints) -> Metadata:
+    ahi = study.ahi[rows][np.isfinite(study.ahi[rows])]
+    return {
+        "nights": len(rows),
+        "subjects": len(np.unique(study.people[rows])),
+        "ahi_range": [float(ahi.min()), float(ahi.max())] if len(ahi) else None,
+        "nights_by_severity": np.bincount(
+            np.array([severity_class(value) for value in ahi], int), minlength=4
+        ).tolist(),
+        "hash": study.content_hash(rows),
+        "simulated": any(study.nights[at].row.simulated for at in rows),
+        "fingerprints": sorted({study.nights[at].fingerprint[:FINGERPRINT_DIGITS] for at in rows}),
+    }
 
 
 def with_metadata(content: bytes, changes: Metadata) -> bytes:
@@ -88,7 +128,11 @@ def _seen(estimator: Estimator, table: Any) -> Floats:
     if isinstance(estimator, NightEstimator):
         return estimator.inputs(table)
     return np.array(
-        [night.features[night.usable > 0.5].mean(axis=0, dtype=float) for night in table if (night.usable > 0.5).any()]
+        [
+            np.asarray(night.features)[night.usable > 0.5].mean(axis=0, dtype=float)
+            for night in table
+            if (night.usable > 0.5).any()
+        ]
     )
 
 
@@ -98,7 +142,7 @@ def _check(content: bytes, estimator: Estimator, study: Study, rows: Ints, table
         pairs.append((run(content, estimator.inputs(table))["ahi"], estimator.predict(table)))
     elif isinstance(estimator, Timeline):
         for at in np.unique(np.linspace(0, len(rows) - 1, _CHECKED_NIGHTS).astype(int)):
-            out = run(content, timeline_input(Night(study.nights[rows[at]].row.read())))
+            out = run(content, timeline_input(used_night(study.nights[rows[at]])))
             pairs.append((out["probability"], probability := estimator.probability(table[at])))
             if not (np.abs(probability - 0.5) < 1e-5).any():  # Such a window may round either way.
                 pairs.append((out["ahi"], estimator.predict([table[at]])))

@@ -123,8 +123,8 @@ def _epochs(night: NightData, outcome: Outcome) -> tuple[Mask, Floats, Mask] | N
     if (epochs := night.reference.epochs) is None or outcome.events is None:
         return None
     if outcome.probability is None:
-        epochs = epochs[kept := epochs.share_of(night.usable) >= 0.5]
-        score = epochs.share_of(outcome.events.mask(len(night.usable)))
+        epochs = epochs[kept := epochs.share_of(usable := np.asarray(night.usable)) >= 0.5]
+        score = epochs.share_of(outcome.events.mask(len(usable)))
         return night.reference.epoch_apnea[kept], score, score * epochs.duration_s >= MIN_OVERLAP_S
     per_second = np.repeat(outcome.probability, WINDOW_S)
     epochs = epochs[kept := epochs.share_of(np.isfinite(per_second)) >= 0.5]  # A timeline holds its own gate.
@@ -146,7 +146,7 @@ def _per_event(pairs: list[tuple[NightData, Outcome]]) -> dict[str, Any]:
     for night, outcome in pairs:
         scored, epochs = night.reference.events, night.reference.epochs
         if scored is not None and epochs is not None and outcome.events is not None:
-            found = outcome.events[outcome.events.share_of(epochs.mask(len(night.usable))) > 0]
+            found = outcome.events[outcome.events.share_of(epochs.mask(round(night.span_s[1] - night.span_s[0]))) > 0]
             matches = [metrics.matched_events(scored, found, iou) for iou in (0, _STRICT_IOU)]
             totals += [*matches, len(scored), len(found)]
     loose, strict, scored_count, found_count = totals

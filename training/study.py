@@ -12,7 +12,7 @@ from ..recordings.errors import InputError, counted
 from ..recordings.files import PathLike
 from ..recordings.recording import Floats, Ints
 from .candidates import Candidate
-from .extract import NightData, extract, labels_hash
+from .extract import MISPLACEMENT, NightData, extract, labels_hash
 from .parallel import Workers
 
 Cohorts = Cohort | PathLike | Sequence[Cohort | PathLike]
@@ -40,10 +40,12 @@ class Study:
 
     def content_hash(self, rows: Ints | None = None) -> str:
         """Of the signals, references and grouping, not of names or paths."""
+        wanted = None if rows is None else set(rows.tolist())
         lines = [
             f"{night.fingerprint} {night.row.channel} {night.row.ahi} {labels_hash(night.reference)} {person}"
+            + (f" {night.span_s}" if night.row.from_s is not None or night.row.to_s is not None else "")
             for at, (night, person) in enumerate(zip(self.nights, self.people, strict=True))
-            if rows is None or at in rows
+            if wanted is None or at in wanted
         ]
         return hashlib.sha256("\n".join(lines).encode()).hexdigest()
 
@@ -80,7 +82,7 @@ def with_test(cohort: Cohort, test: Cohort) -> Cohort:
 
 def load_study(cohort: Cohort, candidates: Sequence[Candidate], workers: Workers, skip_bad: bool) -> Study:
     extractors = list({c.extractor.key: c.extractor for c in candidates}.values())
-    results = extract([(row, extractors) for row in cohort.nights], workers)
+    results = extract([(row, extractors + [MISPLACEMENT] * row.has_labels) for row in cohort.nights], workers)
     failed = {row.night: str(r) for row, r in zip(cohort.nights, results, strict=True) if isinstance(r, InputError)}
     nights = [result for result in results if isinstance(result, NightData)]
     if failed and not (skip_bad and nights):
@@ -91,6 +93,7 @@ def load_study(cohort: Cohort, candidates: Sequence[Candidate], workers: Workers
     skipped = cohort.skipped | failed
     warnings = [*cohort.warnings, *(f"{night} was skipped: {why}" for night, why in skipped.items())]
     warnings += [f"{night.row.night}: {note}" for night in nights for note in night.notes]
+    warnings += _misplaced(nights)
     people = _people(nights, warnings)
     sides = [
         {person for n, person in zip(nights, people, strict=True) if n.row.split == side} for side in ("train", "test")
@@ -101,6 +104,16 @@ def load_study(cohort: Cohort, candidates: Sequence[Candidate], workers: Workers
             "fitted models' figures are too good for new people."
         )
     return Study(nights, np.array([night.row.ahi for night in nights], dtype=float), people, warnings, skipped)
+
+
+def _misplaced(nights: list[NightData]) -> list[str]:
+    shifts = {n.row.night: n.parts[MISPLACEMENT.key]["shift_s"].item() for n in nights if MISPLACEMENT.key in n.parts}
+    if not (listed := [f"{night} ({shift_s:+.0f} s)" for night, shift_s in shifts.items() if shift_s]):
+        return []
+    return [
+        f"The scoring looks misaligned with the signal in {len(listed)} of {counted(len(shifts), 'night')}, and fits "
+        f"best when moved: {', '.join(listed)}. Run apneakit align, or set offset_s."
+    ]
 
 
 def _people(nights: list[NightData], warnings: list[str]) -> Ints:

@@ -2,27 +2,22 @@
 
 import logging
 import os
-import sqlite3
 import tempfile
 import time
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from ..recordings.errors import ApneakitError, InputError, brief, require
 from ..serving.model import Model, from_bytes, load_model
+from . import store
 
 EXPERIMENT = "apneakit"
 REGISTRY_PREFIX = "models:/"
-_STORE = Path("mlruns")
-_MAX_PARAMETER = 6000
-
-
-def _tracking_uri() -> str:
-    return os.environ.get("MLFLOW_TRACKING_URI") or f"sqlite:///{_STORE.resolve().as_posix()}/mlflow.db"
+_MAX_PARAMETER, _MAX_NAME, _NAMED_MODELS = 6000, 250, 4
 
 
 @contextmanager
@@ -42,10 +37,15 @@ def _mlflow(doing: str) -> Iterator[Any]:
     except ApneakitError:
         raise
     except Exception as error:
-        where = (
-            "MLFLOW_TRACKING_URI and its server" if os.environ.get("MLFLOW_TRACKING_URI") else f"the folder {_STORE}"
+        named = [name for name in ("MLFLOW_TRACKING_URI", "MLFLOW_REGISTRY_URI") if os.environ.get(name)]
+        where = " and ".join(
+            [f"{name} and its server" for name in named] + [f"the folder {store.FOLDER}"] * store.is_local()
         )
         raise InputError(f"MLflow could not {doing} ({brief(error)}). Check {where}.") from error
+
+
+def _client(mlflow: Any) -> Any:
+    return mlflow.MlflowClient(store.tracking_uri(), store.registry_uri())
 
 
 @dataclass(frozen=True)
@@ -53,11 +53,12 @@ class Run:
     """Logs nothing where tracking is off and `id` is None."""
 
     id: str | None = None
+    notes: tuple[str, ...] = ()
 
     @contextmanager
     def _client(self, doing: str) -> Iterator[Any]:
         with _mlflow(doing) as mlflow:
-            yield mlflow.MlflowClient(_tracking_uri(), _tracking_uri())
+            yield _client(mlflow)
 
     def log(self, parameters: Mapping[str, object], metrics: Mapping[str, float | Sequence[float]]) -> None:
         """A metric that is a sequence is logged step by step."""
@@ -154,14 +155,10 @@ def start_run(name: str, *, track: bool) -> Iterator[Run]:
     if not track:
         yield Run()
         return
-    with _mlflow("start a run") as mlflow, _one_at_a_time():
-        client = mlflow.MlflowClient(_tracking_uri(), _tracking_uri())
-        title = os.environ.get("MLFLOW_EXPERIMENT_NAME") or EXPERIMENT
-        if (experiment := client.get_experiment_by_name(title)) is None:
-            local = not os.environ.get("MLFLOW_TRACKING_URI")
-            client.create_experiment(title, (_STORE / "artifacts").resolve().as_uri() if local else None)
-            experiment = client.get_experiment_by_name(title)
-        run = Run(client.create_run(experiment.experiment_id, run_name=name).info.run_id)
+    with _mlflow("start a run") as mlflow, store.opened():
+        client = _client(mlflow)
+        experiment, notes = _experiment(client)
+        run = Run(client.create_run(experiment, run_name=name).info.run_id, notes)
     status = "FAILED"
     try:
         yield run
@@ -171,16 +168,33 @@ def start_run(name: str, *, track: bool) -> Iterator[Run]:
             client.set_terminated(run.id, status)
 
 
-@contextmanager
-def _one_at_a_time() -> Iterator[None]:
-    """Two runs that both create the local store would break it. SQLite's own lock works everywhere."""
-    if os.environ.get("MLFLOW_TRACKING_URI"):
-        yield
-        return
-    _STORE.mkdir(exist_ok=True)
-    with closing(sqlite3.connect(_STORE / ".lock", timeout=300)) as lock:
-        lock.execute("BEGIN EXCLUSIVE")
-        yield
+def _experiment(client: Any) -> tuple[str, tuple[str, ...]]:
+    """Its id, and a note where it is not the one asked for. MLflow keeps a deleted experiment's name reserved."""
+    title = wanted = os.environ.get("MLFLOW_EXPERIMENT_NAME") or EXPERIMENT
+    number = 1
+    while (experiment := client.get_experiment_by_name(title)) and experiment.lifecycle_stage != "active":
+        title = f"{wanted} {(number := number + 1)}"
+    if experiment:
+        return experiment.experiment_id, ()
+    note = f'The MLflow experiment "{wanted}" was deleted, so runs now go to "{title}".'
+    return client.create_experiment(title, store.artifacts_uri()), (note,) * (title != wanted)
+
+
+def run_name(
+    action: str, models: Sequence[str], cohort: str, settings: Mapping[str, Any], *, tune: bool = False, seed: int = 0
+) -> str:
+    """Such as `train timeline on lab/cohort.csv (trees=50, tuned)`."""
+    files = " + ".join(
+        "/".join(Path(part).absolute().parts[-2:]) if "." in part else part for part in cohort.split(" + ")
+    )
+    flat = [
+        (f"{k}.{inner}", v) for k, table in settings.items() if isinstance(table, Mapping) for inner, v in table.items()
+    ]
+    flat += [(k, v) for k, v in settings.items() if not isinstance(v, Mapping)]
+    details = [*(f"{k}={v}" for k, v in flat), *["tuned"] * tune, *[f"seed {seed}"] * bool(seed)]
+    listed = ", ".join(details)
+    named = ", ".join(Path(name).name for name in models) if len(models) <= _NAMED_MODELS else f"{len(models)} models"
+    return f"{action} {named} on {files}{f' ({listed})' * bool(listed)}"[:_MAX_NAME]
 
 
 def resolve_model(name: str, sensor: str | None = None) -> Model:
@@ -193,10 +207,14 @@ def registered_model(uri: str) -> Model:
     name, _, alias = uri.removeprefix(REGISTRY_PREFIX).partition("@")
     name, _, number = name.partition("/")
     missing = f"{uri}: no such model in the registry. Add it with train --register {name}@ALIAS, or check the name."
-    if not os.environ.get("MLFLOW_TRACKING_URI") and not (_STORE / "mlflow.db").exists():
-        raise InputError(f"{missing} There is no {_STORE} folder here.")
+    if store.is_local() and not os.environ.get("MLFLOW_REGISTRY_URI") and not (store.FOLDER / "mlflow.db").exists():
+        raise InputError(f"{missing} There is no {store.FOLDER} folder here.")
     with _mlflow(f"fetch {uri}") as mlflow, tempfile.TemporaryDirectory() as folder:
-        client = mlflow.MlflowClient(_tracking_uri(), _tracking_uri())
+        store.follow_move()
+        # A registry elsewhere needs no local store, and none is made for it.
+        client = mlflow.MlflowClient(
+            store.registry_uri() if store.is_local() else store.tracking_uri(), store.registry_uri()
+        )
         try:
             if alias:
                 version = client.get_model_version_by_alias(name, alias)
@@ -210,5 +228,7 @@ def registered_model(uri: str) -> Model:
             if error.error_code not in ("RESOURCE_DOES_NOT_EXIST", "INVALID_PARAMETER_VALUE"):
                 raise
             raise InputError(missing) from error
-        path = client.download_artifacts(version.run_id, "model/model.onnx", folder)
+        if not (store.is_local() and (path := store.run_file(version.run_id or "", "model/model.onnx")).is_file()):
+            source = f"{version.source}/model.onnx"
+            path = mlflow.artifacts.download_artifacts(source, dst_path=folder, tracking_uri=client.tracking_uri)
         return from_bytes(uri, Path(path).read_bytes())

@@ -10,14 +10,16 @@ import numpy as np
 from ..models.calibration import interval_half_width
 from ..recordings.errors import InputError
 from ..recordings.files import PathLike, check_writable, csv_text, write_atomic
+from ..serving.cautions import about_skill
 from ..serving.model import Model, from_bytes
-from .candidates import Settings, cohort_sensor, read_settings, settings_for, to_fit
-from .model_writer import interval_metadata, model_bytes
+from .adapt import adapted, to_adapt
+from .candidates import Candidate, Settings, cohort_sensor, read_settings, settings_for, to_fit
+from .model_writer import Made, held_out_facts, model_bytes
 from .parallel import Progress, Workers
 from .results import ModelResult, NightResult, model_result
-from .study import Cohorts, load_study, open_cohorts
-from .tracking import Run, start_run
-from .validation import Fitted, fit, held_out, place_rule_events
+from .study import Cohorts, Study, load_study, open_cohorts
+from .tracking import Run, run_name, start_run
+from .validation import Trials, fit, held_out, place_rule_events
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class Training:
     Attributes:
         held_out: Figures on subjects that each fit had not seen, by the method that `validation` names.
         registered: The registry name to score with, where one was asked for.
+        before: For an adapted model, the figures of its parent on the same nights.
     """
 
     model: Model
@@ -37,11 +40,12 @@ class Training:
     run_id: str | None
     registered: str | None
     warnings: tuple[str, ...]
+    before: ModelResult | None = None
 
 
 def train(
     cohort: Cohorts,
-    model: str,
+    model: str | None = None,
     out: PathLike | None = None,
     *,
     settings: Settings | PathLike | None = None,
@@ -54,10 +58,13 @@ def train(
     cluster: str | None = None,
     track: bool = True,
     progress: Progress | None = None,
+    adapt: Model | PathLike | None = None,
 ) -> Training:
-    """Fit a model, by its bare name, on one cohort or several pooled.
+    """Fit a model, by its bare name, on one cohort or several pooled. Or `adapt` one that exists.
 
     Args:
+        adapt: A model file, `timeline` for the bundled one, or a registry name. Its trees are kept, and its step to
+            the AHI and its interval are refitted. That takes five subjects with an AHI each.
         out: Where to write the `.onnx` file.
         settings: The model's settings, or a TOML file of them.
         tune: Search the model's settings inside each fold.
@@ -70,59 +77,72 @@ def train(
         progress: Called with a task's name, the steps done and the steps in all.
     """
     workers, pooled = Workers(jobs, cluster, progress), open_cohorts(cohort, labels, skip_bad)
-    chosen = settings_for(model, read_settings(settings), alone=True)
-    candidate = to_fit(model, pooled, chosen, seed)
-    assert candidate.estimator is not None
+    given = read_settings(settings)
+    if adapt is not None:
+        candidate = to_adapt(adapt, pooled, model, bool(given or tune))
+    elif model is None:
+        raise InputError("Name the model to fit, as in --model timeline, or one to adapt with --adapt.")
+    else:
+        candidate = to_fit(model, pooled, given := settings_for(model, given, alone=True), seed)
     if register and not (track and re.fullmatch(r"[^/:@%]+(@(?!latest$|v\d+$)[\w-]+)?", register, re.IGNORECASE)):
         raise InputError(f'Cannot register "{register}". Give NAME or NAME@alias (not latest or v1), with tracking on.')
     if out:
-        check_writable(out, [*pooled.name.split(" + "), *(night.recording for night in pooled.nights)])
-    with start_run(f"train {model}", track=track) as run:
+        check_writable(out, [*pooled.name.split(" + "), *(night.recording for night in pooled.nights), candidate.name])
+    name = run_name(
+        "adapt" if candidate.frozen else "train", [candidate.name], pooled.name, given, tune=tune, seed=seed
+    )
+    with start_run(name, track=track) as run:
         study = load_study(pooled, [candidate], workers, skip_bad)
-        folds, validation = study.folds(seed)
-        tested = held_out(candidate, study, folds, workers, tune=tune, seed=seed)
-        place_rule_events([tested], study, folds, workers)
-        scored = [at for at, outcome in tested.outcomes.items() if np.isfinite(outcome.ahi)]
-        result = model_result(study, tested.outcomes, scored, None)
-
-        rows = folds[0][0] if study.has_split else np.arange(len(study.nights))
-        table = candidate.table([study.nights[at] for at in rows])
-        if study.has_split:
-            final, half_width = tested.fits[0], tested.fits[0].half_width
+        if candidate.frozen:
+            made = adapted(candidate, study, run.id)
         else:
-            final = fit(candidate.estimator, table, study.ahi, study.people, tune=tune, seed=seed)
-            estimates = np.array([tested.outcomes[at].ahi for at in rows.tolist()])
-            half_width = interval_half_width(estimates, study.ahi, study.people)
-        facts = {
-            "interval": interval_metadata(half_width),
-            "metrics": result.scalars(),
-            "validation": validation,
-            "mlflow_run_id": run.id,
-        }
-        content = model_bytes(model, cohort_sensor(pooled), final.estimator, study, rows, table, facts)
-        trained = from_bytes(str(out or model), content)
-        path = write_atomic(out, content) if out else None
-
-        described = {name: value for name, value in trained.metadata["cohort"].items() if name != "fingerprints"}
-        parameters = {
-            "model": model,
-            "sensor": trained.metadata["sensor"],
-            "tune": tune,
-            "validation": validation,
-            "seed": seed,
-        }
-        run.log(
-            parameters | trained.metadata["settings"] | {f"cohort_{k}": v for k, v in described.items()},
-            result.scalars(),
-        )
-        run.log_files({"predictions.csv": predictions_csv({model: result.nights}, study.simulated)})
-        run.log_model(content)
-        log_trials(run, model, [*tested.fits, *([] if study.has_split else [final])])
+            made = _fitted(candidate, cohort_sensor(pooled), study, workers, run.id, tune=tune, seed=seed)
+        trained = from_bytes(str(out or candidate.name), made.content)
+        path = write_atomic(out, made.content) if out else None
+        _log(run, trained, made, study, {"tune": tune, "seed": seed})
         registered = run.register(register) if register else None
-    notes = [*study.warnings, *unscored_notes({model: result.nights})]
+    notes = [*run.notes, *study.warnings, *made.notes, *unscored_notes({trained.kind: made.result.nights})]
+    notes += about_skill(trained.metadata)
+    validation = trained.metadata["validation"]
+    return Training(
+        trained, path, made.result, validation, study.simulated, run.id, registered, tuple(notes), made.before
+    )
+
+
+def _fitted(
+    candidate: Candidate, sensor: str, study: Study, workers: Workers, run_id: str | None, *, tune: bool, seed: int
+) -> Made:
+    assert candidate.estimator is not None
+    folds, validation = study.folds(seed)
+    tested = held_out(candidate, study, folds, workers, tune=tune, seed=seed)
+    place_rule_events([tested], study, folds, workers)
+    scored = [at for at, outcome in tested.outcomes.items() if np.isfinite(outcome.ahi)]
+    result = model_result(study, tested.outcomes, scored, None)
+    rows = folds[0][0] if study.has_split else np.arange(len(study.nights))
+    table, trials = candidate.table([study.nights[at] for at in rows]), tested.trials
+    if study.has_split:
+        final, half_width = tested.fits[0], tested.fits[0].half_width
+    else:
+        final = fit(candidate.estimator, table, study.ahi, study.people, tune=tune, seed=seed)
+        estimates, trials = np.array([tested.outcomes[at].ahi for at in rows.tolist()]), [*trials, final.trials]
+        half_width = interval_half_width(estimates, study.ahi, study.people)
+    facts = held_out_facts(result, half_width, validation, run_id, per_window=candidate.name == "timeline")
+    notes = list(dict.fromkeys([*tested.notes, *final.estimator.notes_]))
     if half_width is None:
         notes.append("Fewer than 9 subjects have an AHI and an estimate, so this model gives no ahi_interval.")
-    return Training(trained, path, result, validation, study.simulated, run.id, registered, tuple(notes))
+    return Made(model_bytes(candidate.name, sensor, final.estimator, study, rows, table, facts), result, notes, trials)
+
+
+def _log(run: Run, trained: Model, made: Made, study: Study, options: dict[str, object]) -> None:
+    metadata = trained.metadata
+    parameters = {name: metadata[name] for name in ("model", "sensor", "validation")} | options | metadata["settings"]
+    parameters |= {f"cohort_{name}": value for name, value in metadata["cohort"].items() if name != "fingerprints"}
+    parameters |= {f"parent_{name}": value for name, value in metadata.get("parent", {}).items()}
+    before = {f"before_{name}": value for name, value in made.before.scalars().items()} if made.before else {}
+    run.log(parameters, made.result.scalars() | before)
+    run.log_files({"predictions.csv": predictions_csv({trained.kind: made.result.nights}, study.simulated)})
+    run.log_model(made.content)
+    log_trials(run, trained.kind, made.trials)
 
 
 def predictions_csv(nights: dict[str, list[NightResult]], simulated: bool) -> str:
@@ -140,7 +160,8 @@ def unscored_notes(nights: dict[str, list[NightResult]]) -> list[str]:
     return [f"{name} gives no index for: {', '.join(names)}." for name, names in missing.items() if names]
 
 
-def log_trials(run: Run, model: str, fits: Sequence[Fitted]) -> None:
+def log_trials(run: Run, model: str, trials: Sequence[Trials]) -> None:
     """A nested run per setting that was tried, with its MAE inside each fold's training nights."""
-    for at, (settings, _) in enumerate(fits[0].trials if fits else []):
-        run.child(f"{model} trial {at + 1}", settings, {"inner_mae": [fitted.trials[at][1] for fitted in fits]})
+    for at, (settings, _) in enumerate(trials[0] if trials else []):
+        tried = ", ".join(f"{name}={value}" for name, value in settings.items()) or "defaults"
+        run.child(f"{model} trial {at + 1} ({tried})", settings, {"inner_mae": [fold[at][1] for fold in trials]})

@@ -16,7 +16,8 @@ from ..recordings.recording import Floats, Ints, Mask
 from .metrics import auc
 
 Interval = tuple[float, float]
-MIN_SUBJECTS = 3
+MIN_SUBJECTS, MAX_SUBJECTS = 3, 2000
+_POWER = 0.8
 _MAX_BLOCKS = 200
 
 
@@ -27,6 +28,7 @@ class Pair:
     Attributes:
         winner: The model with the lower MAE, or None where `ci` holds 0.
         auc_differences: By AHI ("5", "15", "30"), the `difference` in AUC and its `ci`.
+        subjects_needed: With no winner, about how many subjects would settle a difference of this size 4 times in 5.
     """
 
     a: str
@@ -35,6 +37,7 @@ class Pair:
     ci: Interval | None
     winner: str | None
     auc_differences: dict[str, dict[str, float | Interval | None]]
+    subjects_needed: int | None = None
 
 
 def jackknife_interval(statistic: Callable[[Mask], float | None], people: Ints, alpha: float = 0.05) -> Interval | None:
@@ -68,8 +71,20 @@ def compare_pairs(reference: Floats, estimates: dict[str, Floats], people: Ints)
             f"{ahi:g}": _auc_difference(reference >= ahi, estimates[a], estimates[b], people, alpha)
             for ahi in CLINICAL_CUTOFFS
         }
-        pairs.append(Pair(a, b, float(gaps.mean()) if len(gaps) else None, ci, winner, aucs))
+        needed = None if winner else subjects_needed(gaps, people, alpha)
+        pairs.append(Pair(a, b, float(gaps.mean()) if len(gaps) else None, ci, winner, aucs, needed))
     return pairs
+
+
+def subjects_needed(gaps: Floats, people: Ints, alpha: float) -> int | None:
+    """If further subjects differ as these do. None where over `MAX_SUBJECTS` would not do, or these show no spread."""
+    person = np.unique(people, return_inverse=True)[1]
+    each = np.bincount(person, gaps) / np.bincount(person) if len(gaps) else gaps
+    if len(each) < 2 or (spread := each.std(ddof=1)) < 1e-9:
+        return None
+    n = np.arange(max(len(each) + 1, MIN_SUBJECTS), MAX_SUBJECTS + 1)
+    enough = abs(each.mean()) * np.sqrt(n) >= spread * (stdtrit(n - 1, 1 - alpha / 2) + stdtrit(n - 1, _POWER))
+    return int(n[np.argmax(enough)]) if enough.any() else None
 
 
 def _auc_difference(

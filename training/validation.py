@@ -25,6 +25,7 @@ from .parallel import Workers
 from .study import FOLDS, Study
 
 BASELINE = "constant"
+Trials = list[tuple[dict[str, Any], float]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +44,7 @@ class Fitted:
     estimator: Estimator
     half_width: float | None
     """Of the interval, from errors out of fold within the training nights."""
-    trials: list[tuple[dict[str, Any], float]] = field(default_factory=list)
+    trials: Trials = field(default_factory=list)
     """Each setting that was tried, with its MAE within the training nights."""
 
 
@@ -51,7 +52,11 @@ class Fitted:
 class HeldOut:
     outcomes: dict[int, Outcome]
     """By the night's position in the study."""
+    trials: list[Trials] = field(default_factory=list)
+    """Per fold."""
+    notes: list[str] = field(default_factory=list)
     fits: list[Fitted] = field(default_factory=list)
+    """Per fold, where they were made in this run."""
 
 
 def fit(template: Estimator, table: Any, ahi: Floats, people: Ints, *, tune: bool, seed: int) -> Fitted:
@@ -99,7 +104,7 @@ def held_out(
     if (template := candidate.estimator) is None:
         key = candidate.extractor.key
         return HeldOut(
-            {at: _frozen(candidate, study.nights[at].parts[key]) for _, test in folds for at in test.tolist()}
+            {at: frozen_outcome(candidate, study.nights[at].parts[key]) for _, test in folds for at in test.tolist()}
         )
     if len(np.unique(study.people)) < 3 and not study.has_split:
         raise InputError(f"{candidate.name} cannot be fitted and tested on fewer than 3 subjects. Add subjects.")
@@ -110,7 +115,7 @@ def held_out(
         fitted = fit(template, table[train], study.ahi[train], study.people[train], tune=tune, seed=seed)
         estimator, outcomes = fitted.estimator, {}
         for at, ahi in zip(test.tolist(), estimator.predict(table[test]).tolist(), strict=True):
-            outcomes[at] = _outcome(ahi, estimator.cutoffs_, fitted.half_width)
+            outcomes[at] = outcome_of(ahi, estimator.cutoffs_, fitted.half_width)
             if isinstance(estimator, Timeline):
                 outcomes[at] = replace(
                     outcomes[at], events=estimator.events(table[at]), probability=estimator.probability(table[at])
@@ -118,7 +123,9 @@ def held_out(
         return fitted, outcomes
 
     results = list(workers.each(f"Fitting {candidate.name}", run_fold, folds, threads=True))
-    return HeldOut({at: o for _, outcomes in results for at, o in outcomes.items()}, [fitted for fitted, _ in results])
+    fits, outcomes = [fitted for fitted, _ in results], {at: o for _, own in results for at, o in own.items()}
+    notes = list(dict.fromkeys(note for fitted in fits for note in fitted.estimator.notes_))
+    return HeldOut(outcomes, [fitted.trials for fitted in fits], notes, fits)
 
 
 def best_constant(study: Study, tested: Sequence[int], counted: Sequence[int]) -> HeldOut:
@@ -126,7 +133,9 @@ def best_constant(study: Study, tested: Sequence[int], counted: Sequence[int]) -
 
     Fitted per fold it would be too easy to beat, since leaving out a high night lowers the others' median.
     """
-    return HeldOut(dict.fromkeys(tested, _outcome(float(np.median(study.ahi[list(counted)])), CLINICAL_CUTOFFS, None)))
+    return HeldOut(
+        dict.fromkeys(tested, outcome_of(float(np.median(study.ahi[list(counted)])), CLINICAL_CUTOFFS, None))
+    )
 
 
 def place_rule_events(results: Sequence[HeldOut], study: Study, folds: Sequence[Fold], workers: Workers) -> None:
@@ -144,18 +153,22 @@ def place_rule_events(results: Sequence[HeldOut], study: Study, folds: Sequence[
         if not isinstance(night, NightData):
             raise night
         for result, extractor in pairs:
-            result.outcomes[at] = replace(result.outcomes[at], events=Events(*night.parts[extractor.key]["events"]))
+            result.outcomes[at] = replace(
+                result.outcomes[at], events=Events(*np.asarray(night.parts[extractor.key]["events"]))
+            )
 
 
-def _outcome(ahi: float, cutoffs: Sequence[float], half_width: float | None) -> Outcome:
+def outcome_of(ahi: float, cutoffs: Sequence[float], half_width: float | None) -> Outcome:
     if np.isnan(ahi):
         return Outcome(ahi)
     interval = None if half_width is None else ahi_interval(ahi, half_width)
     return Outcome(ahi, severity_class(ahi, cutoffs) if len(cutoffs) else None, interval)
 
 
-def _frozen(candidate: Candidate, arrays: Arrays) -> Outcome:
+def frozen_outcome(candidate: Candidate, arrays: Arrays) -> Outcome:
     interval = candidate.frozen and candidate.frozen.metadata.get("interval")
-    outcome = _outcome(arrays["ahi"].item(), arrays["cutoffs"].tolist(), interval["half_width"] if interval else None)
-    events = Events(*arrays["events"]) if "events" in arrays else None
-    return replace(outcome, events=events, probability=arrays.get("probability"))
+    outcome = outcome_of(arrays["ahi"].item(), arrays["cutoffs"].tolist(), interval["half_width"] if interval else None)
+    events = Events(*np.asarray(arrays["events"])) if "events" in arrays else None
+    return replace(
+        outcome, events=events, probability=np.asarray(arrays["probability"]) if "probability" in arrays else None
+    )

@@ -35,7 +35,8 @@ def read_edf_annotations(path: Path) -> Marks:
         for text in texts.split(b"\x14")
         if text.strip()
     ]
-    return replace(Marks.from_rows("EDF+ annotations", rows, edf.start), notes=tuple(edf.notes))
+    seconds = float(edf.record_onsets()[-1] + edf.record_s) if len(edf.fields) > len(edf.annotation_channels) else None
+    return replace(Marks.from_rows("EDF+ annotations", rows, edf.start), notes=tuple(edf.notes), seconds=seconds)
 
 
 def read_wfdb_scoring(path: Path, table: Labels) -> Scoring:

@@ -39,6 +39,7 @@ class Marks:
     lists_events: bool = False
     """Whether the file is a list of respiratory events, so that an empty one means none."""
     notes: tuple[str, ...] = ()
+    seconds: float | None = None
 
     @staticmethod
     def from_rows(format: str, rows: Sequence[tuple[float, float, str]], start: datetime | None = None) -> "Marks":
@@ -126,11 +127,12 @@ def interpret(name: str, marks: Marks, table: Labels) -> Scoring:
         name,
         marks.format,
         events=stretches[events] if scored else None,
-        event_labels=tuple(meanings[events].tolist()),
+        event_labels=tuple(known[marks.labels[at]] or "" for at in events),
         stages=stretches[stages] if staged.any() else None,
-        stage_labels=tuple(meanings[stages].tolist()),
+        stage_labels=tuple(known[marks.labels[at]] or "" for at in stages),
         start=marks.start,
         clock_times=marks.clock_times,
         unknown_labels=dict(unknown),
         notes=tuple(notes),
+        seconds=marks.seconds if marks.seconds and 0 < marks.seconds < np.inf else None,
     )

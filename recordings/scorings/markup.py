@@ -49,7 +49,9 @@ def _start(name: str, text: str) -> datetime | None:
 
 def _nsrr(name: str, root: Element) -> Marks:
     clock = root.findtext("ScoredEvents/ScoredEvent/ClockTime", "").split()
-    return Marks.from_rows("NSRR XML", _events(root, "EventConcept"), _start(name, clock[-1]) if clock else None)
+    rows = _events(root, "EventConcept")
+    seconds = next((duration for _, duration, label in rows if label == "Recording Start Time"), None)
+    return replace(Marks.from_rows("NSRR XML", rows, _start(name, clock[-1]) if clock else None), seconds=seconds)
 
 
 def _profusion(name: str, root: Element) -> Marks:
@@ -69,4 +71,4 @@ def _alice(name: str, root: Element) -> Marks:
     automatic = sum(e.get("Machine") == "true" and e.get("Family") == "Respiratory" for e in events)
     notes = (f"{automatic} respiratory events are marked as machine-scored, and were kept.",) if automatic else ()
     start = _start(name, root.findtext("Acquisition/Sessions/Session/RecordingStart", ""))
-    return replace(Marks.from_rows("Alice RML", rows, start), notes=notes)
+    return replace(Marks.from_rows("Alice RML", rows, start), notes=notes, seconds=ends[-1])

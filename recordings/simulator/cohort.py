@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import edfio
@@ -15,6 +16,7 @@ from .physiology import EPOCH_S, Body, draw_person, live_night
 from .sensors import record
 
 _AHI_QUANTILES = ((0, 0.25, 0.5, 0.75, 1), (0.3, 5, 15, 30, 70))  # A quarter in each severity class.
+_PSG_LATER_EPOCHS = (4, 40)
 
 
 def simulate(
@@ -27,18 +29,21 @@ def simulate(
     nights: int = 1,
     cells: int = 1,
     progress: Callable[[str, int, int], None] | None = None,
+    study: bool = False,
 ) -> Path:
     """Write simulated nights with their scorings into `out`, and return the path of its cohort.csv.
 
     Args:
         nights: Nights per subject.
         cells: Channels of a `bed` sensor: 4 gives four load cells.
+        study: Write them as a device study leaves them: the folders `device` and `psg`, on clocks that are minutes
+            apart, and `sheet.csv`, whose path is then returned.
         progress: Called with a task's name, the steps done and the steps in all.
     """
-    sensor, cohort = check_sensor(sensor), Path(out) / "cohort.csv"
+    sensor, cohort = check_sensor(sensor), Path(out) / ("sheet.csv" if study else "cohort.csv")
     if min(subjects, nights, cells) < 1 or seed < 0 or not 0.05 <= hours <= 336:
         raise InputError("Cannot simulate that. Ask for at least one subject, 0.05 to 336 hours and a seed from 0.")
-    if cohort.is_file() and b"simulated" not in head(cohort, 200):
+    if cohort.is_file() and b"simulated" not in head(cohort, 200).lower():
         raise InputError(f"{cohort}: exists and is not simulated, so it is left alone. Choose another folder.")
     rng = np.random.default_rng(seed)
     ahis = np.interp((rng.permutation(subjects) + rng.random(subjects)) / subjects, *_AHI_QUANTILES)
@@ -52,28 +57,50 @@ def simulate(
         }
         for number in range(1, nights + 1):
             night, body = (f"{subject}-n{number}" if nights > 1 else subject, live_night(own_rng, person, hours))
-            files = _write_night(cohort.parent, night, body, record(own_rng, body, sensor, cells))
-            rows.append({"night": night, "subject": subject, "sensor": sensor, **files, "simulated": "true", **traits})
+            recording, folder = record(own_rng, body, sensor, cells), cohort.parent
+            if study:
+                visit = f"-n{number}" * (nights > 1)
+                _write_signal(folder / "device" / f"SIM_{at + 1:03d}{visit}", recording)
+                scored = _write_scoring(folder / "psg", f"p{at + 1}{visit}", _under_psg(own_rng, body))
+                rows.append({"Study ID": f"P-{at + 1:02d}{visit}", "AHI": scored["ahi"], **traits, "site": "simulated"})
+            else:
+                files = {"recording": _write_signal(folder / night, recording).name} | _write_scoring(
+                    folder, night, body
+                )
+                rows.append(
+                    {"night": night, "subject": subject, "sensor": sensor, **files, "simulated": "true", **traits}
+                )
         if progress:
             progress("Simulating", at + 1, subjects)
     return write_atomic(cohort, csv_text(rows))
 
 
-def _write_night(folder: Path, night: str, body: Body, recording: Recording) -> dict[str, object]:
+def _under_psg(rng: np.random.Generator, body: Body) -> Body:
+    """The stages and events of a PSG that began some minutes after the device."""
+    first = min(int(rng.integers(*_PSG_LATER_EPOCHS)), len(body.stages) // 8)
+    events = body.events.shifted(-first * EPOCH_S)
+    kept = events.onset_s >= 0
+    labels = [label for label, keep in zip(body.event_labels, kept, strict=True) if keep]
+    return replace(body, stages=body.stages[first:], events=events[kept], event_labels=labels)
+
+
+def _write_signal(stem: Path, recording: Recording) -> Path:
     if recording.rate_hz is None:
         lines = [recording.channels[0], *(f"{beat:.3f}" for beat in recording.samples[0])]
-        signal = write_atomic(folder / f"{night}.csv", "\n".join(lines) + "\n")
-    else:
-        channels = zip(recording.samples, recording.channels, strict=True)
-        edf = edfio.Edf(
-            [edfio.EdfSignal(row.astype(float), recording.rate_hz, label=label) for row, label in channels],
-            recording=edfio.Recording(equipment_code=SIMULATED_MARK),
-        )
-        edf.write(content := io.BytesIO())
-        signal = write_atomic(folder / f"{night}.edf", content.getvalue())
+        return write_atomic(f"{stem}.csv", "\n".join(lines) + "\n")
+    channels = zip(recording.samples, recording.channels, strict=True)
+    edf = edfio.Edf(
+        [edfio.EdfSignal(row.astype(float), recording.rate_hz, label=label) for row, label in channels],
+        recording=edfio.Recording(equipment_code=SIMULATED_MARK),
+    )
+    edf.write(content := io.BytesIO())
+    return write_atomic(f"{stem}.edf", content.getvalue())
+
+
+def _write_scoring(folder: Path, night: str, body: Body) -> dict[str, object]:
     events = zip(body.events.onset_s, body.events.duration_s, body.event_labels, strict=True)
     stages = [(at * EPOCH_S, EPOCH_S, stage) for at, stage in enumerate(body.stages)]
-    files = {"recording": signal.name}
+    files = {}
     for column, last, marks in (("events", "label", events), ("hypnogram", "stage", stages)):
         names = ("onset_s", "duration_s", last)
         text = csv_text((dict(zip(names, mark, strict=True)) for mark in marks), names)

@@ -128,10 +128,12 @@ def test_real_wfdb_annotations_equal_wfdbs(data, name):
 
 def test_every_real_file_opens(data):
     paths = [p for p in data.glob("*/**/*.*") if p.suffix not in (".dat", ".hea") or p.parent.name == "wfdb"]
-    kinds = {path: apneakit.inspect(path)["kind"] for path in paths if path.suffix != ".dat"}
+    makers = ("_in_bed.csv", "_events.json", "06426.atr", "08215.atr")  # Diaries, sidecars and rhythm marks.
+    paths = [p for p in paths if p.parent.name != "vendor" and not p.name.endswith((".dat", *makers))]
+    kinds = {path: apneakit.inspect(path)["kind"] for path in paths}
     for path, kind in kinds.items():
         scoring = path.suffix == ".apn" or any(
-            w in path.name for w in ("epochs", "events", "ypnogram", "respevt", "stage")
+            w in path.name for w in ("epochs", "events", "ypnogram", "respevt", "stage", "_EVE")
         )
         cohort = path.name.startswith(("cohort", "challenge"))
         assert kind == ("scoring" if scoring else "cohort" if cohort else "recording"), path

@@ -1,4 +1,5 @@
 import os
+import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -6,6 +7,7 @@ from pathlib import Path
 
 import apneakit
 import pytest
+from apneakit.training.store import tracking_uri
 from helpers import answers, background, cli, free_port, strict_json, wait_for
 
 
@@ -70,3 +72,39 @@ def test_a_store_that_is_out_of_reach_is_one_message(simulated):
     Path("mlruns").write_text("a file in the way")
     with pytest.raises(apneakit.InputError, match="MLflow could not start a run"):
         apneakit.train(simulated("beats"), "cvhr")
+
+
+@pytest.mark.parametrize("relocate", [shutil.move, shutil.copytree])
+def test_a_project_keeps_its_registry_wherever_it_goes(simulated, tmp_path, monkeypatch, relocate):
+    cohort = apneakit.read_cohort(simulated("beats"))
+    (old := tmp_path / "my 100% study?").mkdir()
+    monkeypatch.chdir(old)
+    first = apneakit.train(cohort, "cvhr", register="heart@best")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.chdir(new := Path(relocate(old, tmp_path / "#2 %20 é")))
+    before = sorted(old.rglob("*"))
+    assert apneakit.registered_model("models:/heart@best").content == first.model.content
+    second = apneakit.train(cohort, "two-stage", settings={"max_depth": 1}, register="heart@best")
+    assert apneakit.registered_model("models:/heart/2").content == second.model.content
+    assert (sorted(old.rglob("*")), old.exists()) == (before, relocate is shutil.copytree)
+    assert {path.name for path in tmp_path.iterdir()} <= {old.name, new.name}
+    runs = [(store := client(tracking_uri())).get_run(done.run_id).info for done in (first, second)]
+    assert [run.run_name.split("/")[-1] for run in runs] == ["cohort.csv", "cohort.csv (max_depth=1)"]
+    assert runs[0].run_name.startswith("train cvhr on beats")
+    assert "model" in [file.path for file in store.list_artifacts(first.run_id)]
+    assert runs[0].artifact_uri.startswith(new.as_uri())
+
+
+def test_a_deleted_experiment_and_a_registry_elsewhere(simulated, tmp_path, monkeypatch):
+    cohort = apneakit.read_cohort(simulated("beats"))
+    first, store = apneakit.train(cohort, "cvhr"), client(tracking_uri())
+    store.delete_experiment(store.get_run(first.run_id).info.experiment_id)
+    monkeypatch.setenv("MLFLOW_REGISTRY_URI", registry := f"sqlite:///{tmp_path}/registry.db")
+    second = apneakit.train(cohort, "cvhr", register="heart")
+    assert 'runs now go to "apneakit 2"' in " ".join(second.warnings)
+    assert [model.name for model in client(registry).search_registered_models()] == ["heart"]
+    assert not store.search_registered_models()
+    (tmp_path / "elsewhere").mkdir()
+    monkeypatch.chdir("elsewhere")
+    assert apneakit.registered_model("models:/heart/1").content == second.model.content
+    assert not Path("mlruns").exists()

@@ -1,0 +1,50 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..recordings.errors import counted, require
+from . import options
+from .output import figure, note, print_json, progress, say, table, warn
+
+
+def command(
+    cohort: Annotated[Path, typer.Argument(help="A cohort file with scored events.")],
+    out: Annotated[Path, typer.Option(help="The cohort file to write, with offset_s filled in where it is sure.")],
+    within: Annotated[
+        float, typer.Option(help="How many minutes a scoring may be moved. A time zone needs hours.")
+    ] = 30,
+    report: Annotated[Path | None, typer.Option(help="Write an HTML report that draws each night's match.")] = None,
+    labels: options.Labels = None,
+    as_json: options.Json = False,
+    jobs: options.Jobs = 1,
+) -> None:
+    """Find each night's offset between the device's clock and the scoring's."""
+    from .. import align
+    from ..recordings.files import check_writable
+
+    if report:
+        require("report", "--report")
+        check_writable(report, [cohort, out])
+    with progress() as shown:
+        found = align(cohort, out, within_s=60 * within, labels=labels, jobs=jobs, progress=shown)
+    warn(found.cohort.warnings)
+    sure = [night for night in found.nights if night.reason is None]
+    if as_json:
+        print_json({"nights": [{k: v for k, v in vars(night).items() if k[0] != "_"} for night in found.nights]})
+    else:
+        rows = (
+            (n.night, figure(n.offset_s, 0), figure(n.moved_s, 0), figure(n.drift_ppm, 0), figure(n.strength))
+            for n in sure
+        )
+        if sure:
+            table(("night", "offset_s", "moved by (s)", "drift (ppm)", "strength"), rows)
+            say()
+        if len(sure) < len(found.nights):
+            say("Not sure, and left as they were:")
+            say("".join(f"  {night.night}: {night.reason}\n" for night in found.nights if night.reason))
+        say(f"Wrote {out}, with an offset for {len(sure)} of {counted(len(found.nights), 'night')}.")
+    if report:
+        from .. import write_alignment_report
+
+        note(f"Wrote {write_alignment_report(found, report)}")

@@ -1,0 +1,1 @@
+"""From a laboratory's files and spreadsheets to a cohort."""

@@ -1,0 +1,162 @@
+"""Each night's offset between a device's clock and its scoring's, found from the signals themselves."""
+
+import re
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from ..features.night import Night
+from ..recordings.cohort import Cohort, CohortNight, cohort_table, open_night, read_cohort
+from ..recordings.errors import InputError
+from ..recordings.files import PathLike, check_writable, csv_text, relative_path, write_atomic
+from ..recordings.numbers import MISSING
+from ..recordings.recording import Floats
+from ..recordings.reference import place
+from .parallel import Progress, Workers
+from .pipeline.matching import Match, clues, match_events
+
+_PATHS = ("recording", "events", "epochs", "hypnogram")
+_SHOWN_S = 90
+
+
+@dataclass(frozen=True)
+class AlignedNight:
+    """What is unknown is None.
+
+    Attributes:
+        offset_s: For the cohort file, where the match is sure.
+        moved_s: How far that is from where the scoring lay before.
+        drift_ppm: How much faster the recording's clock runs, where that clearly shows.
+        strength: How far the best offset stands above the others, in standard deviations.
+        reason: Why the match is not sure.
+    """
+
+    night: str
+    offset_s: float | None = None
+    moved_s: float | None = None
+    drift_ppm: float | None = None
+    strength: float | None = None
+    reason: str | None = None
+    _fit: Floats = field(default_factory=lambda: np.empty((2, 0)), repr=False, compare=False)
+    """Moves in seconds, and the fit at each."""
+
+
+@dataclass(frozen=True)
+class Alignment:
+    """`cohort` is the one given, with the sure offsets filled in. `path` is where it was written."""
+
+    cohort: Cohort
+    nights: list[AlignedNight]
+    path: Path | None
+    within_s: float
+
+
+def align(
+    cohort: Cohort | PathLike,
+    out: PathLike | None = None,
+    *,
+    within_s: float = 1800,
+    labels: PathLike | None = None,
+    jobs: int = 1,
+    progress: Progress | None = None,
+) -> Alignment:
+    """Find each night's `offset_s` from its signal and its scored events, and fill it in only where that is sure.
+
+    Args:
+        out: Where to write the cohort file with those offsets.
+        within_s: How far from its present place a scoring may be moved. A time zone needs hours.
+    """
+    if not within_s > 0:
+        raise InputError(f"--within is {within_s / 60:g} minutes. Give a number above 0.")
+    given = cohort if isinstance(cohort, Cohort) else read_cohort(cohort, labels=labels)
+    if out:
+        check_writable(out, [given.name, *(night.recording for night in given.nights)])
+    located = [replace(night, recording=night.recording.absolute()) for night in given.nights]
+    found = list(Workers(jobs, None, progress).each("Aligning", partial(_align_night, within_s), located))
+    nights = tuple(
+        night if match.offset_s is None else replace(night, offset_s=match.offset_s, drift_ppm=match.drift_ppm)
+        for night, match in zip(given.nights, found, strict=True)
+    )
+    path = write_atomic(out, _filled_in(Path(given.name), Path(out), found)) if out else None
+    return Alignment(replace(given, nights=nights), found, path, within_s)
+
+
+def _align_night(within_s: float, night: CohortNight) -> AlignedNight:
+    if (scoring := night.scorings.get("events")) is None or scoring.events is None:
+        coarse = "epochs" in night.scorings
+        return AlignedNight(
+            night.night, reason="labels per minute are too coarse" if coarse else "it has no scored events"
+        )
+    if scoring.clock_times and any(other.start is None for other in night.scorings.values()):
+        return AlignedNight(
+            night.night, reason="its events have clock times and its other scoring has none, so no one offset fits both"
+        )
+    try:
+        recording = (tape := open_night(night)).cut()
+        match = match_events(clues(Night(recording)), scoring.events)
+    except InputError as error:
+        return AlignedNight(night.night, reason=str(error))
+    placed = place(night.scorings, night.offset_s, recording.start, recording.first_s, tape.seconds)
+    return _judged(night.night, match, placed.shifts_s.get("events"), recording.first_s, within_s)
+
+
+def _judged(name: str, match: Match, was_s: float | None, first_s: float, within_s: float) -> AlignedNight:
+    """`was_s` is None where the scoring had no place at all, so that any will do."""
+    if not len(match.curve):
+        return AlignedNight(name, reason=match.doubt)
+    moves, moved_s = match.lags_s - (was_s or 0), match.shift_s - (was_s or 0)
+    shown = (
+        (np.abs(moves) <= within_s) | (np.abs(moves - moved_s) <= _SHOWN_S) & (match.doubt is None) | (was_s is None)
+    )
+    found = AlignedNight(
+        name,
+        strength=round(match.z, 1),
+        reason=match.doubt,
+        _fit=np.array([moves[shown], match.curve[shown]], np.float32),
+    )
+    if match.doubt:
+        return found
+    if was_s is not None and abs(moved_s) > within_s:
+        minutes = int(np.ceil(abs(moved_s) / 1800) + 1) * 30
+        zone = ", as a time zone would" if abs(moved_s - 3600 * round(moved_s / 3600)) < 900 else ""
+        return replace(
+            found, reason=f"it fits when moved by {moved_s / 60:+.0f} min{zone}: allow that with --within {minutes}"
+        )
+    return replace(
+        found,
+        offset_s=round(match.shift_s + first_s, 1),
+        moved_s=round(moved_s, 1),
+        drift_ppm=round(match.drift_ppm) or None,
+    )
+
+
+def _filled_in(source: Path, out: Path, found: list[AlignedNight]) -> str:
+    """The cohort file's own rows and columns, with its paths leading to the same files from `out`."""
+    if not source.is_file() or (table := cohort_table(source)) is None:
+        raise InputError(f"{source}: is no cohort file to copy. Use the aligned cohort itself, and leave out `out`.")
+    titles = {name: title for name, title in zip(table.columns, table.titles, strict=True) if name}
+    sure = {match.night: match for match in found if match.offset_s is not None}
+    added = ["offset_s", *["drift_ppm"] * any(match.drift_ppm for match in sure.values())]
+    titles, rows = {**titles, **{name: titles.get(name, name) for name in added}}, []
+    for cells in table.rows:
+        row: dict[str, object] = {name: _as_written(cell) for name, cell in zip(table.columns, cells, strict=False)}
+        row |= {
+            name: _from(out, source, str(row[name])) for name in _PATHS if str(row.get(name, "")).lower() not in MISSING
+        }
+        if match := sure.get(str(row["night"])):
+            row |= {"offset_s": match.offset_s, "drift_ppm": match.drift_ppm}
+        rows.append({title: row.get(name) for name, title in titles.items()})
+    return csv_text(rows)
+
+
+def _as_written(cell: str) -> object:
+    """A negative number stays a number, and gets no apostrophe."""
+    return float(cell) if re.fullmatch(r"-\d+(\.\d+)?", cell) else cell
+
+
+def _from(out: Path, source: Path, cell: str) -> str:
+    if Path(cell := cell.replace("\\", "/")).is_absolute():
+        return cell
+    return relative_path(source.parent / cell, out)

@@ -1,0 +1,1 @@
+"""From nights to fitted models."""
