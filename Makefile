@@ -39,6 +39,7 @@ accuracy: install ## Regenerate the accuracy figures in the docs
 	$(BIN)/python benchmarks/accuracy.py
 	$(BIN)/python benchmarks/wrist.py
 	$(BIN)/python benchmarks/home.py
+	$(BIN)/python benchmarks/study.py
 
 bench: install ## Regenerate docs/performance.md
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --system-certs -c constraints.txt 'psgscoring==0.37.*'

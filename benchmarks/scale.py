@@ -1,7 +1,9 @@
 """Cohorts and the service, for speed.py."""
 
 import json
+import os
 import re
+import shutil
 import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -16,7 +18,7 @@ from measure import APNEAKIT, process, resident_mb, watched
 PAGE = "docs/performance.md"
 
 
-def cohorts(folder: Path) -> None:
+def comparing() -> None:
     rows = []
     for run in ("first", "second"):
         start = time.perf_counter()
@@ -27,20 +29,22 @@ def cohorts(folder: Path) -> None:
         "compare",
         table(("`compare`, all models, 70 nights of heartbeats", "Time", "Feature tables computed"), rows),
     )
-    sizes = {}
-    for nights in (100, 1000):
-        cohort = apneakit.simulate("belt", nights, folder / str(nights), seed=nights)
-        cached = sum(file.stat().st_size for file in (folder / "cache").rglob("*.npz"))
+
+
+def training(folder: Path) -> None:
+    os.environ["APNEAKIT_CACHE"], sizes = str(cache := folder / "training-cache"), {}
+    rows = (whole := apneakit.simulate("belt", 3000, folder / "many", seed=3000)).read_text().splitlines()
+    for nights in (1000, 3000):
+        shutil.rmtree(cache, ignore_errors=True)
+        (cohort := whole.with_name(f"{nights}.csv")).write_text("\n".join(rows[: nights + 1]))
         took, peak = watched(
             *APNEAKIT, "train", cohort, "--model", "timeline", "--out", folder / "m.onnx", "--no-track"
         )
-        cached = sum(file.stat().st_size for file in (folder / "cache").rglob("*.npz")) - cached
-        sizes[nights] = np.array([took, peak / 1e3, cached / 1e9])
-    each = (sizes[1000] - sizes[100]) / 900
-    sizes |= {nights: sizes[1000] + (nights - 1000) * each for nights in (10_000, 1_000_000)}
+        sizes[nights] = np.array([took, peak / 1e3, sum(file.stat().st_size for file in cache.rglob("*.npz")) / 1e9])
+    sizes[10_000] = sizes[3000] + (sizes[3000] - sizes[1000]) * 7000 / 2000
     costs = [
         (
-            f"{nights:,}{' (extrapolated)' * (nights > 1000)}",
+            f"{nights:,}{' (extrapolated)' * (nights > 3000)}",
             f"{took / 60:.1f} min" if took < 7200 else f"{took / 3600:.0f} h",
             f"{nights / took:.1f}",
             *(f"{size:.{1 if size < 100 else 0}f} GB" for size in gigabytes),

@@ -193,5 +193,6 @@ if __name__ == "__main__":
             f"Measured on {machine}.\n\n" + table(("Work", "Ours", "Baseline", "Its time", "Ratio"), rows),
         )
         week.weeks(Path(scratch))
-        scale.cohorts(Path(scratch))
+        scale.comparing()
         scale.service(Path(scratch, "belt.edf"))
+        scale.training(Path(scratch))
