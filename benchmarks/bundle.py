@@ -13,7 +13,7 @@ from apneakit.recordings.files import write_atomic
 from apneakit.reports.style import number, percent
 from apneakit.training.metrics import agreement
 from apneakit.training.model_writer import interval_metadata, with_metadata
-from common import JOBS, ROOT, cohort, publish, table, with_twins_joined
+from common import JOBS, ROOT, cohort, publish, table
 
 FOLDER = ROOT / "serving" / "bundled"
 _UNSEEN_CLASSES = 1.0
@@ -25,7 +25,7 @@ def breathing_model(sensor: str, parts: dict[str, apneakit.Cohort]) -> bytes:
     done = apneakit.train(list(parts.values()), "timeline", settings=carrying.SETTINGS, jobs=JOBS, track=False)
     nights = done.held_out.nights
     truth, guess = np.array([(night.reference, night.estimate) for night in nights], dtype=float).T
-    width = math.hypot(cautious_half_width(guess, truth, [night.subject for night in nights]), _UNSEEN_CLASSES)
+    width = math.hypot(cautious_half_width(guess, truth, [night.subject for night in nights]) or 0, _UNSEEN_CLASSES)
     assert done.model.content is not None
     changes = {"interval": interval_metadata(round(width, 4)), "carried_over": sensor != "belt"}
     save(sensor, content := with_metadata(done.model.content, changes), done, parts)
@@ -48,8 +48,7 @@ def save(sensor: str, content: bytes, done: apneakit.Training, parts: dict[str, 
         table(("Recordings", "Scored", "MAE", "Bias", "r"), rows),
         f"Per minute, accuracy {number(result.epoch_accuracy, 3)} and AUC {number(result.epoch_auc, 3)}. "
         f"The class is right in {percent(result.severity_accuracy)} of recordings. At AHI 15, sensitivity "
-        f"{percent(screening['sensitivity'])} and specificity {percent(screening['specificity'])}."
-        + (f" The 90% interval covers {percent(result.interval_coverage)}." if metadata["interval"] else ""),
+        f"{percent(screening['sensitivity'])} and specificity {percent(screening['specificity'])}.",
         table(("Feature", "Share of the trees' gain"), ((f"`{name}`", percent(share)) for name, share in importances)),
     ]
     publish("docs/model-cards.md", sensor, "\n\n".join(text))
@@ -66,8 +65,8 @@ def wrist() -> None:
 
 
 def beats() -> None:
-    parts = {"Apnea-ECG": with_twins_joined(cohort("apnea-ecg-beats/cohort")), "UCDDB": cohort("ucddb-beats/cohort")}
-    done = apneakit.train(list(parts.values()), "timeline", jobs=JOBS, track=False)
+    parts = {"Apnea-ECG": cohort("apnea-ecg-beats/cohort"), "UCDDB": cohort("ucddb-beats/cohort")}
+    done = apneakit.train(list(parts.values()), "timeline", hold_out="cohort", jobs=JOBS, track=False)
     assert done.model.content is not None
     save("beats", done.model.content, done, parts)
 

@@ -4,7 +4,6 @@ import os
 import re
 import sys
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,20 +15,12 @@ from scipy import ndimage, signal
 ROOT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("APNEAKIT_DATA", ROOT.parent / "shared" / "data"))
 JOBS = min(os.cpu_count() or 1, 4)
-_SAME_NIGHT = {"c06": "c05", "x22": "x35"}
 
 
 def cohort(name: str) -> Cohort:
     if not (path := DATA / f"{name}.csv").is_file():
         sys.exit(f"{path} is missing. Set APNEAKIT_DATA to the real nights, laid out as CONTRIBUTING.md says.")
     return read_cohort(path)
-
-
-def with_twins_joined(beats: Cohort) -> Cohort:
-    """Apnea-ECG holds two nights twice, under different demographics and so as different subjects."""
-    subject = {night.night: night.subject for night in beats.nights}
-    joined = {subject[twin]: subject[night] for twin, night in _SAME_NIGHT.items()}
-    return replace(beats, nights=tuple(replace(n, subject=joined.get(n.subject, n.subject)) for n in beats.nights))
 
 
 def belt_wave(night: CohortNight, rate_hz: int) -> Floats:

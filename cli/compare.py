@@ -14,7 +14,7 @@ _LISTED = 10
 
 
 def command(
-    cohort: Annotated[Path, typer.Argument(help="A cohort file, or the log of serve --shadow.")],
+    cohort: Annotated[list[Path], typer.Argument(help="One or more cohort files, or the log of serve --shadow.")],
     models: Annotated[
         str | None,
         typer.Option(
@@ -23,6 +23,7 @@ def command(
         ),
     ] = None,
     test: Annotated[Path | None, typer.Option(help="Fit on all of COHORT, and test on this cohort.")] = None,
+    hold_out: options.HoldOut = None,
     prevalence: Annotated[float | None, typer.Option(help="The probability before the test, such as 0.1.")] = None,
     as_json: options.Json = False,
     report: Annotated[Path | None, typer.Option(help="Write an HTML report, with CSV and SVG files beside it.")] = None,
@@ -42,10 +43,11 @@ def command(
 
     names = [name for name in (models or "").split(",") if name.strip()]
     if report:
-        check_writable(report, [cohort, *names, *filter(None, [test])])
+        check_writable(report, [*cohort, *names, *filter(None, [test])])
     with progress() as shown:
         found = compare(
-            cohort, names, test=test, prevalence=prevalence, settings=options.settings(settings, set_), tune=tune,
+            cohort if len(cohort) > 1 else cohort[0], names, test=test, hold_out=hold_out,
+            prevalence=prevalence, settings=options.settings(settings, set_), tune=tune,
             seed=seed, labels=labels, skip_bad=skip_bad, jobs=jobs, cluster=cluster, track=track, progress=shown,
         )  # fmt: skip
     warn(found.warnings)
@@ -91,6 +93,14 @@ def show(found: "Comparison") -> None:
     say(f"{found.nights} {'simulated ' * found.simulated}nights of {found.subjects} subjects; {found.validation}.\n")
     if not found.agreement:
         show_models(found.ranked | found.models)
+    for site, results in found.sites.items():
+        say(f"\nTested on {site} alone:")
+        show_models(results)
+    for name, rate in found.rates.items():
+        say(
+            f"\n{name}: given for {rate['scored']} of {rate['nights']} nights, "
+            f"MAE {figure(rate['mae'])}, bias {figure(rate['bias'])}."
+        )
     leaders = list(found.ranked)
     if pairs := [p for p in found.pairs if len(found.pairs) <= _LISTED or leaders[0] in (p.a, p.b)]:
         say()

@@ -36,6 +36,9 @@ Labels = Annotated[Path | None, typer.Option(help="A TOML file of further label 
 Jobs = Annotated[int, typer.Option(help="Processes to use, or -1 for one per core.")]
 Cluster = Annotated[str | None, typer.Option(help="A Dask scheduler's address. Its workers must see the same files.")]
 Seed = Annotated[int, typer.Option(help="The same seed and data give the same result.", min=0, max=2**31 - 1)]
+HoldOut = Annotated[
+    str | None, typer.Option(help="Test each value of this column in turn, such as site. cohort stands for the file.")
+]
 SkipBad = Annotated[bool, typer.Option("--skip-bad", help="Go on without the nights that cannot be read.")]
 Tune = Annotated[bool, typer.Option("--tune", help="Search a learned model's settings inside each fold.")]
 Track = Annotated[bool, typer.Option(help="Log an MLflow run, in ./mlruns or at MLFLOW_TRACKING_URI.")]

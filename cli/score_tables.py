@@ -7,7 +7,16 @@ from .output import between, figure, say, table
 if TYPE_CHECKING:
     from ..serving.scoring import Score
 
-_FIGURES = ("AHI", "90% interval", "severity", "hours used", "heart/min", "breaths/min", "AHI by beats")
+_FIGURES = (
+    "AHI",
+    "90% interval",
+    "severity",
+    "chance of 15+",
+    "hours used",
+    "heart/min",
+    "breaths/min",
+    "AHI by beats",
+)
 
 
 def _figures(s: "Score") -> tuple[str, ...]:
@@ -15,6 +24,7 @@ def _figures(s: "Score") -> tuple[str, ...]:
         figure(s.ahi),
         between(s.ahi_interval),
         s.severity or ("no index" if s.ahi is None else "-"),
+        f"{min(max(s.chance_over['15'], 0.01), 0.99):.0%}" if s.chance_over else "-",
         f"{s.analyzed_hours:.1f} of {s.recording_hours:.1f}",
         figure(s.heart_rate_bpm, 0),
         figure(s.breathing_rate_per_min, 0),

@@ -22,6 +22,7 @@ def command(
         str | None,
         typer.Option(help="Keep this model's trees, and refit its step to the AHI. timeline is the bundled one."),
     ] = None,
+    hold_out: options.HoldOut = None,
     settings: options.SettingsFile = None,
     set_: options.Set = None,
     tune: options.Tune = False,
@@ -45,7 +46,7 @@ def command(
         done = train(
             cohorts, model, out, settings=options.settings(settings, set_, model), tune=tune, seed=seed,
             register=register, labels=labels, skip_bad=skip_bad, jobs=jobs, cluster=cluster, track=track,
-            progress=shown, adapt=adapt,
+            progress=shown, adapt=adapt, hold_out=hold_out,
         )  # fmt: skip
     warn(done.warnings)
     if as_json:

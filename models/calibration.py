@@ -1,6 +1,7 @@
 """From an index to an AHI, a severity class and an interval."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +14,7 @@ from ..recordings.recording import Floats
 from ..serving.model_file import on_error_scale
 
 LEVEL = 0.9
+_LEVEL_PER_SITE = 0.85
 _CONFIDENCE = 0.95
 _MIN_PER_CLASS = 5
 
@@ -41,8 +43,11 @@ def roc_cutoffs(estimates: Floats, ahi: Floats) -> Cutoffs:
     return (mild, moderate, severe) if 0 < mild < moderate < severe else CLINICAL_CUTOFFS
 
 
-def interval_half_width(held_out: Floats, ahi: Floats, subjects: ArrayLike) -> float | None:
-    """The conformal quantile of out-of-fold errors, with each subject weighing the same. None under 9 subjects."""
+def interval_half_width(held_out: Floats, ahi: Floats, subjects: ArrayLike, sites: Sequence[str] = ()) -> float | None:
+    """The conformal quantile of out-of-fold errors, with each subject weighing the same. None under 9 subjects.
+
+    It is widened where a large site would otherwise hide a small one in which it holds under 85%.
+    """
     known = np.isfinite(held_out + ahi)
     errors = np.array(
         [abs(on_error_scale(a) - on_error_scale(b)) for a, b in zip(held_out[known], ahi[known], strict=True)]
@@ -51,12 +56,16 @@ def interval_half_width(held_out: Floats, ahi: Floats, subjects: ArrayLike) -> f
     if (level := LEVEL * (len(nights) + 1) / max(len(nights), 1)) > 1 + 1e-9 or not len(errors):
         return None
     width = np.quantile(errors, min(level, 1), weights=1 / nights[subject], method="inverted_cdf")
+    for site in set(own := np.asarray(sites)[known] if len(sites) else np.empty(0)):
+        width = max(width, np.quantile(errors[own == site], _LEVEL_PER_SITE, method="inverted_cdf"))
     return math.ceil(float(width) * 1e4) / 1e4
 
 
-def cautious_half_width(held_out: Floats, ahi: Floats, subjects: ArrayLike) -> float:
+def cautious_half_width(held_out: Floats, ahi: Floats, subjects: ArrayLike) -> float | None:
     """For too few subjects to rank their errors: what holds 90% of normal errors, with 95% confidence."""
     errors = np.array([on_error_scale(a) - on_error_scale(b) for a, b in zip(held_out, ahi, strict=True)])
     _, subject = np.unique(np.asarray(subjects)[known := np.isfinite(errors)], return_inverse=True)
+    if not known.any():
+        return None
     variances = np.bincount(subject, np.square(errors[known])) / np.bincount(subject)
-    return float(ndtri((1 + LEVEL) / 2) * np.sqrt(variances.sum() / chdtri(len(variances), _CONFIDENCE)))
+    return round(float(ndtri((1 + LEVEL) / 2) * np.sqrt(variances.sum() / chdtri(len(variances), _CONFIDENCE))), 4)

@@ -14,13 +14,17 @@ from ..recordings.recording import Floats, Mask
 from ..recordings.reference import Reference
 from .base import NightEstimator, at_least, enough_nights, linear
 from .calibration import roc_cutoffs
+from .folds import subject_folds
 from .graph import Graph, Node
+
+_INNER_FOLDS = 5
 
 
 class FittedRule(NightEstimator):
     """Each row of `X` comes from `row`: the rule's indices at every point of its search.
 
-    The line never falls, so that more events cannot mean a lower AHI.
+    The line never falls, so that more events cannot mean a lower AHI. The search's result is kept only where it beats
+    the published constants on training subjects that it has not seen.
 
     Args:
         rule: A name in the table of rules.
@@ -53,7 +57,8 @@ class FittedRule(NightEstimator):
         self.columns_ = np.flatnonzero(present.sum(axis=0) >= 0.5 * present.sum(axis=0).max())
         kept = enough_nights(present[:, self.columns_].all(axis=1) & np.isfinite(ahi), self.rule)
         indices, counts, ahi = table[kept][:, :, self.columns_], table[kept][:, :, -4:], ahi[kept]
-        subjects = len(ahi) if groups is None else len(np.unique(np.asarray(groups)[kept]))
+        people = np.arange(len(ahi)) if groups is None else np.asarray(groups)[kept]
+        subjects = len(np.unique(people))
         grid = rule.grid() if searches else [{}]
         published = np.array([rule.changed(point) == rule for point in grid]) if len(grid) > 1 else np.ones(1, bool)
         needed = (
@@ -66,11 +71,12 @@ class FittedRule(NightEstimator):
             if skipped
             else [f"{self.rule}'s search was skipped, as you set a constant that it covers."] * (not searches)
         )
+        if published.any() and not published[self.point_] and not _search_wins(indices, counts, ahi, people, published):
+            self.point_ = int(np.argmax(published))
         self.rule_ = rule.changed(grid[self.point_])
         self.features_ = [list(rule.definitions)[at] for at in self.columns_]
         chosen = indices[:, self.point_]
-        self.weights_ = nnls(chosen - chosen.mean(axis=0), ahi - ahi.mean())[0].astype(np.float32)
-        self.intercept_ = float(ahi.mean() - chosen.mean(axis=0) @ self.weights_)
+        self.weights_, self.intercept_ = _rising_line(chosen, ahi)
         self.cutoffs_ = roc_cutoffs(self.predict_inputs(chosen), ahi) if rule.fits_cutoffs else CLINICAL_CUTOFFS
         return self
 
@@ -86,6 +92,25 @@ class FittedRule(NightEstimator):
 
     def settings(self) -> dict[str, Any]:
         return asdict(self.rule_)
+
+
+def _rising_line(indices: Floats, ahi: Floats) -> tuple[Floats, float]:
+    weights = nnls(indices - indices.mean(axis=0), ahi - ahi.mean())[0].astype(np.float32)
+    return weights, float(ahi.mean() - indices.mean(axis=0) @ weights)
+
+
+def _search_wins(indices: Floats, counts: Floats, ahi: Floats, people: ArrayLike, published: Mask) -> bool:
+    """Whether searching lowers the held-out error by more than one standard error over subjects."""
+    person, gains = np.unique(people, return_inverse=True)[1], np.zeros(len(ahi))
+    if person.max() < 2:
+        return False
+    for train, test in subject_folds(person, ahi, _INNER_FOLDS, 0):
+        searched = _best_point(indices[train], counts[train], ahi[train], published)
+        for point, sign in ((int(np.argmax(published)), 1), (searched, -1)):
+            weights, intercept = _rising_line(indices[train, point], ahi[train])
+            gains[test] += sign * np.abs(np.maximum(indices[test, point] @ weights + intercept, 0) - ahi[test])
+    each = np.bincount(person, gains) / np.bincount(person)
+    return bool(each.mean() > each.std(ddof=1) / np.sqrt(len(each)))
 
 
 def _best_point(indices: Floats, counts: Floats, ahi: Floats, published: Mask) -> int:

@@ -12,7 +12,8 @@ from ..features.ops import Array, margins
 from ..recordings.recording import Floats
 
 OPSET, ML_OPSET, IR_VERSION = 17, 3, 8
-_END = 2**31
+_END = 2**31 - 1
+_HUGE = 3e38
 
 
 class Node:
@@ -72,7 +73,7 @@ class Graph:
         names = [value.name if isinstance(value, Node) else self._constant(value) for value in inputs]
         if (signature := repr((kind, names, attributes))) not in self._known:
             results = [f"{self._prefix}t{len(self._nodes)}{'_' * extra}" for extra in range(outputs)]
-            self._nodes.append(helper.make_node(kind, names, results, **attributes))
+            self._nodes.append(helper.make_node(kind, names, results, results[0], **attributes))
             self._known[signature] = Node(self, results[0])
         return self._known[signature]
 
@@ -85,7 +86,7 @@ class Graph:
 
     def build(self, **outputs: tuple[Node, Sequence[int | str]]) -> onnx.ModelProto:
         """The model that gives these outputs, each with its shape, less what they do not need."""
-        nodes = [helper.make_node("Identity", [node.name], [name]) for name, (node, _) in outputs.items()]
+        nodes = [helper.make_node("Identity", [node.name], [name], self._prefix + name) for name, (node, _) in outputs.items()]
         needed = {node.name for node, _ in outputs.values()}
         for node in reversed(self._nodes):
             if node.output[0] in needed:
@@ -98,11 +99,12 @@ class Graph:
             [helper.make_tensor_value_info(name, TensorProto.FLOAT, shape) for name, (_, shape) in outputs.items()],
             [constant for constant in self._constants.values() if constant.name in needed],
         )
-        opsets = [helper.make_opsetid("", OPSET), helper.make_opsetid("ai.onnx.ml", ML_OPSET)]
+        opsets = [helper.make_opsetid("", OPSET)]
+        opsets += [helper.make_opsetid("ai.onnx.ml", ML_OPSET)] * any(node.domain for node in nodes)
         return helper.make_model(graph, opset_imports=opsets, ir_version=IR_VERSION, producer_name="apneakit")
 
     def finite(self, x: Array) -> Node:
-        return abs(self.op("Where", self.op("IsNaN", x), np.inf, x)) < np.inf
+        return abs(self.op("Where", self.op("IsNaN", x), _HUGE, x)) < _HUGE
 
     def where(self, mask: Array, a: Array, b: Array) -> Node:
         return self.op("Where", self.op("Greater", mask, 0.0), a, b)
@@ -129,14 +131,19 @@ class Graph:
         return self.op("ReduceMax", x, axes=[axis])
 
     def fold(self, x: Array, rows: int) -> Node:
-        shape = self.op("Concat", [-1, rows], self.op("Shape", x, start=1), axis=0)
-        return self.op("ReduceSum", self.op("Reshape", x, shape), [0], keepdims=0)
+        folded = self.op("Reshape", self.op("Transpose", x), [0, -1, rows])
+        return self.op("Transpose", self.op("ReduceSum", folded, [1], keepdims=0))
 
     def quantile(self, x: Array, mask: Array, q: float) -> Node:
+        """The whole row is sorted, so that no shape depends on the values."""
         count = self.op("ReduceSum", mask > 0, [1], keepdims=0)
-        rank = self.op("Cast", self.op("Floor", self.maximum(count - 1, 0.0) * q) + 1, to=TensorProto.INT64)
-        lowest = self.op("TopK", self.where(mask, x, 3e38), rank, outputs=2, largest=0, sorted=0)
-        return self.where(count, self.max(lowest, 1), 0.0)
+        rank = self.op("Cast", self.op("Floor", self.maximum(count - 1, 0.0) * q), to=TensorProto.INT64)
+        rising = self.op("TopK", self.where(mask, x, _HUGE), self.length(x), outputs=2, largest=0)
+        return self.where(count, self.op("Gather", rising, rank, axis=1), 0.0)
+
+    def length(self, x: Array) -> Node:
+        """Of the rows, as one int64."""
+        return self.op("Gather", self.op("Shape", x), [1])
 
     def mean(self, x: Array, size: int, step: int = 1) -> Node:
         if step > 1 or size < 60:

@@ -14,7 +14,7 @@ from scipy.special import expit
 from ..features.body.wrist import wrist_breathing
 from ..features.gate.bridged import bridged_breathing
 from ..features.night import Night
-from ..features.ops import NumpyOps
+from ..features.ops import Array, NumpyOps, Ops
 from ..features.rule import CLINICAL_CUTOFFS
 from ..features.usable import MIN_HOURS, RATE_HZ, WINDOW_S
 from ..recordings.errors import InputError
@@ -23,7 +23,7 @@ from ..recordings.reference import Reference
 from ..recordings.scoring import Events
 from ..serving.estimate import timeline_input, timeline_spans
 from ..serving.runtime import run
-from ..serving.step import counted_to_ahi
+from ..serving.step import counted_to_ahi, surge_weight
 from .augment import altered_copies
 from .base import Estimator, at_least, shares
 from .breathing_features import breathing_front_end
@@ -98,6 +98,7 @@ class Timeline(Estimator):
 
     Each dip in breath size, or surge in heart rate, is a possible event. Those in windows that the trees call
     disturbed are counted, and a robust line, fitted on out-of-fold counts, maps their rate to the AHI.
+    For the heart, those in doubtful windows count in part.
 
     Args:
         augment: Also train on altered copies of each night.
@@ -157,7 +158,7 @@ class Timeline(Estimator):
                 booster = self._boost([X[at] for at in train], subjects[train])
             except InputError:  # Too few subjects to hold any out.
                 booster = self.booster_
-            index[test] = [_events_per_hour(X[at], self._probability(booster, X[at])) for at in test]
+            index[test] = [self._events_per_hour(X[at], self._probability(booster, X[at])) for at in test]
         known = np.isfinite(index + ahi)
         self.line_ = robust_line(index[known], ahi[known]) if len(np.unique(index[known])) > 2 else (1.0, 0.0)
         between = (ahi >= CLINICAL_CUTOFFS[0]) & (ahi < CLINICAL_CUTOFFS[2])
@@ -167,8 +168,19 @@ class Timeline(Estimator):
         return self
 
     def _ahi(self, per_hour: Floats) -> Floats:
-        ahi: Floats = np.maximum(counted_to_ahi(NumpyOps(), per_hour, *self.line_, self.lift_), 0)
+        ahi: Floats = np.maximum(self._step(NumpyOps(), per_hour), 0)
         return ahi
+
+    def _step(self, ops: Ops, per_hour: Array) -> Array:
+        return counted_to_ahi(ops, per_hour, *self.line_, self.lift_, from_zero=self.sensor in HEART_SENSORS)
+
+    def _weight(self, ops: Ops, probability: Array) -> Array:
+        return surge_weight(ops, probability) if self.sensor in HEART_SENSORS else (probability > 0.5) * 1.0
+
+    def _events_per_hour(self, night: Windows, probability: Floats) -> float:
+        hours, clear_hours = (float(share.sum(dtype=float)) * WINDOW_S / 3600 for share in (night.usable, night.clear))
+        count = self._weight(NumpyOps(), np.nan_to_num(probability))[night.peaks_s // WINDOW_S].sum()
+        return float(count) / hours if clear_hours >= MIN_HOURS - 0.5 / 3600 else np.nan
 
     def _boost(self, nights: Sequence[Windows], subjects: Ints) -> lightgbm.Booster:
         tables = [(night.features, night.labels) for night in nights]
@@ -219,7 +231,7 @@ class Timeline(Estimator):
         return Events(*timeline_spans(peaks, np.asarray(night.cue), heart=self.sensor in HEART_SENSORS).T)
 
     def predict(self, X: Sequence[Windows]) -> Floats:
-        return self._ahi(np.array([_events_per_hour(night, self.probability(night)) for night in X]))
+        return self._ahi(np.array([self._events_per_hour(night, self.probability(night)) for night in X]))
 
     def to_onnx(self) -> onnx.ModelProto:
         g, front = _front_end(self.sensor)
@@ -231,7 +243,8 @@ class Timeline(Estimator):
         judged = g.mean(usable, WINDOW_S, WINDOW_S) > 0.5
         events = front.candidates * g.repeat((logit > 0) * judged, WINDOW_S)
         seconds, clear_s = g.sum(usable, 1), g.sum(front.clear or usable, 1)
-        ahi = at_least(g, counted_to_ahi(g, g.sum(events, 1) * 3600.0 / seconds, *self.line_, self.lift_), 0.0)
+        count = g.sum(front.candidates * g.repeat(self._weight(g, g.op("Sigmoid", logit)) * judged, WINDOW_S), 1)
+        ahi = at_least(g, self._step(g, count * 3600.0 / seconds), 0.0)
 
         def flat(node: Any, length: int | str) -> tuple[Any, list[int | str]]:
             return g.op("Reshape", node, [-1]), [length]
@@ -264,8 +277,3 @@ class Timeline(Estimator):
 
 def _called(night: Windows, probability: Floats) -> Ints:
     return night.peaks_s[probability[night.peaks_s // WINDOW_S] > 0.5]
-
-
-def _events_per_hour(night: Windows, probability: Floats) -> float:
-    hours, clear_hours = (float(share.sum(dtype=float)) * WINDOW_S / 3600 for share in (night.usable, night.clear))
-    return len(_called(night, probability)) / hours if clear_hours >= MIN_HOURS - 0.5 / 3600 else np.nan

@@ -19,7 +19,7 @@ Row = dict[str, object]
 _LICENCE = "Open Data Commons Attribution License v1.0 (https://opendatacommons.org/licenses/by/1-0/)"
 _ATTEMPTS = 3
 # Published under two names and two sets of demographics, but the same night.
-_SAME_RECORDING = (("c05", "c06"), ("x35", "x22"))
+_SAME_RECORDING = (("c05", "c06"), ("x35", "x22"), ("x33", "x34"))
 
 
 @dataclass(frozen=True)

@@ -84,6 +84,9 @@ def _figures(comparison: Comparison) -> dict[str, Figure]:
             figures[f"bland-altman-{at:02d}"] = draw.bland_altman(name, reference, estimate, "Estimate − reference")
             figures[f"roc-{at:02d}"] = draw.roc(name, reference, estimate)
             figures[f"confusion-{at:02d}"] = draw.confusion(name, result.severity_matrix)
+        if result.reliability:
+            by_site = {site: own[name].reliability for site, own in comparison.sites.items() if own[name].reliability}
+            figures[f"reliability-{at:02d}"] = draw.reliability(name, by_site or {name: result.reliability})
     return figures
 
 
@@ -102,6 +105,17 @@ def _ends(name: str, limits: object) -> dict[str, object]:
     return {f"{name}_low": low, f"{name}_high": high}
 
 
+def _flat(figures: dict[str, object]) -> dict[str, object]:
+    """With a column for each end of an interval, and no nested table."""
+    row: dict[str, object] = {}
+    for name, value in figures.items():
+        if name.endswith(("_ci", "limits")):
+            row |= _ends(name.removesuffix("_ci"), value)
+        elif not isinstance(value, list):
+            row[name] = value
+    return row
+
+
 def _tables(c: Comparison) -> dict[str, Rows]:
     pairs: Rows = []
     for pair in c.pairs:
@@ -118,13 +132,37 @@ def _tables(c: Comparison) -> dict[str, Rows]:
             pairs[-1] |= {f"auc_{ahi}_difference": found["difference"], **_ends(f"auc_{ahi}", found["ci"])}
     return {
         "models": [
-            {"model": name, **r.scalars(), **_ends("mae", r.mae_ci), **_ends("limits", r.limits)}
+            {
+                "model": name,
+                **r.scalars(),
+                **_ends("mae", r.mae_ci),
+                **_ends("limits", r.limits),
+                **_ends("icc", r.icc_ci),
+            }
             for name, r in c.models.items()
             if r.scalars()
         ],
         "thresholds": [
-            {"model": name, "ahi": ahi, **row} for name, r in c.ranked.items() for ahi, row in r.thresholds.items()
+            {"model": name, "ahi": ahi, **_flat(row)}
+            for name, r in c.ranked.items()
+            for ahi, row in r.thresholds.items()
         ],
+        "likelihood": [
+            {"model": name, "ahi": ahi, **band}
+            for name, r in c.ranked.items()
+            for ahi, row in r.thresholds.items()
+            for band in row["likelihood_bands"]
+        ],
+        "classes": [
+            {"model": name, "class": severity, **_flat(row)}
+            for name, r in c.ranked.items()
+            for severity, row in r.per_class.items()
+        ],
+        "sites": [
+            {"site": site, "model": name, **r.scalars()} for site, own in c.sites.items() for name, r in own.items()
+        ],
+        "rates": [{"rate": name, **_flat(row)} for name, row in c.rates.items()],
+        "cohort": [{"nights": title, **cells} for title, cells in c.cohort_table.items()],
         "pairs": pairs,
         "subgroups": [
             {**asdict(group), "model": name, "mae": group.mae[name], "bias": group.bias[name]}

@@ -1,5 +1,7 @@
 """The figures of a comparison's report."""
 
+from itertools import cycle
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -87,6 +89,20 @@ def roc(title: str, reference: Floats, estimate: Floats) -> Figure:
     if len(axes.lines) > 1:
         axes.legend(loc="lower right")
     axes.set(xlabel="False alarms (%)", ylabel="Cases found (%)")
+    return figure
+
+
+def reliability(title: str, curves: dict[str, list[dict[str, float]]]) -> Figure:
+    """A dot's area follows the number of chances behind it."""
+    figure, axes = _panel(title)
+    axes.plot([0, 100], [0, 100], color=GREY, linewidth=0.5)
+    for (name, bands), colour in zip(curves.items(), cycle((BLUE, ORANGE, GREEN, RED, GREY))):
+        given, observed, counts = (np.array([band[key] for band in bands]) for key in ("chance", "observed", "count"))
+        axes.plot(100 * given, 100 * observed, color=colour, label=short(name, 18))
+        axes.scatter(100 * given, 100 * observed, 8 + 100 * counts / max(counts.sum(), 1), colour, clip_on=False)
+    if len(curves) > 1:
+        axes.legend(loc="best")
+    axes.set(xlabel="Chance given (%)", ylabel="Came true (%)")
     return figure
 
 

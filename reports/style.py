@@ -80,6 +80,11 @@ def percent(value: float | None) -> str:
     return "–" if value is None else f"{value:.0%}"
 
 
+def _chance(value: float) -> str:
+    """Never 0% or 100%, which no model here can claim."""
+    return "under 1%" if value < 0.01 else "over 99%" if value > 0.99 else percent(value)
+
+
 def span(limits: tuple[float, float] | None, digits: int = 1) -> str:
     return "–" if limits is None else f"{number(limits[0], digits)} to {number(limits[1], digits)}"
 
@@ -98,7 +103,7 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"number": number, "percent": percent, "span": span, "inline": _inline}
+    environment.filters |= {"number": number, "percent": percent, "chance": _chance, "span": span, "inline": _inline}
     return environment
 
 

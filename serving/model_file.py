@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+from ..features.rule import CLINICAL_CUTOFFS
 from ..recordings.errors import InputError
 from ..recordings.recording import SENSORS
 
@@ -126,3 +127,20 @@ def on_error_scale(ahi: float) -> float:
 def ahi_interval(ahi: float, half_width: float) -> tuple[float, float]:
     centre = on_error_scale(ahi)
     return max(centre - half_width, 1) ** 2 - 1, (centre + half_width) ** 2 - 1
+
+
+def chance_scale(half_width: float) -> float:
+    """Of the logistic distribution whose middle 90% is the interval."""
+    return max(half_width, 1e-6) / math.log(19)
+
+
+def chance_over(ahi: float, half_width: float) -> dict[str, float]:
+    """By clinical cutoff, the probability that the reference AHI is that or more."""
+    gaps = {f"{cutoff:g}": on_error_scale(ahi) - on_error_scale(cutoff) for cutoff in CLINICAL_CUTOFFS}
+    return {name: round((1 + math.tanh(gap / chance_scale(half_width) / 2)) / 2, 4) for name, gap in gaps.items()}
+
+
+def chance_width(metadata: Metadata) -> float | None:
+    """The interval's half-width. A model of too few subjects for an interval has a cautious one for its chances."""
+    width = (metadata.get("interval") or {}).get("half_width", metadata.get("cautious_half_width"))
+    return float(width) if isinstance(width, int | float) and math.isfinite(width) else None

@@ -14,7 +14,7 @@ from ..recordings.tape import Tape
 from . import cautions
 from .estimate import Estimate, estimate
 from .model import Model, load_model
-from .model_file import ahi_interval
+from .model_file import ahi_interval, chance_over, chance_width
 from .scoring import Analysis, Event, FromBeats, Score
 from .span import Span
 
@@ -53,6 +53,7 @@ def _score(model: Model, found: Estimate, windowed: bool) -> Score:
     reason = cautions.no_index_reason(night, found) if np.isnan(found.ahi) else None
     found = replace(found, ahi=round(found.ahi, 3))
     width = None if reason or windowed else (model.metadata.get("interval") or {}).get("half_width")
+    spread = None if reason or windowed else chance_width(model.metadata)
     low, high = ahi_interval(found.ahi, width or 0)
     warnings = [reason, *recording.notes, *cautions.about_signal(night, found), *found.notes]
     warnings += [
@@ -89,6 +90,7 @@ def _score(model: Model, found: Estimate, windowed: bool) -> Score:
         carried_over=bool(model.metadata.get("carried_over")),
         faint_hours=round(hours(night.usable & ~night.clear), 4),
         probability=found.probability,
+        chance_over=None if spread is None else chance_over(found.ahi, spread),
     )
 
 

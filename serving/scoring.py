@@ -41,6 +41,7 @@ class Score:
         carried_over: Whether the model learned from another kind of sensor, and is unvalidated on this one.
         faint_hours: Of a wrist's `analyzed_hours`, those in which only runs of events would show.
         probability: Of disturbed breathing, per 30 s from the start of `span_s`. NaN where unusable.
+        chance_over: By AHI ("5", "15", "30"), the probability that a laboratory would find that or more.
     """
 
     file: str
@@ -67,6 +68,7 @@ class Score:
     faint_hours: float = 0.0
     from_beats: FromBeats | None = None
     probability: Floats | None = field(default=None, repr=False, compare=False)
+    chance_over: dict[str, float] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """What `score --json` prints."""

@@ -5,11 +5,25 @@ from ..features.rule import CLINICAL_CUTOFFS
 
 _LIFT_FROM, _LIFT_PEAK, _LIFT_TO = CLINICAL_CUTOFFS[0], 22.0, 45.0
 """The border of normal stays where real nights put it, and so do the severe nights."""
+_COUNTS_FROM, _COUNTS_FULLY = 0.1, 0.5
+"""Of the ways tried to count the heart's surges, this ramp erred least between Apnea-ECG and UCDDB."""
+_QUIET_PER_HOUR = 10.0
 
 
-def counted_to_ahi(ops: Ops, per_hour: Array, slope: float, intercept: float, lift: float = 0.0) -> Array:
-    """A line, made steeper by the share `lift` through the mild range. It may fall below 0."""
-    line = per_hour * slope + intercept
+def surge_weight(ops: Ops, probability: Array) -> Array:
+    """How much a surge of the heart counts. Another laboratory's events come with lower probabilities."""
+    return ops.minimum(ops.maximum((probability - _COUNTS_FROM) / (_COUNTS_FULLY - _COUNTS_FROM), 0.0), 1.0)
+
+
+def counted_to_ahi(
+    ops: Ops, per_hour: Array, slope: float, intercept: float, lift: float = 0.0, *, from_zero: bool = False
+) -> Array:
+    """A line, made steeper by the share `lift` through the mild range. It may fall below 0.
+
+    With `from_zero`, a positive intercept fades out for quiet nights, so that it sets no floor under them.
+    """
+    fade = ops.minimum(per_hour / _QUIET_PER_HOUR, 1.0) if from_zero and intercept > 0 else 1.0
+    line = per_hour * slope + fade * intercept
     if not lift:
         return line
     falling = (_LIFT_TO - line) * ((_LIFT_PEAK - _LIFT_FROM) / (_LIFT_TO - _LIFT_PEAK))

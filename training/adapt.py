@@ -49,7 +49,7 @@ def to_adapt(parent: Model | PathLike, cohort: Cohort, kind: str | None, has_set
         raise InputError(f"{model.name} is a published rule, with no step to adapt. Fit it with --model {model.kind}.")
     if has_settings or kind not in (None, model.kind):
         raise InputError(
-            f"--adapt keeps the kind and the settings of {model.name}. Leave out --model, --set and --tune."
+            f"--adapt keeps the kind and the settings of {model.name}. Leave out --model, --set, --tune and --hold-out."
         )
     _check_enough(cohort.name, len({night.subject for night in cohort.nights if night.ahi is not None}), "an AHI")
     return Candidate(model.name, frozen_results(model), frozen=model)

@@ -20,7 +20,9 @@ from .model_writer import FINGERPRINT_DIGITS
 from .parallel import Progress, Workers
 from .pipeline.remembered import remember, remembered, results_key
 from .results import ModelResult, NightResult, model_result, unreferenced_result
-from .study import Cohorts, Study, load_study, open_cohorts, with_test
+from .statistics.description import cohort_table, methods_paragraph
+from .statistics.rates import RATES, rate_agreement, stated_rates
+from .study import Cohorts, Study, load_study, open_cohorts
 from .subgroups import Subgroup, subgroups
 from .tracking import Run, run_name, start_run
 from .train import log_trials, predictions_csv, unscored_notes
@@ -38,6 +40,10 @@ class Comparison:
         unscored: By model, the nights for which it gave no index.
         skipped: The nights that could not be read, with the reason.
         agreement: Between the models, where the cohort has no references.
+        sites: With `hold_out`, by site and then by model, the figures on that site alone.
+        rates: Heart rate and breathing rate against the cohort's columns, where it has them.
+        cohort_table: The test nights described, in a column for all and one per site.
+        methods: A paragraph on this run, for a paper.
     """
 
     verdict: str
@@ -57,6 +63,10 @@ class Comparison:
     """How many feature tables were not yet in the cache."""
     run_id: str | None = None
     warnings: list[str] = field(default_factory=list)
+    sites: dict[str, dict[str, ModelResult]] = field(default_factory=dict)
+    rates: dict[str, dict[str, Any]] = field(default_factory=dict)
+    cohort_table: dict[str, dict[str, str]] = field(default_factory=dict)
+    methods: str = ""
 
     @property
     def ranked(self) -> dict[str, ModelResult]:
@@ -84,13 +94,15 @@ def compare(
     cluster: str | None = None,
     track: bool = True,
     progress: Progress | None = None,
+    hold_out: str | None = None,
 ) -> Comparison:
     """Compare models on a cohort, or on the log of `serve --shadow`. Other arguments are as for `train`.
 
     Args:
         models: Bare names are fitted in each fold; files, `NAME@published` and registry names are frozen.
             By default, all that suit the cohort.
-        test: Fit on all of `cohort` and test on this one.
+        test: Fit on all of `cohort` and test on this one. With `hold_out`, it is one more site, never trained on.
+        hold_out: A column such as `site`, or `cohort` for the file, whose values are left out one at a time.
         prevalence: The probability before the test, for that after it.
         settings: A table of settings per model name.
     """
@@ -99,16 +111,17 @@ def compare(
     if isinstance(cohort, str | OsPath) and is_shadow_log(Path(cohort)):
         with start_run(f"compare {Path(cohort).name}", track=track) as run:
             return _logged(run, _from_shadow_log(Path(cohort)), {})
-    workers, pooled = Workers(jobs, cluster, progress), open_cohorts(cohort, labels, skip_bad)
-    names = _names(models, pooled)
-    given = read_settings(settings)
-    candidates = [to_compare(name, pooled, settings_for(str(name), given, alone=False), seed) for name in names]
-    if test is not None:
-        cohort_sensor(pooled := with_test(pooled, open_cohorts(test, labels, skip_bad)))
+    workers, pooled = Workers(jobs, cluster, progress), open_cohorts(cohort, labels, skip_bad, hold_out, test)
+    cohort_sensor(pooled)
+    own = pooled if test is None else replace(pooled, nights=tuple(n for n in pooled.nights if n.split == "train"))
+    names, given = _names(models, own), read_settings(settings)
+    candidates = [to_compare(name, own, settings_for(str(name), given, alone=False), seed) for name in names]
     with start_run(
         run_name("compare", [c.name for c in candidates], pooled.name, given, tune=tune, seed=seed), track=track
     ) as run:
-        study = load_study(pooled, candidates, workers, skip_bad)
+        study = load_study(
+            pooled, candidates, workers, skip_bad, hold_out, lambda row: [RATES] * bool(stated_rates(row))
+        )
         folds, validation = study.folds(seed)
         tested, warnings = {}, []
         keys = {c.name: results_key(c, study, folds, tune=tune, seed=seed) for c in candidates if c.estimator}
@@ -129,8 +142,10 @@ def compare(
                 remember(keys[name], result)
         if all(candidate.frozen for candidate in candidates):
             validation = "frozen models, with nothing fitted"
-        warnings += _seen_before(candidates, study, [at for _, rows in folds for at in rows.tolist()])
-        found = _summed_up(study, tested, validation, prevalence)
+        warnings += _seen_before(candidates, study, rows := [at for _, own in folds for at in own.tolist()])
+        found, compared = _summed_up(study, tested, validation, prevalence), [c for c in candidates if c.name in tested]
+        methods = methods_paragraph(study, compared, validation, found.nights, tested=len(rows), tune=tune, seed=seed)
+        found = replace(found, methods=methods)
         if found.pairs and (
             leaks := [w for w in (*study.warnings, *warnings) if " has seen " in w or "subjects overlap" in w]
         ):
@@ -208,7 +223,24 @@ def _summed_up(study: Study, tested: dict[str, HeldOut], validation: str, preval
         study.content_hash(),
         sum(night.computed for night in study.nights),
         warnings=warnings,
+        sites=_by_site(study, {name: tested[name] for name in ranked}, common, prevalence),
+        rates=rate_agreement(study.nights),
+        cohort_table=cohort_table(study, rows),
     )
+
+
+def _by_site(
+    study: Study, tested: dict[str, HeldOut], rows: list[int], prevalence: float | None
+) -> dict[str, dict[str, ModelResult]]:
+    sites = study.sites or []
+    each = {site: [at for at in rows if sites[at] == site] for site in dict.fromkeys(sites)}
+    return {
+        site: {
+            name: model_result(study, {at: held.outcomes[at] for at in own}, own, prevalence)
+            for name, held in tested.items()
+        }
+        for site, own in each.items()
+    }
 
 
 def _unscored(nights: dict[str, list[NightResult]]) -> dict[str, list[str]]:
@@ -252,6 +284,7 @@ def _logged(run: Run, found: Comparison, tested: dict[str, HeldOut]) -> Comparis
     # MLflow allows few characters in a metric's name.
     safe = {name: "".join(c if c.isascii() and c.isalnum() else "_" for c in name)[-200:] for name in found.models}
     errors = {f"mae_{safe[name]}": result.mae for name, result in found.models.items() if result.mae is not None}
+    run.log_files({"methods.txt": found.methods} if found.methods else {})
     run.log(shared | {"models": ",".join(found.models), "nights": found.nights, "subjects": found.subjects}, errors)
     nights = {name: result.nights for name, result in found.models.items()}
     run.log_files({"predictions.csv": predictions_csv(nights, found.simulated), "verdict.txt": found.verdict})

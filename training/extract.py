@@ -17,7 +17,7 @@ from ..features.summary import summarise
 from ..recordings.cohort import CohortNight, open_night, placed_on
 from ..recordings.errors import InputError
 from ..recordings.read import recording_hash
-from ..recordings.recording import Recording
+from ..recordings.recording import Floats, Recording
 from ..recordings.reference import Reference, reference_in
 from ..recordings.scoring import Events
 from ..recordings.tape import Tape
@@ -27,6 +27,7 @@ from ..serving.nights import MAX_NIGHT_S
 from .cache import Arrays, cache_folder, cached
 from .parallel import Workers
 from .pipeline.matching import misplacement_s
+from .pipeline.repeats import landmarks_s
 from .pipeline.shelf import Shelf
 
 
@@ -52,6 +53,7 @@ class NightData:
     notes: tuple[str, ...]
     computed: int
     """How many parts were not in the cache."""
+    landmarks_s: Floats
 
 
 def _summary(night: Night, _: Reference) -> Arrays:
@@ -136,7 +138,7 @@ def _extract_night(folder: Path | None, wanted: tuple[CohortNight, Sequence[Extr
         placed, span_s = placed_on(row, start, outline["first_s"].item(), seconds := outline["seconds"].item())
         reference, source = reference_in(placed, span_s, seconds), f"{source} {span_s}"
         night = cache(lambda: Night(_cut(tape(), span_s)))
-        facts, computed = cached(folder, f"{source} facts", lambda: {"usable": night().usable})
+        facts, computed = cached(folder, f"{source} facts", lambda: _facts(night()))
         parts, count = {}, int(computed)
         for extractor in extractors:
             key = f"{source} {extractor.key} {labels_hash(reference) if extractor.uses_labels else ''}"
@@ -145,7 +147,11 @@ def _extract_night(folder: Path | None, wanted: tuple[CohortNight, Sequence[Extr
     except InputError as error:
         return InputError(str(error))
     notes = (*outline["notes"].tolist(), *reference.notes, *_too_long(span_s[1] - span_s[0]))
-    return NightData(row, fingerprint, span_s, facts["usable"], reference, parts, notes, count)
+    return NightData(row, fingerprint, span_s, facts["usable"], reference, parts, notes, count, facts["landmarks_s"])
+
+
+def _facts(night: Night) -> Arrays:
+    return {"usable": night.usable, "landmarks_s": landmarks_s(night)}
 
 
 def _outline(tape: Tape) -> Arrays:

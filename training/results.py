@@ -1,7 +1,7 @@
 """One model's held-out outcomes, summed up per night, per class, per epoch and per event."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from ..recordings.recording import Floats, Mask
 from ..recordings.reference import MIN_OVERLAP_S
 from . import metrics
 from .extract import NightData
+from .statistics import diagnostic
 from .study import Study
 from .uncertainty import Interval, mean_interval
 from .validation import Outcome
@@ -27,6 +28,7 @@ class NightResult:
     estimate: float | None
     interval: Interval | None
     severity: str | None
+    chance_over: dict[str, float] | None = None
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,11 @@ class ModelResult:
     """Figures on the nights that every compared model scored. None where labels or the model do not allow one.
 
     Attributes:
-        thresholds: By AHI ("5", "15", "30"), the `auc` and the fields of `metrics.Screening`.
+        thresholds: By AHI ("5", "15", "30"), the fields of `metrics.Screening`, the `auc`, their intervals as `_ci`,
+            the `brier` score of `chance_over`, and the `likelihood_bands`.
+        per_class: By severity, its `sensitivity` and `specificity` against all others.
+        reliability: By band of `chance_over`, its mean and how often it came true.
+        interval_width: The median width of the 90% intervals.
         event_f1: Events matched one to one at any overlap; `event_f1_iou` at an intersection over union of 0.3.
         nights: Every test night, with None for an estimate that the model could not give.
     """
@@ -61,6 +67,11 @@ class ModelResult:
     event_recall: float | None
     interval_coverage: float | None
     nights: list[NightResult]
+    median_absolute_error: float | None = None
+    icc_ci: Interval | None = None
+    interval_width: float | None = None
+    per_class: dict[str, dict[str, Any]] = field(default_factory=dict)
+    reliability: list[dict[str, float]] = field(default_factory=list)
 
     def scalars(self) -> dict[str, float]:
         """The figures that are single numbers."""
@@ -68,8 +79,8 @@ class ModelResult:
         for ahi, figures in self.thresholds.items():
             found |= {
                 f"{name}_{ahi}": figures[name]
-                for name in ("auc", "sensitivity", "specificity")
-                if figures[name] is not None
+                for name in ("auc", "sensitivity", "specificity", "brier")
+                if figures.get(name) is not None
             }
         return found
 
@@ -80,14 +91,18 @@ def model_result(
     """`rows` are the nights that count."""
     with_ahi = [at for at in rows if np.isfinite(study.ahi[at])]
     truth, guess = study.ahi[with_ahi], np.array([outcomes[at].ahi for at in with_ahi])
+    people, chances = study.people[with_ahi], [outcomes[at].chance_over or {} for at in with_ahi]
     classed = [
-        (severity_class(study.ahi[at]), outcomes[at].severity) for at in with_ahi if outcomes[at].severity is not None
+        (severity_class(study.ahi[at]), outcomes[at].severity, study.people[at])
+        for at in with_ahi
+        if outcomes[at].severity is not None
     ]
-    true_class, called_class = np.array(classed, dtype=int).reshape(-1, 2).T
+    true_class, called_class, classed_people = np.array(classed, dtype=int).reshape(-1, 3).T
+    widths = [span[1] - span[0] for at in with_ahi if (span := outcomes[at].interval)]
     classes = metrics.class_agreement(true_class, called_class)
     covered = [span[0] <= study.ahi[at] <= span[1] for at in with_ahi if (span := outcomes[at].interval)]
     pairs = [(study.nights[at], outcomes[at]) for at in rows]
-    mae_ci = mean_interval(np.abs(guess - truth), study.people[with_ahi])
+    mae_ci = mean_interval(np.abs(guess - truth), people)
     return ModelResult(
         **asdict(metrics.agreement(truth, guess)),
         mae_ci=mae_ci and (max(mae_ci[0], 0.0), mae_ci[1]),
@@ -98,12 +113,21 @@ def model_result(
         thresholds={
             f"{ahi:g}": {"auc": metrics.auc(truth >= ahi, guess)}
             | asdict(metrics.screening(true_class > at, called_class > at, prevalence))
+            | diagnostic.rates(true_class > at, called_class > at, classed_people)
+            | {"auc_ci": diagnostic.auc_interval(truth >= ahi, guess, people)}
+            | diagnostic.brier(truth >= ahi, np.array([night.get(f"{ahi:g}", np.nan) for night in chances]))
+            | {"likelihood_bands": diagnostic.likelihood_bands(truth >= ahi, guess)}
             for at, ahi in enumerate(CLINICAL_CUTOFFS)
         },
         **_per_epoch(pairs),
         **_per_event(pairs),
         interval_coverage=metrics.ratio(sum(covered), len(covered)),
         nights=[_night_result(study.nights[at], outcomes[at]) for at in sorted(outcomes)],
+        median_absolute_error=float(np.median(np.abs(guess - truth))) if with_ahi else None,
+        icc_ci=diagnostic.icc_interval(truth, guess, people),
+        interval_width=float(np.median(widths)) if widths else None,
+        per_class=diagnostic.per_class(true_class, called_class, classed_people),
+        reliability=diagnostic.reliability(truth[list(map(bool, chances))], list(filter(None, chances))),
     )
 
 
@@ -115,7 +139,9 @@ def unreferenced_result(nights: list[NightResult]) -> ModelResult:
 def _night_result(night: NightData, outcome: Outcome) -> NightResult:
     severity = None if outcome.severity is None else SEVERITIES[outcome.severity]
     estimate = None if np.isnan(outcome.ahi) else outcome.ahi
-    return NightResult(night.row.night, night.row.subject, night.row.ahi, estimate, outcome.interval, severity)
+    return NightResult(
+        night.row.night, night.row.subject, night.row.ahi, estimate, outcome.interval, severity, outcome.chance_over
+    )
 
 
 def _epochs(night: NightData, outcome: Outcome) -> tuple[Mask, Floats, Mask] | None:

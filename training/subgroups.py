@@ -10,7 +10,7 @@ from ..recordings.cohort import CohortNight
 from ..recordings.recording import Floats
 
 _BANDS = {"age": (40.0, 60.0), "bmi": (25.0, 30.0)}
-_MAX_GROUPS = 12
+MAX_GROUPS = 12
 _SEXES = {"f": "F", "female": "F", "m": "M", "male": "M"}
 
 
@@ -30,7 +30,7 @@ def subgroups(nights: Sequence[CohortNight], errors: dict[str, Floats]) -> list[
     found = []
     for column in dict.fromkeys(column for night in nights for column in night.groups):
         labels, order = _groups(column, [night.groups.get(column) for night in nights])
-        for group in order if len(order) <= _MAX_GROUPS else []:
+        for group in order if len(order) <= MAX_GROUPS else []:
             if rows := [at for at, label in enumerate(labels) if label == group]:
                 mae, bias = (
                     {name: float(f(e[rows]).mean()) for name, e in errors.items()} for f in (np.abs, np.asarray)
@@ -41,10 +41,7 @@ def subgroups(nights: Sequence[CohortNight], errors: dict[str, Floats]) -> list[
 
 def _groups(column: str, cells: list[str | None]) -> tuple[list[str], list[str]]:
     """Each night's group, and the groups in order. Numbers go in bands, by default split at the median."""
-    try:
-        numbers = np.array([float(cell.replace(",", ".")) if cell else np.nan for cell in cells])
-    except ValueError:
-        numbers = np.full(len(cells), np.nan)
+    numbers = as_numbers(cells)
     known = numbers[np.isfinite(numbers)]
     kind = column.split("_")[0]
     if len(known) and (kind in _BANDS or len(np.unique(known)) > 6):
@@ -55,6 +52,17 @@ def _groups(column: str, cells: list[str | None]) -> tuple[list[str], list[str]]
             f"{edges[-1]:g} and over",
         ]
         return [names[np.digitize(n, edges)] if np.isfinite(n) else "unknown" for n in numbers], [*names, "unknown"]
-    spelling = dict(_SEXES) if kind in ("sex", "gender") else {}
-    labels = [spelling.setdefault(cell.casefold(), cell) if cell else "unknown" for cell in cells]
-    return labels, sorted(set(labels))
+    return (labels := spellings(column, cells)), sorted(set(labels))
+
+
+def as_numbers(cells: Sequence[str | None]) -> Floats:
+    """All NaN unless every filled cell is a number."""
+    try:
+        return np.array([float(cell.replace(",", ".")) if cell else np.nan for cell in cells])
+    except ValueError:
+        return np.full(len(cells), np.nan)
+
+
+def spellings(column: str, cells: Sequence[str | None]) -> list[str]:
+    spelling = dict(_SEXES) if column.split("_")[0] in ("sex", "gender") else {}
+    return [spelling.setdefault(cell.casefold(), cell) if cell else "unknown" for cell in cells]

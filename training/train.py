@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..models.calibration import interval_half_width
+from ..features.rule import CLINICAL_CUTOFFS
+from ..models.calibration import cautious_half_width, interval_half_width
 from ..recordings.errors import InputError
 from ..recordings.files import PathLike, check_writable, csv_text, write_atomic
 from ..serving.cautions import about_skill
@@ -59,12 +60,15 @@ def train(
     track: bool = True,
     progress: Progress | None = None,
     adapt: Model | PathLike | None = None,
+    hold_out: str | None = None,
 ) -> Training:
     """Fit a model, by its bare name, on one cohort or several pooled. Or `adapt` one that exists.
 
     Args:
         adapt: A model file, `timeline` for the bundled one, or a registry name. Its trees are kept, and its step to
             the AHI and its interval are refitted. That takes five subjects with an AHI each.
+        hold_out: A column such as `site`, or `cohort` for the file. Its values are left out one at a time, so that
+            the figures and the interval are those for a new site.
         out: Where to write the `.onnx` file.
         settings: The model's settings, or a TOML file of them.
         tune: Search the model's settings inside each fold.
@@ -76,10 +80,10 @@ def train(
         track: Log an MLflow run.
         progress: Called with a task's name, the steps done and the steps in all.
     """
-    workers, pooled = Workers(jobs, cluster, progress), open_cohorts(cohort, labels, skip_bad)
+    workers, pooled = Workers(jobs, cluster, progress), open_cohorts(cohort, labels, skip_bad, hold_out)
     given = read_settings(settings)
     if adapt is not None:
-        candidate = to_adapt(adapt, pooled, model, bool(given or tune))
+        candidate = to_adapt(adapt, pooled, model, bool(given or tune or hold_out))
     elif model is None:
         raise InputError("Name the model to fit, as in --model timeline, or one to adapt with --adapt.")
     else:
@@ -92,7 +96,7 @@ def train(
         "adapt" if candidate.frozen else "train", [candidate.name], pooled.name, given, tune=tune, seed=seed
     )
     with start_run(name, track=track) as run:
-        study = load_study(pooled, [candidate], workers, skip_bad)
+        study = load_study(pooled, [candidate], workers, skip_bad, hold_out)
         if candidate.frozen:
             made = adapted(candidate, study, run.id)
         else:
@@ -118,17 +122,21 @@ def _fitted(
     place_rule_events([tested], study, folds, workers)
     scored = [at for at, outcome in tested.outcomes.items() if np.isfinite(outcome.ahi)]
     result = model_result(study, tested.outcomes, scored, None)
-    rows = folds[0][0] if study.has_split else np.arange(len(study.nights))
+    rows = folds[0][0] if study.has_split else np.flatnonzero(study.may_train)
     table, trials = candidate.table([study.nights[at] for at in rows]), tested.trials
     if study.has_split:
-        final, half_width = tested.fits[0], tested.fits[0].half_width
+        final = tested.fits[0]
+        half_width, cautious = final.half_width, final.cautious_width
     else:
-        final = fit(candidate.estimator, table, study.ahi, study.people, tune=tune, seed=seed)
+        final = fit(candidate.estimator, table, study.ahi[rows], study.people[rows], tune=tune, seed=seed)
         estimates, trials = np.array([tested.outcomes[at].ahi for at in rows.tolist()]), [*trials, final.trials]
-        half_width = interval_half_width(estimates, study.ahi, study.people)
+        sites = np.array(study.sites)[rows].tolist() if study.hold_out else []
+        half_width = interval_half_width(estimates, study.ahi[rows], study.people[rows], sites)
+        cautious = cautious_half_width(estimates, study.ahi[rows], study.people[rows])
     facts = held_out_facts(result, half_width, validation, run_id, per_window=candidate.name == "timeline")
     notes = list(dict.fromkeys([*tested.notes, *final.estimator.notes_]))
     if half_width is None:
+        facts["cautious_half_width"] = cautious
         notes.append("Fewer than 9 subjects have an AHI and an estimate, so this model gives no ahi_interval.")
     return Made(model_bytes(candidate.name, sensor, final.estimator, study, rows, table, facts), result, notes, trials)
 
@@ -151,7 +159,9 @@ def predictions_csv(nights: dict[str, list[NightResult]], simulated: bool) -> st
         for night in results:
             values = asdict(night)
             low, high = values.pop("interval") or (None, None)
-            rows.append({"model": name, **values, "interval_low": low, "interval_high": high, "simulated": simulated})
+            chances = values.pop("chance_over") or {}
+            row = {"model": name, **values, "interval_low": low, "interval_high": high, "simulated": simulated}
+            rows.append(row | {f"chance_over_{ahi:g}": chances.get(f"{ahi:g}") for ahi in CLINICAL_CUTOFFS})
     return csv_text(rows)
 
 

@@ -10,18 +10,19 @@ from sklearn.base import clone
 
 from ..features.rule import CLINICAL_CUTOFFS, severity_class
 from ..models.base import Estimator
-from ..models.calibration import interval_half_width
+from ..models.calibration import cautious_half_width, interval_half_width
 from ..models.fitted_rule import FittedRule
 from ..models.folds import Fold, subject_folds
 from ..models.timeline import Timeline
 from ..recordings.errors import InputError, brief
 from ..recordings.recording import Floats, Ints
 from ..recordings.scoring import Events
-from ..serving.model_file import ahi_interval
+from ..serving.model_file import ahi_interval, chance_over, chance_width
 from .cache import Arrays
 from .candidates import Candidate
 from .extract import NightData, extract, rule_events
 from .parallel import Workers
+from .pipeline.sites import site_folds
 from .study import FOLDS, Study
 
 BASELINE = "constant"
@@ -37,6 +38,7 @@ class Outcome:
     interval: tuple[float, float] | None = None
     events: Events | None = None
     probability: Floats | None = None
+    chance_over: dict[str, float] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +48,8 @@ class Fitted:
     """Of the interval, from errors out of fold within the training nights."""
     trials: Trials = field(default_factory=list)
     """Each setting that was tried, with its MAE within the training nights."""
+    cautious_width: float | None = None
+    """Stands in for `half_width` in the chances, where subjects are too few for that."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,8 +63,10 @@ class HeldOut:
     """Per fold, where they were made in this run."""
 
 
-def fit(template: Estimator, table: Any, ahi: Floats, people: Ints, *, tune: bool, seed: int) -> Fitted:
-    """Everything that is learned, from these nights alone."""
+def fit(
+    template: Estimator, table: Any, ahi: Floats, people: Ints, *, tune: bool, seed: int, sites: Sequence[str] = ()
+) -> Fitted:
+    """Everything that is learned, from these nights alone. Given several sites, the interval is that for a new one."""
     tried = []
     for settings in _trials(template) if tune else [{}]:
         estimator = _fit(clone(template).set_params(**settings), table, ahi, people)
@@ -68,7 +74,12 @@ def fit(template: Estimator, table: Any, ahi: Floats, people: Ints, *, tune: boo
         tried.append((float(np.nanmean(errors)) if np.isfinite(errors).any() else np.inf, settings, estimator, inner))
     _, _, estimator, inner = min(tried, key=lambda trial: trial[0])
     trials = [(settings, error) for error, settings, _, _ in tried] if len(tried) > 1 else []
-    return Fitted(estimator, interval_half_width(inner, ahi, people), trials)
+    if len(set(sites)) > 1:
+        elsewhere = _predicted(estimator, table, ahi, people, site_folds(sites, people, np.ones(len(ahi), dtype=bool)))
+        inner = np.where(np.isnan(elsewhere), inner, elsewhere)
+    return Fitted(
+        estimator, interval_half_width(inner, ahi, people, sites), trials, cautious_half_width(inner, ahi, people)
+    )
 
 
 def _trials(template: Estimator) -> list[dict[str, Any]]:
@@ -89,8 +100,12 @@ def _fit(estimator: Estimator, table: Any, ahi: Floats, people: Ints) -> Estimat
 def _out_of_fold(fitted: Estimator, table: Any, ahi: Floats, people: Ints, seed: int) -> Floats:
     if isinstance(fitted, Timeline):  # Its calibration has made these already.
         return fitted.held_out_
+    return _predicted(fitted, table, ahi, people, subject_folds(people, ahi, FOLDS, seed))
+
+
+def _predicted(fitted: Estimator, table: Any, ahi: Floats, people: Ints, folds: Sequence[Fold]) -> Floats:
     estimates = np.full(len(ahi), np.nan)
-    for train, test in subject_folds(people, ahi, FOLDS, seed):
+    for train, test in folds:
         try:
             estimates[test] = _fit(clone(fitted), table[train], ahi[train], people[train]).predict(table[test])
         except InputError:  # Too few nights for this inner fold.
@@ -108,14 +123,15 @@ def held_out(
         )
     if len(np.unique(study.people)) < 3 and not study.has_split:
         raise InputError(f"{candidate.name} cannot be fitted and tested on fewer than 3 subjects. Add subjects.")
-    table = candidate.table(study.nights)
+    table, sites = candidate.table(study.nights), study.sites
 
     def run_fold(fold: Fold) -> tuple[Fitted, dict[int, Outcome]]:
         train, test = fold
-        fitted = fit(template, table[train], study.ahi[train], study.people[train], tune=tune, seed=seed)
+        own = [sites[at] for at in train] if sites else []
+        fitted = fit(template, table[train], study.ahi[train], study.people[train], tune=tune, seed=seed, sites=own)
         estimator, outcomes = fitted.estimator, {}
         for at, ahi in zip(test.tolist(), estimator.predict(table[test]).tolist(), strict=True):
-            outcomes[at] = outcome_of(ahi, estimator.cutoffs_, fitted.half_width)
+            outcomes[at] = outcome_of(ahi, estimator.cutoffs_, fitted.half_width, fitted.cautious_width)
             if isinstance(estimator, Timeline):
                 outcomes[at] = replace(
                     outcomes[at], events=estimator.events(table[at]), probability=estimator.probability(table[at])
@@ -158,16 +174,20 @@ def place_rule_events(results: Sequence[HeldOut], study: Study, folds: Sequence[
             )
 
 
-def outcome_of(ahi: float, cutoffs: Sequence[float], half_width: float | None) -> Outcome:
+def outcome_of(
+    ahi: float, cutoffs: Sequence[float], half_width: float | None, cautious: float | None = None
+) -> Outcome:
     if np.isnan(ahi):
         return Outcome(ahi)
     interval = None if half_width is None else ahi_interval(ahi, half_width)
-    return Outcome(ahi, severity_class(ahi, cutoffs) if len(cutoffs) else None, interval)
+    chances = None if (width := cautious if half_width is None else half_width) is None else chance_over(ahi, width)
+    return Outcome(ahi, severity_class(ahi, cutoffs) if len(cutoffs) else None, interval, chance_over=chances)
 
 
 def frozen_outcome(candidate: Candidate, arrays: Arrays) -> Outcome:
-    interval = candidate.frozen and candidate.frozen.metadata.get("interval")
-    outcome = outcome_of(arrays["ahi"].item(), arrays["cutoffs"].tolist(), interval["half_width"] if interval else None)
+    metadata = candidate.frozen.metadata if candidate.frozen else {}
+    width = (metadata.get("interval") or {}).get("half_width")
+    outcome = outcome_of(arrays["ahi"].item(), arrays["cutoffs"].tolist(), width, chance_width(metadata))
     events = Events(*np.asarray(arrays["events"])) if "events" in arrays else None
     return replace(
         outcome, events=events, probability=np.asarray(arrays["probability"]) if "probability" in arrays else None

@@ -27,6 +27,7 @@ def results_key(candidate: Candidate, study: Study, folds: Sequence[Fold], *, tu
             study.content_hash(),
             nights,
             splits,
+            study.sites,
             tune,
             seed,
         )
@@ -34,7 +35,7 @@ def results_key(candidate: Candidate, study: Study, folds: Sequence[Fold], *, tu
 
 
 def remember(key: str, tested: HeldOut) -> None:
-    nights = {at: (o.ahi, o.severity, o.interval) for at, o in tested.outcomes.items()}
+    nights = {at: (o.ahi, o.severity, o.interval, o.chance_over) for at, o in tested.outcomes.items()}
     arrays: Arrays = {"facts": np.array(json.dumps([nights, tested.trials, tested.notes]))}
     for at, outcome in tested.outcomes.items():
         if outcome.events is not None:
@@ -49,9 +50,9 @@ def remembered(key: str) -> HeldOut | None:
         return None
     nights, trials, notes = json.loads(arrays["facts"].item())
     outcomes = {}
-    for at, (ahi, severity, interval) in nights.items():
+    for at, (ahi, severity, interval, chances) in nights.items():
         events = Events(*arrays[f"events {at}"]) if f"events {at}" in arrays else None
         outcomes[int(at)] = Outcome(
-            ahi, severity, interval and tuple(interval), events, arrays.get(f"probability {at}")
+            ahi, severity, interval and tuple(interval), events, arrays.get(f"probability {at}"), chances
         )
     return HeldOut(outcomes, trials, notes)

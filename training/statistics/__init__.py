@@ -1,0 +1,1 @@
+"""Figures for a paper, beyond the plain measures of agreement."""
