@@ -28,6 +28,8 @@ BREATHING_REASONS = ("missing", "flat", "saturated", "no_breathing")
 BEATS_REASONS = ("missing", "too_regular", "too_irregular")
 _STEP_S = 15
 _BINS, _ANY_PACE_BINS = 21, 26  # Of 1/32 Hz, from 0.06 Hz up to 0.7 and 0.85 Hz.
+_FIRST_BIN = 3.5
+"""Stands for a pair of bins, and makes up for what removing the baseline takes from the lowest."""
 _TINY = 1e-20
 
 
@@ -169,10 +171,9 @@ def _prominence(ops: Ops, spectra: Array, bins: int = _BINS, *, from_first: bool
 
     White, pink and drifting noise have none.
     """
-    smooth = [ops.log(spectra[at : at + 1] + spectra[at + 1 : at + 2] + 1e-4) for at in range(bins - 1)]
-    smooth = [ops.log(2 * spectra[:1] + 1e-4), *smooth] if from_first else smooth
-    below, above = [smooth[0]], [smooth[-1]]
-    for at in range(1, len(smooth)):
-        below.append(ops.minimum(below[-1], smooth[at]))
-        above.append(ops.minimum(above[-1], smooth[-1 - at]))
-    return ops.max(ops.stack(smooth) - ops.maximum(ops.stack(below), ops.stack(above[::-1])), 0)
+    pairs = spectra[:-1] + spectra[1:]
+    smooth = below = above = ops.log((ops.stack([_FIRST_BIN * spectra[:1], pairs]) if from_first else pairs) + 1e-4)
+    for reach in 2 ** np.arange(int(np.log2(bins - 2)) + 1):  # Running minima, in steps that double.
+        below = ops.minimum(below, ops.stack([below[:reach], below[:-reach]]))
+        above = ops.minimum(above, ops.stack([above[reach:], above[-reach:]]))
+    return ops.max(smooth - ops.maximum(below, above), 0)

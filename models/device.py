@@ -5,26 +5,30 @@ import onnx
 
 from ..features.rule import CLINICAL_CUTOFFS
 from ..features.usable import MIN_HOURS, RATE_HZ, WINDOW_S, Gate
+from ..features.vitals import MIN_STEADY_SHARE
 from ..serving.model_file import chance_scale
 from ..serving.refusals import MAX_IRREGULAR_SHARE
 from .graph import Graph, Node
 
+MARGIN_WINDOWS = 60
+"""Of NaN, which a graph adds after every night and cuts off again. So a device's own padding changes nothing."""
 _HZ = np.arange(0.04, 0.81, 0.02)
 _BREATHING_HZ = (0.1, 0.74)
 _PEAK_REACH_HZ, _MIN_PEAK_SHARE = 0.05, 0.5
 _LAGS_S, _MIN_LIKENESS = np.arange(1, 11.6, 0.25), 0.75
-_MIN_STEADY_SHARE = 0.15
-"""As for the breathing rate in `features.vitals`, whose two tests of a window these are in the form of a graph."""
 _TAIL = "uncertainty_"
 
 
 def steady_share(g: Graph, axes: Node, live: Node) -> Node:
-    """Of the live windows, those in which one rhythm stands out of the spectrum, or the wave repeats."""
+    """Of the live windows, those in which one rhythm stands out of the spectrum, or the wave repeats.
+
+    These are the two tests of the breathing rate in `features.vitals`, in a form that a graph can hold.
+    """
     taper = np.hanning(size := WINDOW_S * RATE_HZ)
     phase = 2 * np.pi * _HZ[:, None] * np.arange(size) / RATE_HZ
     parts = g.fir(axes, np.vstack([np.cos(phase), np.sin(phase)]) * taper, size)
     power = g.fold(parts * parts, len(_HZ))
-    peaks_hz = _HZ[(_HZ > _BREATHING_HZ[0]) & (_HZ < _BREATHING_HZ[1]), None]
+    peaks_hz = _HZ[(_BREATHING_HZ[0] < _HZ) & (_BREATHING_HZ[1] > _HZ), None]
     near = g.op("MatMul", (np.abs(_HZ - peaks_hz) <= _PEAK_REACH_HZ) * _HZ, power)
     stands_out = g.max(near, 0) > _MIN_PEAK_SHARE * g.op("MatMul", _HZ[None], power)
     fading = np.correlate(taper, taper, "full")[size - 1 + (_LAGS_S * RATE_HZ).astype(int), None] / (taper @ taper)
@@ -36,7 +40,7 @@ def steady_share(g: Graph, axes: Node, live: Node) -> Node:
 
 
 def no_steady_breathing(g: Graph, axes: Node, live: Node, ahi: Node) -> Node:
-    return (steady_share(g, axes, live) < _MIN_STEADY_SHARE) * (ahi < CLINICAL_CUTOFFS[1])
+    return (steady_share(g, axes, live) < MIN_STEADY_SHARE) * (ahi < CLINICAL_CUTOFFS[1])
 
 
 def mostly_irregular(g: Graph, gate: Gate) -> Node:
@@ -54,7 +58,7 @@ def drop_uncertainty(model: onnx.ModelProto) -> None:
         (graph.output, lambda value: value.name in own),
         (graph.initializer, lambda value: value.name.startswith(_TAIL)),
     ):
-        for at in reversed([at for at, value in enumerate(values) if is_own(value)]):  # type: ignore[no-untyped-call]
+        for at in reversed([at for at, value in enumerate(values) if is_own(value)]):
             del values[at]
 
 

@@ -35,6 +35,12 @@ class FrontEnd:
     """Further outputs of the model file, at 4 Hz."""
 
     @property
+    def table(self) -> Node:
+        """`[features, windows]`. A feature with no value reads 0."""
+        rows = self.cue.graph.stack(list(self.features.values()))
+        return self.cue.graph.op("Where", self.cue.graph.op("IsNaN", rows), 0.0, rows)
+
+    @property
     def features(self) -> Features:
         return self.rising | self.free
 

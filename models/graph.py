@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import onnx
-from onnx import TensorProto, helper, numpy_helper
+from onnx import TensorProto, compose, helper, numpy_helper
 
 from ..features.ops import Array, margins
 from ..recordings.recording import Floats
@@ -78,7 +78,8 @@ class Graph:
         return self._known[signature]
 
     def _constant(self, value: Array) -> str:
-        array = np.asarray(value, dtype=np.int64 if isinstance(value, list) else np.float32)
+        small = isinstance(value, np.ndarray) and value.dtype == np.int8
+        array = np.asarray(value, dtype=np.int64 if isinstance(value, list) else np.int8 if small else np.float32)
         key = (array.dtype.str, array.shape, array.tobytes())
         if key not in self._constants:
             self._constants[key] = numpy_helper.from_array(array, f"{self._prefix}c{len(self._constants)}")
@@ -86,7 +87,10 @@ class Graph:
 
     def build(self, **outputs: tuple[Node, Sequence[int | str]]) -> onnx.ModelProto:
         """The model that gives these outputs, each with its shape, less what they do not need."""
-        nodes = [helper.make_node("Identity", [node.name], [name], self._prefix + name) for name, (node, _) in outputs.items()]
+        nodes = [
+            helper.make_node("Identity", [node.name], [name], self._prefix + name)
+            for name, (node, _) in outputs.items()
+        ]
         needed = {node.name for node, _ in outputs.values()}
         for node in reversed(self._nodes):
             if node.output[0] in needed:
@@ -102,6 +106,16 @@ class Graph:
         opsets = [helper.make_opsetid("", OPSET)]
         opsets += [helper.make_opsetid("ai.onnx.ml", ML_OPSET)] * any(node.domain for node in nodes)
         return helper.make_model(graph, opset_imports=opsets, ir_version=IR_VERSION, producer_name="apneakit")
+
+    def inline(self, other: onnx.ModelProto, value: Node, output: str) -> Node:
+        """An output of another model, with `value` as its one input."""
+        graph = compose.add_prefix(other, prefix := f"{self._prefix}inlined{len(self._nodes)}_").graph
+        self._nodes.append(helper.make_node("Identity", [value.name], [graph.input[0].name], graph.input[0].name))
+        for node in graph.node:
+            node.name = node.output[0]
+            self._nodes.append(node)
+        self._constants |= {(constant.name,): constant for constant in graph.initializer}
+        return Node(self, prefix + output)
 
     def finite(self, x: Array) -> Node:
         return abs(self.op("Where", self.op("IsNaN", x), _HUGE, x)) < _HUGE
@@ -155,7 +169,7 @@ class Graph:
         pooled, whole = self.op("Squeeze", pooled, [0]) * float(short), size - size % short
         parts = [self.op("Slice", pooled, [at], [at + short - size or _END], [1]) for at in range(0, whole, short)]
         parts += [self.op("Slice", padded, [at], [at + 1 - size or _END], [1]) for at in range(whole, size)]
-        length = self.op("Cast", self.op("Squeeze", self.op("Shape", x, start=1)), to=TensorProto.FLOAT)
+        length = self.op("Cast", self.op("Squeeze", self.length(x), [0]), to=TensorProto.FLOAT)
         at = self.op("Range", 0.0, length, 1.0)
         return self.op("Sum", *parts) / (self.minimum(at, before) + self.minimum(length - at, after + 1))
 
@@ -180,9 +194,11 @@ class Graph:
     def repeat(self, x: Array, times: int) -> Node:
         return self.op("Flatten", self.op("Expand", self.op("Unsqueeze", x, [2]), [1, 1, times]), axis=1)
 
-    def pad_to_multiple(self, x: Array, size: int) -> Node:
-        """NaN at the end, up to a whole number of `size` samples, and at least one such block."""
-        length = self.op("Shape", x, start=1)
-        blocks = self.op("Max", self.op("Div", self.op("Add", length, [size - 1]), [size]), [1])
-        extra = self.op("Sub", self.op("Mul", blocks, [size]), length)
-        return self.op("Pad", x, self.op("Concat", [0, 0, 0], extra, axis=0), np.nan)
+    def pad_to_multiple(self, x: Array, size: int, blocks: int) -> Node:
+        """NaN at the end, up to a whole number of `size` samples, and then for so many more such `blocks`."""
+        padded = self.op("Pad", x, [0, 0, 0, (blocks + 1) * size - 1], np.nan)
+        whole = self.op("Mul", self.op("Div", self.length(padded), [size]), [size])
+        return self.op("Slice", padded, [0], whole, [1])
+
+    def without_last(self, x: Array, count: int) -> Node:
+        return self.op("Slice", x, [0], [-count], [1])

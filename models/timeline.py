@@ -25,23 +25,26 @@ from ..serving.estimate import timeline_input, timeline_spans
 from ..serving.runtime import run
 from ..serving.step import counted_to_ahi, surge_weight
 from .augment import altered_copies
-from .base import Estimator, at_least, shares
+from .base import Estimator, shares
 from .breathing_features import breathing_front_end
 from .calibration import robust_line
+from .device import MARGIN_WINDOWS, mostly_irregular, no_steady_breathing
 from .folds import subject_folds
 from .front_end import FrontEnd
-from .graph import Graph
+from .graph import Graph, Node
 from .heart_features import heart_front_end
-from .trees import REPEATABLE, lightgbm_trees, sum_of_trees
+from .trees import REPEATABLE, lightgbm_trees, sum_by_products
 
 _HEART_SMOOTHING = (0.25, 0.5, 0.25)
-"""Over the logits of three windows. Breathing has none, as that would erase lone events."""
+"""Over the logits of three usable windows. Breathing has none, as that would erase lone events."""
+_TINY_WEIGHT = 1e-9
 _PLANTED_OVER_NOISE = 7
 """Where a wrist's breathing has less power than this, noise makes dips of its own. Planting there would teach them."""
 _PLANTED_RECALL, _MAX_LIFT = 0.89, 0.25
 """Of events planted in held-out healthy belts. It sets the slope where a cohort has no mild or moderate night to."""
 _WRIST_EVENT_WEIGHT = 0.35
 """A wrist's slips and noise make dips that a belt does not, so its trees are made slower to call one."""
+_PER_WINDOW = {"windows": 1, "seconds": WINDOW_S, "padded_samples": WINDOW_S * RATE_HZ}
 _CALIBRATION_FOLDS = 3
 _HEART_REACH_S = (15, 30)
 """The heart answers after an event. Labelling those seconds too makes scored events match labels per minute."""
@@ -70,12 +73,22 @@ class Windows:
 def _front_end(sensor: str) -> tuple[Graph, FrontEnd]:
     """A bed's channels are summed, and of an IMU only the accelerometer is read."""
     g = Graph("signal", ["channels", "samples"])
-    signal = g.pad_to_multiple(g.input, WINDOW_S * RATE_HZ)
+    signal = g.pad_to_multiple(g.input, WINDOW_S * RATE_HZ, MARGIN_WINDOWS)
     if sensor in HEART_SENSORS:
         return g, heart_front_end(g, signal[:1])
     if sensor == "imu":
         return g, breathing_front_end(g, wrist_breathing(g, signal[:3]))
     return g, breathing_front_end(g, bridged_breathing(g, g.sum(signal, 0)))
+
+
+def _night_only(g: Graph, rows: Node, per_window: int) -> Node:
+    return g.without_last(rows, MARGIN_WINDOWS * per_window)
+
+
+def _refused(g: Graph, front: FrontEnd, sensor: str, ahi: Node) -> Node:
+    if sensor in HEART_SENSORS:
+        return mostly_irregular(g, front.gate)
+    return no_steady_breathing(g, front.gate.wave, front.clear or front.gate.usable, ahi)
 
 
 @cache
@@ -84,11 +97,11 @@ def _table_graph(sensor: str) -> tuple[bytes, dict[str, bool]]:
     (g, front), seconds = _front_end(sensor), ("one", "seconds")
     usable, clear = (g.mean(row, WINDOW_S, WINDOW_S) for row in (front.gate.usable, front.clear or front.gate.usable))
     model = g.build(
-        features=(g.stack(list(front.features.values())), [len(front.features), "windows"]),
-        usable=(usable, ["one", "windows"]),
-        clear=(clear, ["one", "windows"]),
-        candidates=(front.candidates, seconds),
-        cue=(front.cue * front.gate.usable, seconds),
+        features=(_night_only(g, front.table, 1), [len(front.features), "windows"]),
+        usable=(_night_only(g, usable, 1), ["one", "windows"]),
+        clear=(_night_only(g, clear, 1), ["one", "windows"]),
+        candidates=(_night_only(g, front.candidates, WINDOW_S), seconds),
+        cue=(_night_only(g, front.cue * front.gate.usable, WINDOW_S), seconds),
     )
     return model.SerializeToString(), {name: name in front.rising for name in front.features}
 
@@ -223,7 +236,8 @@ class Timeline(Estimator):
     def _probability(self, booster: lightgbm.Booster, night: Windows) -> Floats:
         logit = np.asarray(booster.predict(np.asarray(night.features), raw_score=True, num_threads=1))
         if self.sensor in HEART_SENSORS:
-            logit = np.convolve(np.pad(logit, 1, "edge"), _HEART_SMOOTHING, "valid")
+            total, weight = (np.convolve(x * (night.usable > 0.5), _HEART_SMOOTHING)[1:-1] for x in (logit, 1.0))
+            logit = total / (weight + _TINY_WEIGHT)
         return np.where(night.usable > 0.5, expit(logit), np.nan)
 
     def events(self, night: Windows) -> Events:
@@ -236,31 +250,36 @@ class Timeline(Estimator):
     def to_onnx(self) -> onnx.ModelProto:
         g, front = _front_end(self.sensor)
         usable = front.gate.usable
-        table = g.stack(list(front.features.values()))
-        logit = g.op("Transpose", sum_of_trees(g, g.op("Transpose", table), lightgbm_trees(self.booster_)))
-        if self.sensor in HEART_SENSORS:
-            logit = _HEART_SMOOTHING[0] * (g.shift(logit, 1) + g.shift(logit, -1)) + _HEART_SMOOTHING[1] * logit
+        logit = sum_by_products(g, table := front.table, lightgbm_trees(self.booster_))
         judged = g.mean(usable, WINDOW_S, WINDOW_S) > 0.5
-        events = front.candidates * g.repeat((logit > 0) * judged, WINDOW_S)
-        seconds, clear_s = g.sum(usable, 1), g.sum(front.clear or usable, 1)
-        count = g.sum(front.candidates * g.repeat(self._weight(g, g.op("Sigmoid", logit)) * judged, WINDOW_S), 1)
-        ahi = at_least(g, self._step(g, count * 3600.0 / seconds), 0.0)
+        if self.sensor in HEART_SENSORS:
+            kernel = np.array([_HEART_SMOOTHING])
+            logit = g.fir(logit * judged, kernel) / (g.fir(judged, kernel) + _TINY_WEIGHT)
+        probability = g.op("Sigmoid", logit)
+        seconds, enough = g.sum(usable, 1), g.sum(front.clear or usable, 1) > MIN_HOURS * 3600 - 0.5
+        count = g.sum(front.candidates * g.repeat(self._weight(g, probability) * judged, WINDOW_S), 1)
+        ahi = g.maximum(self._step(g, count * 3600.0 / g.maximum(seconds, 1.0)), 0.0)
+        refused = _refused(g, front, self.sensor, ahi) * enough
 
-        def flat(node: Any, length: int | str) -> tuple[Any, list[int | str]]:
-            return g.op("Reshape", node, [-1]), [length]
+        def flat(node: Node, length: int | str) -> tuple[Node, list[int | str]]:
+            return g.op(
+                "Reshape", node if isinstance(length, int) else _night_only(g, node, _PER_WINDOW[length]), [-1]
+            ), [length]
 
+        reasons = _night_only(g, g.stack(list(front.gate.excluded.values())), WINDOW_S)
         return g.build(
-            ahi=flat(g.where(clear_s > MIN_HOURS * 3600 - 0.5, ahi, np.nan), 1),
+            ahi=flat(g.where(enough - refused, ahi, np.nan), 1),
             analyzed_hours=flat(seconds / 3600.0, 1),
-            probability=flat(g.where(judged, g.op("Sigmoid", logit), np.nan), "windows"),
-            event_peak=flat(events, "seconds"),
+            probability=flat(g.where(judged, probability, np.nan), "windows"),
+            event_peak=flat(front.candidates * g.repeat((logit > 0) * judged, WINDOW_S), "seconds"),
             usable=flat(usable, "seconds"),
-            excluded=(g.stack(list(front.gate.excluded.values())), [len(front.gate.excluded), "seconds"]),
+            excluded=(reasons, [len(front.gate.excluded), "seconds"]),
             trace=flat(front.trace, "seconds"),
             cue=flat(front.cue, "seconds"),
-            profile=flat(g.sum(table * judged, 1) / g.sum(judged, 1), len(front.features)),
+            profile=flat(g.sum(g.where(judged, table, 0.0), 1) / g.sum(judged, 1), len(front.features)),
             **({"clear": flat(front.clear, "seconds")} if front.clear else {}),
             **{name: flat(wave, "padded_samples") for name, wave in front.waves.items()},
+            refused=flat(refused, 1),
         )
 
     def settings(self) -> dict[str, Any]:

@@ -41,11 +41,13 @@ class Estimate:
     evidence: Evidence | None = None
     notes: tuple[str, ...] = ()
     refusal: str | None = None
+    refused: bool | None = None
+    """By the graph itself, where it can."""
 
 
 def estimate(model: Model, night: Night) -> Estimate:
     found = _estimate(model, night)
-    reason = refusal(found.night, found.ahi)
+    reason = refusal(found.night, found.ahi, found.refused)
     return replace(found, ahi=np.nan, refusal=reason) if reason else found
 
 
@@ -110,8 +112,17 @@ def _timeline(out: dict[str, Floats], night: Night, cutoffs: Cutoffs, names: lis
     )
     events = Events(*timeline_spans(np.flatnonzero(out["event_peak"]), out["cue"] * out["usable"], heart=heart).T)
     features = dict(zip(names, out["profile"].tolist(), strict=True))
+    refused = bool(out["refused"].item()) if "refused" in out else None
     return Estimate(
-        seen, out["ahi"].item(), cutoffs, hours(seen.usable), features, events, out["probability"], evidence
+        seen,
+        out["ahi"].item(),
+        cutoffs,
+        hours(seen.usable),
+        features,
+        events,
+        out["probability"],
+        evidence,
+        refused=refused,
     )
 
 

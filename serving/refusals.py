@@ -11,7 +11,7 @@ from ..features.usable import MIN_HOURS, RATE_HZ
 from ..features.vitals import breathing_rate
 from ..recordings.recording import HEART_SENSORS, cover
 
-_MAX_IRREGULAR_SHARE = 0.5
+MAX_IRREGULAR_SHARE = 0.5
 """Our scored nights in sinus rhythm reach 0.41, and the two records in fibrillation are at 0.8 or more."""
 _HUM_FROM_PER_MIN, _MIN_SLOW_POWER = 33, 0.1
 """A mean of each quarter second lets a fifth of a hum at 3.3 Hz through, as 42 breaths a minute."""
@@ -20,14 +20,22 @@ _MAX_GAP_SHARE = 0.17
 """Of the time. Beyond it, bridging such gaps adds 2 events an hour or more to the error: see docs/accuracy.md."""
 
 
-def refusal(night: Night, ahi: float) -> str | None:
-    """Why `ahi` must not be given, or the cause where it is NaN for one of these reasons."""
+_NOT_STEADY = "No index: no steady breathing shows, so a low count would mean nothing. Check the sensor."
+
+
+def refusal(night: Night, ahi: float, by_graph: bool | None = None) -> str | None:
+    """Why `ahi` must not be given, or the cause where it is NaN for one of these reasons.
+
+    Args:
+        by_graph: A timeline's output `refused`, where it has one. It replaces our own test of steady breathing.
+    """
     if night.sensor in HEART_SENSORS:
-        return _mostly_irregular(night) or _beats_in_pieces(night)
-    return _too_coarse(night) or _no_steady_breathing(night, ahi) or _only_hum(night, ahi)
+        return _mostly_irregular(night, bool(by_graph)) or _beats_in_pieces(night)
+    unsteady = _no_steady_breathing(night, ahi) if by_graph is None else by_graph
+    return _too_coarse(night) or (_NOT_STEADY if unsteady else _only_hum(night, ahi))
 
 
-def _mostly_irregular(night: Night) -> str | None:
+def _mostly_irregular(night: Night, by_graph: bool) -> str | None:
     """The hour or two that slip through the gate are either irregular too, or unlike the rest of the night."""
     beats = night.beats_s
     unbroken = np.diff(beats) < _BEAT_GAP_S[0]
@@ -35,7 +43,7 @@ def _mostly_irregular(night: Night) -> str | None:
     if hours(beating) < MIN_HOURS:
         return None
     set_aside = np.isnan(clean_intervals(beats))[unbroken].mean()
-    if (share := max(night.irregular[beating].mean(), set_aside)) <= _MAX_IRREGULAR_SHARE:
+    if (share := max(night.irregular[beating].mean(), set_aside)) <= MAX_IRREGULAR_SHARE and not by_graph:
         return None
     return (
         f"No index: the heartbeats are irregular in {share:.0%} of the recording, which hides the heart's answer to "
@@ -65,11 +73,9 @@ def _too_coarse(night: Night) -> str | None:
     )
 
 
-def _no_steady_breathing(night: Night, ahi: float) -> str | None:
+def _no_steady_breathing(night: Night, ahi: float) -> bool:
     """Filtered noise can pass the gate. A night with few events would show steady breathing, and it does not."""
-    if np.isfinite(ahi) and ahi < CLINICAL_CUTOFFS[1] and breathing_rate(night).absent:
-        return "No index: no steady breathing shows, so a low count would mean nothing. Check the sensor."
-    return None
+    return ahi < CLINICAL_CUTOFFS[1] and breathing_rate(night).absent
 
 
 def _only_hum(night: Night, ahi: float) -> str | None:

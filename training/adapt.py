@@ -13,6 +13,7 @@ from scipy.special import ndtri, stdtrit
 from ..features.ops import NumpyOps
 from ..features.rule import CLINICAL_CUTOFFS
 from ..models.calibration import LEVEL
+from ..models.device import drop_uncertainty
 from ..models.graph import Graph
 from ..recordings.cohort import Cohort
 from ..recordings.errors import InputError, counted
@@ -167,6 +168,7 @@ def _metadata(parent: Model, step: tuple[float, float], cohort: Metadata, seen: 
 def _with_step(parent: Model, step: tuple[float, float], metadata: Metadata) -> bytes:
     """The parent's graph, whose `ahi` goes through the step before it comes out."""
     model, prefix = onnx.load_from_string(parent.content or b""), f"adapted{len(metadata['adapted'])}_"
+    drop_uncertainty(model)
     g = Graph(f"{prefix}parent", ["nights"], prefix)
     tail = g.build(ahi=(adapted_ahi(g, g.input, *step), ["nights"])).graph
     for node in model.graph.node:

@@ -12,11 +12,12 @@ from ..features.methods import RULES
 from ..features.rule import severity_class
 from ..models.base import Estimator, NightEstimator
 from ..models.calibration import LEVEL
+from ..models.device import set_uncertainty
 from ..models.timeline import Timeline
 from ..recordings.errors import ApneakitError
 from ..recordings.recording import Floats, Ints
 from ..serving.estimate import timeline_input
-from ..serving.model_file import METADATA_KEY, Metadata, checksum, lowest_format, read_metadata
+from ..serving.model_file import METADATA_KEY, Metadata, chance_width, checksum, lowest_format, read_metadata
 from ..serving.runtime import run
 from .extract import used_night
 from .results import ModelResult
@@ -113,6 +114,8 @@ def with_metadata(content: bytes, changes: Metadata) -> bytes:
 
 
 def sealed(model: onnx.ModelProto, metadata: Metadata) -> bytes:
+    if metadata["model"] == "timeline":
+        set_uncertainty(model, (metadata["interval"] or {}).get("half_width"), chance_width(metadata))
     metadata["checksum"] = checksum(model.SerializeToString(), metadata)
     onnx.helper.set_model_props(model, {METADATA_KEY: json.dumps(metadata, allow_nan=False)})
     content: bytes = model.SerializeToString()
@@ -144,7 +147,7 @@ def _check(content: bytes, estimator: Estimator, study: Study, rows: Ints, table
         for at in np.unique(np.linspace(0, len(rows) - 1, _CHECKED_NIGHTS).astype(int)):
             out = run(content, timeline_input(used_night(study.nights[rows[at]])))
             pairs.append((out["probability"], probability := estimator.probability(table[at])))
-            if not (np.abs(probability - 0.5) < 1e-5).any():  # Such a window may round either way.
+            if not (out["refused"] or (np.abs(probability - 0.5) < 1e-5).any()):  # Such a window may round either way.
                 pairs.append((out["ahi"], estimator.predict([table[at]])))
     if not all(np.allclose(got, want, rtol=0, atol=TOLERANCE, equal_nan=True) for got, want in pairs):
         raise ApneakitError(

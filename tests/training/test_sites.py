@@ -97,14 +97,16 @@ def test_chances_agree_with_the_interval():
     assert chance_over(15, 1.2)["15"] == 0.5
     low, high = ahi_interval(24, 1.0)
     assert (low, chance_over(24, 1.0)["15"]) == (15, 0.95)
-    assert high > 30 and 0.05 < chance_over(24, 1.0)["30"] < 0.5
+    assert high > 30
+    assert 0.05 < chance_over(24, 1.0)["30"] < 0.5
 
 
 def test_a_model_of_few_subjects_still_gives_chances(sites):
     few = replace(sites[0], nights=sites[0].nights[:6])
     model = apneakit.train(few, "envelope", track=False).model
     found = apneakit.score(few.nights[0].read(), model)
-    assert found.ahi_interval is None and 1 >= found.chance_over["5"] > found.chance_over["30"] >= 0
+    assert found.ahi_interval is None
+    assert 1 >= found.chance_over["5"] > found.chance_over["30"] >= 0
     assert apneakit.score(few.nights[0].read(), "envelope@published").chance_over is None
 
 
@@ -127,7 +129,8 @@ def test_auc_and_icc_intervals_hold_the_truth():
         area = diagnostic.auc_interval(ill, rng.normal(size=30) + np.sqrt(2) * ill, people)
         icc = diagnostic.icc_interval(*(2 * rng.normal(size=30) + rng.normal(size=(2, 30))), people)
         held.append((area[0] < 0.8413 < area[1], icc[0] < 0.8 < icc[1]))
-    assert (np.mean(held, axis=0) > 0.91).all() and (np.mean(held, axis=0) < 0.995).all()
+    assert (np.mean(held, axis=0) > 0.91).all()
+    assert (np.mean(held, axis=0) < 0.995).all()
 
 
 def test_likelihood_ratios_by_band():
@@ -146,7 +149,8 @@ def test_a_search_that_only_fits_noise_keeps_the_published_constants():
         table[:, :, 0] = ahi[:, None] + rng.normal(0, 8, table.shape[:2])
         kept.append(FittedRule("envelope").fit(table, ahi).point_ == published)
     table[:, 7, 0] = ahi
-    assert sum(kept) >= 8 and FittedRule("envelope").fit(table, ahi).point_ == 7
+    assert sum(kept) >= 8
+    assert FittedRule("envelope").fit(table, ahi).point_ == 7
 
 
 def test_the_report_has_the_cohort_the_rates_and_the_methods(sites, tmp_path):
@@ -157,10 +161,13 @@ def test_the_report_has_the_cohort_the_rates_and_the_methods(sites, tmp_path):
     ]
     found = compare(replace(sites[0], nights=tuple(nights)), ["envelope"], hold_out="site", track=False)
     assert found.rates["breathing_rate_per_min"]["bias"] == pytest.approx(-2, abs=0.1)
-    assert "10 simulated nights of 10 subjects" in found.methods and "leaving out one site" in found.methods
+    assert "10 simulated nights of 10 subjects" in found.methods
+    assert "leaving out one site" in found.methods
     assert [cells["Nights"] for cells in found.cohort_table.values()] == ["10", "5", "5"]
     json.dumps(found.to_dict(), allow_nan=False)
     html = apneakit.write_comparison_report(found, tmp_path / "r.html").read_text("utf-8")
-    assert found.methods[:60] in html and "<b>A" not in html and "reliability plots" in html
+    assert found.methods[:60] in html
+    assert "<b>A" not in html
+    assert "reliability plots" in html
     with (tmp_path / "r_files/sites.csv").open() as file:
         assert {row["site"] for row in csv.DictReader(file)} == {"<b>A", "'=B"}

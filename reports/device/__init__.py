@@ -1,0 +1,1 @@
+"""The parts of what `export` writes for a device."""
