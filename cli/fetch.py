@@ -1,9 +1,10 @@
+import warnings
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from .output import note, progress, say
+from .output import note, progress, say, warn
 
 
 def command(
@@ -15,7 +16,8 @@ def command(
     from ..recordings.physionet import database, fetch
 
     note(database(name).terms)
-    with progress() as shown:
+    with progress() as shown, warnings.catch_warnings(record=True) as caught:
         cohorts = fetch(name, out, mirror=mirror, progress=shown)
+    warn([str(warning.message) for warning in caught])
     for cohort in cohorts:
         say(f"Ready: {cohort}")

@@ -40,7 +40,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     try:
-        app(prog_name="apneakit")
+        app(prog_name="apneakit", windows_expand_args=False)  # A pattern is one night in parts, on every system.
     except ApneakitError as error:
         note(f"error: {error}")
         sys.exit(BAD_INPUT)

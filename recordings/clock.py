@@ -22,10 +22,12 @@ _STAMP = (
     r"(?<h>\d{1,2})[:.](?<m>\d\d)(?:[:.](?<s>\d\d(?:[.,:]\d+)?))?\s*"
     r"(?:(?<half>[AaPp])\.? ?[Mm]\.?)?\s*(?:(?<utc>[Zz]|UTC)|(?<zh>[+-]\d\d):?(?<zm>\d\d)?)?$"
 )
+TWO_FIELDS = r"^([0-9]{1,4}):([0-5][0-9])(?:[.,]([0-9]+))?$"
 
 
 def is_stamp(cell: str) -> bool:
-    return bool(re.match(_STAMP.replace("(?<", "(?P<"), cell)) and (":" in cell or cell.count(".") > 1)
+    whole = re.match(_STAMP.replace("(?<", "(?P<"), cell) and (":" in cell or cell.count(".") > 1)
+    return bool(whole or re.match(TWO_FIELDS, cell))
 
 
 def parse_stamps(name: str, column: "Sequence[str] | pl.Series", *, ordered: bool) -> tuple[datetime, Floats]:
@@ -37,6 +39,8 @@ def parse_stamps(name: str, column: "Sequence[str] | pl.Series", *, ordered: boo
     import polars as pl
 
     text = pl.Series(column, dtype=pl.String).str.strip_chars()
+    if cut := next((c for c in text.head(1000).drop_nulls() if _lacks_its_hour(c)), None):
+        raise InputError(f'{name}: "{cut}" looks like minutes and seconds with no hour. Export whole times or seconds.')
     fields = text.str.extract_groups(_STAMP).struct.unnest()
     numbers = fields.drop("half", "utc").select(pl.all().str.replace("[,:]", ".").cast(pl.Float64, strict=False))
     a, b, c, hour, minute, second, zone_h, zone_m = numbers.to_numpy().T
@@ -62,6 +66,11 @@ def parse_stamps(name: str, column: "Sequence[str] | pl.Series", *, ordered: boo
     if (fields["utc"][at] or fields["zh"][at]) and abs(zone[at]) < DAY_S:
         day = day.replace(tzinfo=timezone(timedelta(seconds=zone[at])))
     return day + timedelta(seconds=first), seconds - first
+
+
+def _lacks_its_hour(cell: str) -> bool:
+    found = re.match(TWO_FIELDS, cell)
+    return bool(found and (int(found[1]) > 24 or (found[3] and (len(found[3]) != 2 or int(found[3]) > 59))))
 
 
 def through_midnight(clock_s: Floats) -> Floats:

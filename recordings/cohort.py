@@ -16,6 +16,7 @@ from .read import open_source, open_tape, read_recording
 from .recording import Recording, check_sensor
 from .reference import Placed, place, used_span
 from .scoring import MAX_AHI, Events, Scoring
+from .scorings import resmed
 from .scorings.labels import label_table
 from .scorings.read import read_scoring
 from .signals.channels import choose
@@ -326,4 +327,7 @@ def _within_span(night: CohortNight, count: int, sleep_hours: float | None) -> t
         count = int(np.count_nonzero((events.onset_s >= first) & (events.onset_s < last)))
         if (sleep := placed.scorings.get("hypnogram", placed.scorings["events"]).sleep) is not None:
             sleep_hours = float(np.count_nonzero(sleep.shifted(-first).mask(int(last - first))) / 3600)
-    return count, sleep_hours, (last - first) / 3600 if sleep_hours is None else sleep_hours
+    hours = (last - first) / 3600
+    if night.scorings["events"].format == resmed.FORMAT:  # The machine counts per hour with the mask on.
+        hours *= float(np.isfinite(tape.cut(first, last).samples[0]).mean())
+    return count, sleep_hours, hours if sleep_hours is None else sleep_hours

@@ -17,6 +17,7 @@ PathLike = str | os.PathLike[str]
 RECORD_SUFFIXES = (".edf", ".bdf", ".rec", ".hea")
 DEVICE_SUFFIXES = (".avro", ".cwa", ".gt3x", ".hrm")
 GENEACTIV_OPENING = b"Device Identity"
+RESMED_FLOW, RESMED_EVENTS = "_BRP.EDF", "_EVE.EDF"
 E4_FILES = ("ACC.CSV", "IBI.CSV")
 SIGNAL_SUFFIXES = (*RECORD_SUFFIXES, *DEVICE_SUFFIXES, ".csv", ".tsv", ".txt", ".gz", ".parquet", ".npy")
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
@@ -56,7 +57,8 @@ def parts_of(source: PathLike) -> list[Path]:
 def _in_folder(folder: Path) -> list[Path]:
     files = [path for path in folder.iterdir() if path.name[0] != "." and path.is_file()]
     return (
-        [path for path in files if path.suffix.lower() in RECORD_SUFFIXES]  # Text beside these is a scoring.
+        [path for path in files if path.name.upper().endswith(RESMED_FLOW)]
+        or [path for path in files if path.suffix.lower() in RECORD_SUFFIXES]  # Text beside these is a scoring.
         or [path for path in files if is_device_file(path)]
         or e4_files(folder)[:1]
         or [path for path in files if path.suffix.lower() in SIGNAL_SUFFIXES]

@@ -32,10 +32,7 @@ def scoring_in(path: Path, table: Labels) -> Scoring | None:
 
 
 def holds_edf_signals(path: Path) -> bool:
-    if not edf.is_edf(head(path, 256)):
-        return False
-    header = edf.read_header(path)
-    return len(header.fields) > len(header.annotation_channels)
+    return edf.is_edf(head(path, 256)) and edf.read_header(path).holds_signals
 
 
 def _is_small_text(path: Path) -> bool:

@@ -16,6 +16,7 @@ from .identify import holds_edf_signals
 from .read import open_source, open_tape
 from .recording import check_sensor
 from .scoring import Scoring
+from .scorings import resmed
 
 _COLUMNS = {"events": "events", "epochs": "epochs", "hypnogram": "stages"}
 _REFERENCES = {"ahi", "events", "epochs"}
@@ -109,6 +110,9 @@ def _rows(found: Survey, folder: Path, out: Path, rate_hz: float | None, warning
             if path in psgs
             else {}
         )
+        if any(found.scorings[p].format == resmed.FORMAT for p in files.values()):
+            card = next((p for p in path.absolute().parents if p.name.upper() != "DATALOG"), path)
+            row |= {"subject": card.name or name, "scored_by": "machine"}  # One card is one person's.
         rows[path] = row | ({"simulated": "true"} if night.simulated else {})
     return rows
 
@@ -200,7 +204,7 @@ def _roles(scorings: dict[Path, Scoring], unpaired: dict[Path, str]) -> dict[str
         elif offers:
             files[column] = next(iter(offers))
     for path in scorings.keys() - files.values() - unpaired.keys():
-        if not holds_edf_signals(path):
+        if not (path.is_file() and holds_edf_signals(path)):
             unpaired[path] = " ".join(scorings[path].notes) or "adds nothing to this night's other scorings"
     return files
 

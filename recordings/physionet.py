@@ -1,9 +1,12 @@
 """Two open databases from PhysioNet, downloaded and written up as cohorts."""
 
+import csv
+import io
 import re
 import shutil
 import urllib.error
 import urllib.request
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from hashlib import file_digest
@@ -12,12 +15,13 @@ from pathlib import Path
 
 from .cohort import read_sheets
 from .errors import InputError, brief, require
-from .files import PathLike, csv_text, write_atomic
+from .files import PathLike, csv_text, plain_text, write_atomic
 from .text import read_document, table_from_rows
 
 Row = dict[str, object]
 _LICENCE = "Open Data Commons Attribution License v1.0 (https://opendatacommons.org/licenses/by/1-0/)"
 _ATTEMPTS = 3
+_LABELS = ("epochs", "events", "hypnogram")
 # Published under two names and two sets of demographics, but the same night.
 _SAME_RECORDING = (("c05", "c06"), ("x35", "x22"), ("x33", "x34"))
 
@@ -34,6 +38,10 @@ class Database:
         return f"{self.credit}\nLicence: {_LICENCE}. Credit the above, and PhysioNet, wherever you use it."
 
 
+def _if_there(folder: Path, name: str) -> str | None:
+    return name if (folder / name).is_file() else None
+
+
 def _apnea_ecg(folder: Path) -> dict[str, list[Row]]:
     lines = [line.split() for line in read_document(folder / "additional-information.txt").splitlines()]
     records = {f[0]: f for f in lines if len(f) >= 12 and re.fullmatch(r"[abcx]\d\d", f[0])}
@@ -43,7 +51,7 @@ def _apnea_ecg(folder: Path) -> dict[str, list[Row]]:
     numbers = {who: at for at, who in enumerate(dict.fromkeys(person.values()))}
 
     def row(name: str, **recording: str) -> Row:
-        epochs = f"{name}.apn" if (folder / f"{name}.apn").is_file() else None
+        epochs = _if_there(folder, f"{name}.apn")
         facts = dict(zip(("ahi", "age", "sex"), records[name][7:10], strict=True))
         return {"night": name, "subject": f"s{numbers[person[name]]:02d}", **recording, "epochs": epochs, **facts}
 
@@ -63,7 +71,7 @@ def _ucddb(folder: Path) -> dict[str, list[Row]]:
     def rows(sensor: str, channel: str) -> list[Row]:
         return [
             {"night": name, "subject": name, "sensor": sensor, "recording": f"{name}.rec", "channel": channel}
-            | {"events": f"{name}_respevt.txt", "hypnogram": f"{name}_stage.txt"}
+            | {"events": _if_there(folder, f"{name}_respevt.txt"), "hypnogram": _if_there(folder, f"{name}_stage.txt")}
             | {ours: table.column(theirs)[at] for ours, theirs in columns.items() if theirs in table.columns}
             for at, name in enumerate(map(str.lower, table.column("study_number")))
             if (folder / f"{name}.rec").is_file()
@@ -114,13 +122,36 @@ def fetch(
         (folder / "SHA256SUMS.txt").unlink()
         raise InputError(f"{base}/SHA256SUMS.txt: lists none of the database's files. Check the address.")
     # The labels of Apnea-ECG's test set were published after its checksums.
-    files = {f"{file[:3]}.apn": None for file in files if re.fullmatch(r"x\d\d\.qrs", file)} | files
+    files = {f"{file[:3]}.apn": None for file in files if re.fullmatch(r"[abcx]\d\d\.qrs", file)} | files
     for done, (file, digest) in enumerate(files.items(), 1):
         _download(f"{base}/{file}", folder / file, digest, optional=digest is None)
         if progress:
             progress(f"Downloading {name}", done, len(files))
     cohorts = {folder / file: rows for file, rows in chosen.cohorts(folder).items() if rows}
-    return [path if path.exists() else write_atomic(path, csv_text(rows)) for path, rows in cohorts.items()]
+    for path, rows in cohorts.items():
+        if lacking := [str(row["night"]) for row in rows if any(row.get(column, "") is None for column in _LABELS)]:
+            note = f"{path}: the server had no label file for {', '.join(lacking)}. Run the same command again later."
+            warnings.warn(note, stacklevel=2)
+        _write_cohort(path, rows)
+    return list(cohorts)
+
+
+def _write_cohort(path: Path, rows: list[Row]) -> None:
+    """One that exists may hold edits, so only its empty cells for label files are filled in."""
+    if not path.exists():
+        write_atomic(path, csv_text(rows))
+        return
+    ours = {row["night"]: row for row in rows}
+    kept = [
+        {k: plain_text(v or "") for k, v in row.items() if k}
+        for row in csv.DictReader(io.StringIO(read_document(path)))
+    ]
+    filled = [
+        row | {c: own[c] for c in _LABELS if (own := ours.get(row.get("night"), {})).get(c) and row.get(c) == ""}
+        for row in kept
+    ]
+    if filled != kept:
+        write_atomic(path, csv_text(filled))
 
 
 def _is_right(path: Path, digest: str | None) -> bool:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from . import limits
+from . import bids, limits
 from .errors import EmptyPartError, InputError
 from .files import PathLike, content_hash, existing, head, name_pattern, parts_of
 from .recording import Floats, Recording, check_sensor
@@ -93,7 +93,9 @@ def open_source(path: Path, rate_hz: float | None) -> Source:
 def recording_hash(source: PathLike) -> str:
     """Changes whenever a file that the recording is read from changes."""
     parts = parts_of(source)
-    content = content_hash(p for path in parts for p in (path, *wfdb.companions(path), *e4.companions(path)))
+    content = content_hash(
+        p for path in parts for p in (path, *wfdb.companions(path), *e4.companions(path), *bids.sidecars(path))
+    )
     # The names of a night's parts may give their times.
     return (
         content if len(parts) == 1 else hashlib.sha256(repr([content, *(p.name for p in parts)]).encode()).hexdigest()

@@ -32,6 +32,8 @@ REASONS = {
 }
 _WORN_ON = {"imu": "a wrist", "bed": "a bed sensor"}
 _MIN_NOTED_HOURS = 0.05
+_USUAL_BPM, _USUAL_BREATHS = (35, 120), (7.5, 28)
+"""Half or twice a usual rate lies outside these, as from a sampling rate that is wrong by that much."""
 
 
 def excluded_hours(night: Night) -> dict[str, float]:
@@ -212,3 +214,14 @@ def about_cutoffs(found: Estimate) -> list[str]:
         return []
     cutoffs = ", ".join(f"{cutoff:.3g}" for cutoff in found.cutoffs)
     return [f"The severity follows this model's own cutoffs ({cutoffs}), not the clinical 5, 15 and 30."]
+
+
+def about_pace(heart_bpm: float | None, breaths_per_min: float | None) -> list[str]:
+    return [
+        f"A {name} rate of {rate:.0f} a minute is rare in a sleeping adult. Check the time column or --rate."
+        for name, rate, (low, high) in (
+            ("heart", heart_bpm, _USUAL_BPM),
+            ("breathing", breaths_per_min, _USUAL_BREATHS),
+        )
+        if rate and not low <= rate <= high
+    ]

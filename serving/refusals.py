@@ -10,11 +10,13 @@ from ..features.rule import CLINICAL_CUTOFFS
 from ..features.usable import MIN_HOURS, RATE_HZ
 from ..features.vitals import breathing_rate
 from ..recordings.recording import HEART_SENSORS, cover
+from ..recordings.signals.scale import BREATHING_HZ, dominant_hz
 
 MAX_IRREGULAR_SHARE = 0.5
 """Our scored nights in sinus rhythm reach 0.41, and the two records in fibrillation are at 0.8 or more."""
 _HUM_FROM_PER_MIN, _MIN_SLOW_POWER = 33, 0.1
 """A mean of each quarter second lets a fifth of a hum at 3.3 Hz through, as 42 breaths a minute."""
+_USUAL_HZ = 0.25
 _BEAT_GAP_S = (4.0, 20.0)
 _MAX_GAP_SHARE = 0.17
 """Of the time. Beyond it, bridging such gaps adds 2 events an hour or more to the error: see docs/accuracy.md."""
@@ -32,7 +34,7 @@ def refusal(night: Night, ahi: float, by_graph: bool | None = None) -> str | Non
     if night.sensor in HEART_SENSORS:
         return _mostly_irregular(night, bool(by_graph)) or _beats_in_pieces(night)
     unsteady = _no_steady_breathing(night, ahi) if by_graph is None else by_graph
-    return _too_coarse(night) or (_NOT_STEADY if unsteady else _only_hum(night, ahi))
+    return _too_coarse(night) or _wrong_time_base(night, ahi) or (_NOT_STEADY if unsteady else _only_hum(night, ahi))
 
 
 def _mostly_irregular(night: Night, by_graph: bool) -> str | None:
@@ -70,6 +72,24 @@ def _too_coarse(night: Night) -> str | None:
     return (
         f"No index: this accelerometer's steps of 1/{1 / step_g:.0f} g are too coarse to show breathing. "
         "Score the device's heartbeats instead, with --sensor beats (an Empatica E4 has them in IBI.csv)."
+    )
+
+
+def _wrong_time_base(night: Night, ahi: float) -> str | None:
+    """One rhythm fills the signal, but at a pace that no breathing has."""
+    recording = night.recording
+    if night.sensor == "imu" or not recording.rate_hz or breathing_rate(night).typical:
+        return None
+    hz = dominant_hz(recording.samples[0], recording.rate_hz)
+    if hz is None or BREATHING_HZ[0] <= hz <= BREATHING_HZ[1]:
+        return None
+    if ahi >= CLINICAL_CUTOFFS[1] and not breathing_rate(night).absent:  # Such as the cycle of a severe night's events.
+        return None
+    return (
+        f"No index: there is no breathing in the signal, whose one rhythm comes {60 * hz:.3g} times a minute. "
+        f"If that is the breathing, the time base is wrong, and the rate "
+        f"is nearer {recording.rate_hz * _USUAL_HZ / hz:.3g} "
+        f"than {recording.rate_hz:.3g} Hz. Check the time column or --rate."
     )
 
 

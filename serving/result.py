@@ -60,6 +60,7 @@ def _score(model: Model, found: Estimate, windowed: bool) -> Score:
         *cautions.about_faint_hours(model, found),
         *cautions.about_model(model, found),
         *cautions.about_cutoffs(found),
+        *cautions.about_pace(*(v.typical for v in vitals)),
         *(v.reason for v in vitals),
     ]
     events = None

@@ -8,12 +8,24 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
+from .. import bids
 from ..errors import InputError
-from ..files import RECORD_SUFFIXES, SIGNAL_SUFFIXES, PathLike, e4_files, existing, name_pattern, natural_key
+from ..files import (
+    RECORD_SUFFIXES,
+    RESMED_EVENTS,
+    RESMED_FLOW,
+    SIGNAL_SUFFIXES,
+    PathLike,
+    e4_files,
+    existing,
+    name_pattern,
+    natural_key,
+)
 from ..identify import holds_edf_signals, is_cohort, scoring_in
 from ..read import open_source, open_tape
 from ..scoring import Scoring
 from ..scorings.labels import label_table
+from ..scorings.read import read_scoring
 from ..signals.channels import choose
 from ..signals.join import UNTIMED
 from ..signals.wearables.read import wearable_reader
@@ -28,6 +40,7 @@ ROLE_WORDS = re.compile(
 )
 _PART = re.compile(r"(\[\d+\]|[-_ ]?(part|chunk)[-_ ]?\d+)$", re.IGNORECASE)
 _UNIX_PART = re.compile(r"_\d{10}$")
+_CARD_FILE = re.compile(r"\d{8}_\d{6}(_(BRP|PLD|SAD|SA2|EVE|CSL)\.edf)", re.IGNORECASE)
 _E4_STEMS = ("ACC", "BVP", "EDA", "HR", "IBI", "INFO", "TAGS", "TEMP")
 _LONGEST_PART_HOURS = 1.01
 _PSG_CHANNEL = re.compile(r"(^|_)(eeg|eog|emg|spo2|sao2|[cfo][1-4]_?[am][12])")
@@ -96,7 +109,15 @@ def _files(
         hidden = any(part.startswith(".") for part in path.relative_to(folder).parts)
         if hidden or not path.is_file() or path.resolve() == skip or _is_beside_e4_session(path):
             continue
+        if bids.is_bookkeeping(path):
+            continue
         try:
+            if (card := _CARD_FILE.fullmatch(path.name)) and card[1].upper() != RESMED_FLOW:
+                if card[1].upper() == RESMED_EVENTS:
+                    several = len(list(path.parent.glob(f"*{card[1]}"))) > 1
+                    own = path.with_name(f"*{card[1]}") if several else path
+                    scorings[own] = read_scoring(own, labels=labels)
+                continue
             if path.suffix.lower() not in _SUFFIXES and not (
                 path.suffix.lower() in (".bin", ".zip") and wearable_reader(path)
             ):
@@ -144,7 +165,9 @@ def _with_folders_of_parts(recordings: list[Found], folder: Path, rate_hz: float
     for parent, files in by_folder.items():
         first = files[0]
         numbered = len(files) > 1 and len({name_pattern(f.path) for f in files}) == 1
-        if parent != folder and first.path in e4_files(parent) and wearable_reader(first.path):
+        if all(_CARD_FILE.fullmatch(found.path.name) for found in files):
+            files = [replace(first, path=parent)]
+        elif parent != folder and first.path in e4_files(parent) and wearable_reader(first.path):
             files = [replace(first, path=parent), *files[1:]]
         elif numbered and parent != folder and not _PART.search(first.path.stem) and _one_wearer(files):
             opened = partial(open_tape, sensor=first.sensor, channel=first.channel, rate_hz=rate_hz, suits=())
@@ -191,6 +214,8 @@ def stem_of(path: Path) -> str:
 
 def name_of(path: Path) -> str:
     """A file's name without the words that only say what it holds."""
+    if night := bids.night_name(path):
+        return night
     if sleep_edf := re.match(r"S[CT]\d{4}[A-Z]", path.name):  # There the next letter is the scorer's.
         return sleep_edf[0]
     return "_".join(word for word in key(stem_of(path)).split("_") if not ROLE_WORDS.fullmatch(word))

@@ -11,6 +11,7 @@ from ..scoring import Events, Scoring
 from ..signals.edf import decode_field, read_header
 from ..signals.wfdb import read_annotations
 from .labels import EPOCH_S, Labels, Marks, interpret
+from .resmed import from_their_ends, is_resmed_events
 
 # Read here because edfio takes only UTF-8, and labs also write Latin-1.
 _ENTRY = re.compile(rb"([+-]\d+(?:\.\d*)?)(?:\x15(\d+(?:\.\d*)?)?)?\x14([^\0]*)")
@@ -35,8 +36,9 @@ def read_edf_annotations(path: Path) -> Marks:
         for text in texts.split(b"\x14")
         if text.strip()
     ]
-    seconds = float(edf.record_onsets()[-1] + edf.record_s) if len(edf.fields) > len(edf.annotation_channels) else None
-    return replace(Marks.from_rows("EDF+ annotations", rows, edf.start), notes=tuple(edf.notes), seconds=seconds)
+    seconds = float(edf.record_onsets()[-1] + edf.record_s) if edf.holds_signals else None
+    marks = replace(Marks.from_rows("EDF+ annotations", rows, edf.start), notes=tuple(edf.notes), seconds=seconds)
+    return from_their_ends(marks) if is_resmed_events(edf) else marks
 
 
 def read_wfdb_scoring(path: Path, table: Labels) -> Scoring:

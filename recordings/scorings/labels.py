@@ -19,9 +19,10 @@ from ..scoring import SLEEP_STAGES, Events, Scoring, beyond_hypnogram
 from ..text import key, read_document
 
 COUNTED = ("obstructive apnea", "central apnea", "mixed apnea", "apnea", "hypopnea")
-_STAGES = ("W", *SLEEP_STAGES, "unscored")
-_MEANINGS = (*COUNTED, "other breathing", "ignore", *_STAGES)
+STAGES = ("W", *SLEEP_STAGES, "unscored")
+_MEANINGS = (*COUNTED, "other breathing", "ignore", *STAGES)
 EPOCH_S = 30.0
+_SNORE = re.compile(r"snor|schnarch|ronfl", re.IGNORECASE)
 
 Labels = dict[str, str]
 
@@ -40,6 +41,8 @@ class Marks:
     """Whether the file is a list of respiratory events, so that an empty one means none."""
     notes: tuple[str, ...] = ()
     seconds: float | None = None
+    not_breathing: frozenset[str] = frozenset()
+    """The labels that the file itself puts in a family other than breathing or sleep."""
 
     @staticmethod
     def from_rows(format: str, rows: Sequence[tuple[float, float, str]], start: datetime | None = None) -> "Marks":
@@ -47,7 +50,12 @@ class Marks:
 
 
 def _spelling(label: str) -> str:
-    return key(label).replace("_", "") or label.strip()
+    """Without case, accents, spaces and punctuation, but with a number's sign and point, and a final + or -."""
+    label = label.strip().replace("−", "-")
+    if re.fullmatch(r"[-+]?\d{1,9}([.,]\d+)?", label):
+        return f"{float(label.replace(',', '.')) + 0:g}"
+    signed = re.sub(r"(?<![^\s=:(])-(?=\d)|(?<=\w)-$", " minus ", re.sub(r"(?<=\w)\+$", " plus ", label))
+    return key(signed).replace("_", "") or label
 
 
 def _read_table(path: Path) -> Labels:
@@ -58,11 +66,15 @@ def _read_table(path: Path) -> Labels:
     for meaning, spellings in table.items():
         if meaning not in _MEANINGS or not isinstance(spellings, list):
             raise InputError(f'{path}: "{meaning}" must be a list, named one of: {", ".join(_MEANINGS)}.')
-    return {
-        _spelling(str(label)) + "*" * str(label).endswith("*"): meaning
-        for meaning, spellings in table.items()
-        for label in spellings
-    }
+    found: dict[str, tuple[str, str]] = {}
+    for meaning, label in ((meaning, str(label)) for meaning, spellings in table.items() for label in spellings):
+        other_meaning, other = found.setdefault(_spelling(label) + "*" * label.endswith("*"), (meaning, label))
+        if other_meaning != meaning:
+            raise InputError(
+                f'{path}: "{other}" ({other_meaning}) and "{label}" ({meaning}) are one label, since case, accents and '
+                "punctuation are ignored. Keep one, or rename the other in the scoring."
+            )
+    return {spelling: meaning for spelling, (meaning, _) in found.items()}
 
 
 @cache
@@ -86,11 +98,23 @@ def meaning_of(label: str, table: Labels) -> str | None:
     return next((m for s, m in table.items() if s[-1:] == "*" and _spelling(label).startswith(s[:-1])), None)
 
 
+def _collisions(labels: list[str]) -> list[str]:
+    """Labels that are read as one, though a symbol tells them apart."""
+    first: dict[str, str] = {}
+    symbols = {label: re.sub(r"[\w\s.,()'/-]", "", label) for label in labels if "|" not in label and "@@" not in label}
+    return [
+        f'The labels "{other}" and "{label}" were read as one. If they differ, rename one of them.'
+        for label in symbols
+        if symbols[other := first.setdefault(_spelling(label), label)] != symbols[label]
+    ]
+
+
 def interpret(name: str, marks: Marks, table: Labels) -> Scoring:
-    known = {label: meaning_of(label, table) for label in set(marks.labels)}
+    known = {label: meaning_of(label, table) for label in dict.fromkeys(marks.labels)}
+    known |= {label: "ignore" for label in marks.not_breathing if known[label] in (None, *STAGES)}
     meanings = np.array([known[label] or "" for label in marks.labels], dtype=str)
     unknown = Counter(label.strip() or "(blank)" for label in marks.labels if known[label] is None)
-    counted, staged = np.isin(meanings, COUNTED), np.isin(meanings, _STAGES)
+    counted, staged = np.isin(meanings, COUNTED), np.isin(meanings, STAGES)
     onsets, durations = np.array(marks.onset_s, dtype=float), np.array(marks.duration_s, dtype=float)
     changes = np.unique(onsets[staged & np.isfinite(onsets)])  # A stage with no duration lasts until the next.
     open_ended = staged & ~(durations > 0) & np.isfinite(onsets)
@@ -107,15 +131,18 @@ def interpret(name: str, marks: Marks, table: Labels) -> Scoring:
     order = np.argsort(onsets, kind="stable")
     events, stages = order[counted[order]], order[staged[order]]
     scored = counted.any() or (not unknown and (marks.lists_events or "other breathing" in meanings))
-    notes = list(marks.notes)
+    notes = [*marks.notes, *_collisions([label for label, meaning in known.items() if meaning])]
     stretches = Events(onsets, durations)
     if len(events) and len(stages):
         notes += beyond_hypnogram(stretches[events], stretches[stages])
     # A full scoring of a healthy night. With many desaturations it is more likely an export that lacks the apneas.
-    desaturations = sum("desat" in key(label) for label in marks.labels) if not (scored or unknown) else 0
-    if 0 < desaturations <= 5 * durations[stages].sum() / 3600:
-        scored = True
-        notes.append("It has stages and a few desaturations but no apnea or hypopnea, and was read as an AHI of 0.")
+    if not (scored or unknown):
+        desaturations = sum("desat" in key(label) for label in marks.labels)
+        in_full = desaturations > 0 or any(not _SNORE.search(label) for label in marks.not_breathing)
+        if scored := in_full and len(stages) > 0 and desaturations <= 5 * durations[stages].sum() / 3600:
+            notes.append("It has stages and other events but no apnea or hypopnea, and was read as an AHI of 0.")
+        elif desaturations or any(map(_SNORE.search, known)):
+            notes.append("Its AHI is unknown: nothing shows that apneas and hypopneas were exported. Export them too.")
     if unknown:
         listed = ", ".join(f'"{label}" ({count})' for label, count in unknown.most_common(20))
         notes.append(f"Unknown labels count as neither events nor sleep: {listed}. Say what they mean with --labels.")

@@ -4,15 +4,12 @@ import re
 from datetime import timedelta
 from pathlib import Path
 
-import numpy as np
-
 from ..clock import DAY_S, parse_stamps
 from ..errors import InputError
 from .labels import EPOCH_S, Marks
 
 _CLOCK = r"\d\d?:\d\d:\d\d(?:[,.]\d+)?"
 _DOMINO_ROW = re.compile(rf"((?:\d+[./-]\d+[./-]\d+ +)?{_CLOCK})(?:\s*-\s*(?:\S+ )?({_CLOCK}))?\s*;(.*)")
-_UCDDB_STAGES = ("W", "REM", "N1", "N2", "N3", "N3", "Unscored", "Unscored", "Unscored", "Unscored")
 
 
 def _clock_s(clock: str) -> float:
@@ -68,17 +65,3 @@ def read_ucddb_events(path: Path, text: str) -> Marks | None:
     clocks, labels, durations = zip(*rows, strict=True)
     start, onsets = parse_stamps(str(path), clocks, ordered=False)
     return Marks("UCDDB events", onsets, [float(d) for d in durations], labels, start, True, True)
-
-
-def read_ucddb_stages(path: Path, text: str) -> Marks | None:
-    codes = [line.strip() for line in text.split("\n") if line.strip()]
-    if not 0 < len(codes) <= 6000 or any(len(code) != 1 or code not in "0123456789" for code in codes):
-        return None
-    note = "Stage numbers were read as UCDDB codes them: 0 wake, 1 REM, 2 to 5 stages 1 to 4."
-    return Marks(
-        "UCDDB stages",
-        np.arange(len(codes)) * EPOCH_S,
-        [EPOCH_S] * len(codes),
-        [_UCDDB_STAGES[int(code)] for code in codes],
-        notes=() if path.name.lower().startswith("ucddb") else (note,),
-    )

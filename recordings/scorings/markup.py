@@ -13,6 +13,7 @@ from ..errors import InputError, reading
 from .labels import EPOCH_S, Marks
 
 _PROFUSION_STAGES = {"0": "W", "1": "N1", "2": "N2", "3": "N3", "4": "N3", "5": "REM", "6": "?", "9": "?"}
+_OTHER_FAMILY = re.compile(r"cardiac|neuro|limb|spo2|arousal|snor|ecg|eeg|ph$|position|body", re.IGNORECASE)
 _Row = tuple[float, float, str]
 
 
@@ -51,7 +52,13 @@ def _nsrr(name: str, root: Element) -> Marks:
     clock = root.findtext("ScoredEvents/ScoredEvent/ClockTime", "").split()
     rows = _events(root, "EventConcept")
     seconds = next((duration for _, duration, label in rows if label == "Recording Start Time"), None)
-    return replace(Marks.from_rows("NSRR XML", rows, _start(name, clock[-1]) if clock else None), seconds=seconds)
+    families = [event.findtext("EventType", "") for event in root.iterfind("ScoredEvents/ScoredEvent")]
+    marks = Marks.from_rows("NSRR XML", rows, _start(name, clock[-1]) if clock else None)
+    return replace(marks, seconds=seconds, not_breathing=_not_breathing(rows, families))
+
+
+def _not_breathing(rows: list[_Row], families: list[str]) -> frozenset[str]:
+    return frozenset(row[2] for row, family in zip(rows, families, strict=True) if _OTHER_FAMILY.match(family))
 
 
 def _profusion(name: str, root: Element) -> Marks:
@@ -64,11 +71,24 @@ def _profusion(name: str, root: Element) -> Marks:
 def _alice(name: str, root: Element) -> Marks:
     events = root.findall("ScoringData/Events/Event")
     rows = [(_number(e.get("Start")), _number(e.get("Duration")), e.get("Type", "")) for e in events]
-    staging = next((s for s in root.iterfind("ScoringData/StagingData/UserStaging/*") if len(s)), Element("none"))
+    others = _not_breathing(rows, [e.get("Family", "") for e in events])
+    by_hand, by_machine = (
+        [own for own in root.iterfind(f"ScoringData/StagingData/{who}Staging/*") if _has_sleep(own)]
+        for who in ("User", "Machine")
+    )
+    staging = [*by_hand, *by_machine, *root.iterfind("ScoringData/StagingData/UserStaging/*"), Element("none")][0]
     stages = sorted((_number(stage.get("Start")), stage.get("Type", "")) for stage in staging)
     ends = [*(at for at, _ in stages[1:]), _number(root.findtext("Acquisition/Sessions/Session/Duration"))]
     rows += [(at, end - at, label) for (at, label), end in zip(stages, ends, strict=False) if end != at]
     automatic = sum(e.get("Machine") == "true" and e.get("Family") == "Respiratory" for e in events)
-    notes = (f"{automatic} respiratory events are marked as machine-scored, and were kept.",) if automatic else ()
+    notes = [f"{automatic} respiratory events are marked as machine-scored, and were kept."] * bool(automatic)
+    notes += ["Its sleep is machine-staged: no person's staging is in the file."] * bool(by_machine and not by_hand)
     start = _start(name, root.findtext("Acquisition/Sessions/Session/RecordingStart", ""))
-    return replace(Marks.from_rows("Alice RML", rows, start), notes=notes, seconds=ends[-1])
+    return replace(
+        Marks.from_rows("Alice RML", rows, start), notes=tuple(notes), seconds=ends[-1], not_breathing=others
+    )
+
+
+def _has_sleep(staging: Element) -> bool:
+    """A study that nobody has staged may hold one stage of wake, or of no score."""
+    return any(stage.get("Type") not in ("Wake", "NotScored") for stage in staging)

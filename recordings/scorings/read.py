@@ -1,20 +1,23 @@
 """From a path to a scoring, recognised by its content."""
 
+from functools import partial
 from pathlib import Path
 
 from ..errors import InputError
-from ..files import PathLike, existing, head
+from ..files import RESMED_EVENTS, PathLike, existing, head, parts_of
 from ..scoring import Scoring
 from ..signals.edf import is_edf
 from ..signals.wfdb import is_annotations
 from ..text import read_document
 from .binary import read_edf_annotations, read_wfdb_scoring
+from .hypnograms import read_hypnogram
 from .labels import Labels, interpret, label_table
-from .lists import read_domino, read_ucddb_events, read_ucddb_stages
+from .lists import read_domino, read_ucddb_events
 from .markup import read_xml
+from .resmed import joined
 from .tables import read_table
 
-_TEXT_READERS = (read_xml, read_domino, read_ucddb_events, read_table, read_ucddb_stages)
+_TEXT_READERS = (read_xml, read_domino, read_ucddb_events, read_table)
 
 
 def read_scoring(path: PathLike, *, labels: PathLike | None = None) -> Scoring:
@@ -23,6 +26,10 @@ def read_scoring(path: PathLike, *, labels: PathLike | None = None) -> Scoring:
     Args:
         labels: A TOML file of further label spellings, such as `hypopnea = ["Hyp"]`.
     """
+    if str(path).upper().endswith(f"*{RESMED_EVENTS}"):
+        return interpret(
+            str(path), joined([read_edf_annotations(part) for part in parts_of(path)]), label_table(labels)
+        )
     if (scoring := find_scoring(existing(path), label_table(labels))) is None:
         raise InputError(
             f"{path}: is in none of the scoring formats that apneakit reads. Save it as CSV with the header "
@@ -38,7 +45,7 @@ def find_scoring(path: Path, table: Labels) -> Scoring | None:
     if is_annotations(path):
         return read_wfdb_scoring(path, table)
     text = read_document(path)
-    for reader in _TEXT_READERS:
+    for reader in (*_TEXT_READERS, partial(read_hypnogram, table=table)):
         if (found := reader(path, text)) is not None:
             return found if isinstance(found, Scoring) else interpret(str(path), found, table)
     return None

@@ -1,20 +1,19 @@
 """Scorings with a header row: our plain CSVs, BIDS events.tsv, Noxturnal and RemLogic."""
 
-import json
 import re
 from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 
-from .. import limits
+from .. import bids, limits
 from ..clock import is_stamp, parse_stamps
-from ..errors import InputError, reading
+from ..errors import InputError
 from ..numbers import MISSING, parse_numbers
 from ..recording import Floats
 from ..scoring import Events, Scoring
-from ..text import Table, find_table, read_document
-from .labels import Marks
+from ..text import Table, find_table, key
+from .labels import STAGES, Marks, label_table, meaning_of
 
 _ONSET = (
     "onset_s",
@@ -30,6 +29,8 @@ _ONSET = (
 _DURATION = ("duration_s", "duration", "duree", "duree_s", "dur_e", "dur_e_s")
 _LABEL = ("label", "event", "evenement", "v_nement", "ev_nement", "trial_type", "type")
 _STAGE = ("stage", "sleep_stage", "stage_hum")
+_STAGE_NAME = re.compile(r"(sleep_?)?(stages?|staging|hypnogram)")
+_END = ("end_s", "end", "end_time", "stop", "stop_s")
 _VERDICTS = {
     **dict.fromkeys(("1", "1.0", "1,0", "true", "yes", "y", "a"), True),
     **dict.fromkeys(("0", "0.0", "0,0", "false", "no", "n"), False),
@@ -37,7 +38,7 @@ _VERDICTS = {
 
 
 def _is_header(names: list[str]) -> bool:
-    return bool(set(names) & set(_ONSET) and set(names) & set(_DURATION))
+    return bool(set(names) & set(_ONSET) and set(names) & {*_DURATION, *_END})
 
 
 def read_table(path: Path, text: str) -> Marks | Scoring | None:
@@ -47,22 +48,23 @@ def read_table(path: Path, text: str) -> Marks | Scoring | None:
     has_units = bool(table.rows) and bool(re.fullmatch(r"\[.*\]|s", table.column(onset)[0]))
     if has_units:
         table = Table(table.name, table.columns, table.rows[1:], table.lines[1:])
-    start, onsets, durations = _times(table, onset, table.find(_DURATION) or "")
+    start, onsets, durations = _times(table, onset, table.find(_DURATION) or table.find(_END) or "")
     if "apnea" in table.columns:
         return _epochs(table, Events(onsets, durations), start)
-    label, stage = table.find(_LABEL), table.find(_STAGE)
+    levels = {key(column): own for column, own in bids.levels(path).items()} if onset == "onset" else {}
+    stage = _stage_column(table, levels, label := table.find(_LABEL))
     if label is None and stage is None:
         raise InputError(f"{path}: has times but no column that says what they mark. Name it label, stage or apnea.")
     labels = table.column(label or stage or "")
     if onset == "onset":
-        name, labels = "BIDS events.tsv", _with_levels(path, label or stage or "", labels)
+        name, labels = "BIDS events.tsv", _with_levels(table, label or stage or "", levels)
         if label and stage:  # Stages in a column of their own, beside events.
-            stages = _with_levels(path, stage, table.column(stage))
+            stages = _with_levels(table, stage, levels)
             labels = [s if text.lower() in MISSING else text for text, s in zip(labels, stages, strict=True)]
     else:
         name = "RemLogic text" if "hh_mm_ss" in onset else "Noxturnal CSV" if has_units else "plain CSV"
     included = re.search(r"(?is)Events Included:.*?(APNEA|HYPOPNEA).*?hh:mm:ss", text[:5000])
-    lists_events = (name == "plain CSV" and label is not None) or bool(included)
+    lists_events = (name == "plain CSV" and label is not None and not labels) or bool(included)
     return Marks(name, onsets, durations, labels, start, start is not None, lists_events)
 
 
@@ -71,8 +73,9 @@ def _times(table: Table, onset: str, duration: str) -> tuple[datetime | None, Fl
     if "hh_mm_ss" in onset:
         texts[0] = _english_halves(table, texts[0])
     if any(map(is_stamp, texts[0][:5])):
-        start, onsets = parse_stamps(table.name, texts[0], ordered=False)
-        parsed = [(onsets, np.isnan(onsets)), *parse_numbers(table.name, texts[1:])]
+        start, times = parse_stamps(table.name, texts[0] + texts[1] * (duration in _END), ordered=False)
+        parsed = [(own, np.isnan(own)) for own in times.reshape(-1, len(texts[0]))]
+        parsed += [] if duration in _END else parse_numbers(table.name, texts[1:])
         if onset in ("onset_s", "onset", "start_s") and start.year == 1900 and start.hour < 6:
             raise InputError(
                 f'{table.name}: "{texts[0][0]}" could be a clock time or the time since the start. '
@@ -84,7 +87,7 @@ def _times(table: Table, onset: str, duration: str) -> tuple[datetime | None, Fl
         if odd.any():
             at = int(np.argmax(odd))
             raise InputError(f'{table.name}: line {table.lines[at]}: {column} "{cells[at]}" is no time. Correct it.')
-    return start, parsed[0][0], parsed[1][0]
+    return start, parsed[0][0], parsed[1][0] - (parsed[0][0] if duration in _END else 0)
 
 
 def _english_halves(table: Table, times: list[str]) -> list[str]:
@@ -99,15 +102,22 @@ def _english_halves(table: Table, times: list[str]) -> list[str]:
     return [f"{row[1]}{row[2]} {first_half if row[3] == rows[0][3] else other_half}" for row in rows]
 
 
-def _with_levels(path: Path, column: str, labels: list[str]) -> list[str]:
-    """Numeric codes as the BIDS sidecar describes them. Without one they stay unknown."""
-    sidecar = path.with_suffix(".json")
-    if not sidecar.is_file():
-        return labels
-    with reading(sidecar, "a BIDS sidecar"):
-        levels = json.loads(read_document(sidecar)).get(column, {}).get("Levels", {})
-        levels = {code: str(v["Description"] if isinstance(v, dict) else v) for code, v in levels.items()}
-    return [f"{label}|{levels[label]}" if label in levels else label for label in labels]
+def _with_levels(table: Table, column: str, levels: dict[str, dict[str, str]]) -> list[str]:
+    """Codes as the BIDS sidecar describes them. Without one they stay unknown."""
+    own = levels.get(column, {})
+    return [f"{cell}|{own[cell]}" if cell in own else cell for cell in table.column(column)]
+
+
+def _stage_column(table: Table, levels: dict[str, dict[str, str]], label: str | None) -> str | None:
+    """By its name, or else by the stages that it holds or that its sidecar describes."""
+    others, known = [name for name in table.columns if name and name != label], label_table(None)
+    if named := table.find(_STAGE) or next((name for name in others if _STAGE_NAME.fullmatch(name)), None):
+        return named
+    for name in others:
+        cells = set(_with_levels(table, name, levels)) if name in levels else set(table.column(name)[:2000])
+        if len(cells) < 20 and len({meaning_of(cell, known) for cell in cells} & set(STAGES)) > len(cells) / 2:
+            return name
+    return None
 
 
 def _epochs(table: Table, epochs: Events, start: datetime | None) -> Scoring:

@@ -1,6 +1,9 @@
 """A column of beat times or of beat-to-beat intervals, as beat times in seconds."""
 
+from collections.abc import Iterable
+
 import numpy as np
+from scipy.ndimage import minimum_filter1d
 
 from .. import limits
 from ..errors import InputError
@@ -9,6 +12,11 @@ from ..text import key
 from .timebase import named_unit_s
 
 _USUAL_INTERVAL_S = (0.35, 2.2)
+_EXACT_S, _MIN_EXACT_GAP_S = 0.02, 0.25
+"""Stamps that follow the intervals this closely are the beats' own, and show a single lost beat."""
+_MIN_GAP_S, _CATCH_UP_BEATS = 1.5, 30
+"""Others are times of arrival. They show a loss where they stay this much later for this many beats."""
+_MAX_EXCESS, _MAX_SHORTFALL = 0.1, 0.03
 
 
 def are_times(values: Floats) -> bool:
@@ -22,7 +30,53 @@ def first_second(beats_s: Floats) -> float:
     return float(np.floor(beats_s[0])) if len(beats_s) and not 0 <= beats_s[0] < 600 else 0.0
 
 
-def beat_times(name: str, label: str, values: Floats, rate_hz: float | None, stamps: Floats | None = None) -> Floats:
+def own_times(intervals: Floats, columns: Iterable[Floats]) -> Floats | None:
+    """In seconds, the column that rises by the intervals, whatever its name and unit."""
+    usual = np.nanmedian(intervals) if np.isfinite(intervals).any() else 0
+    seconds = intervals[1:] * (1e-3 if usual > 100 else 1)
+    for column in (column for column in columns if len(column) == len(intervals) and are_times(column)):
+        for unit in (1, 1e-3, 1e-6, 1e-9):
+            for own in (seconds, np.r_[seconds[0], seconds[:-1]]):  # A row's time may be that of either beat.
+                if np.mean(np.abs(np.diff(column) * unit - own) < _EXACT_S) > 0.5 and np.ptp(np.diff(column)) != 0:
+                    return column * unit + (0 if own is seconds else np.r_[seconds[0], seconds])
+    return None
+
+
+def _with_gaps(name: str, steps: Floats, stamps: Floats, notes: list[str]) -> Floats:
+    """The intervals, each with the time that was lost before it."""
+    if (known := np.isfinite(stamps)).sum() < 2:
+        return steps
+    total = np.cumsum(steps)
+    late = np.interp(np.arange(len(steps)), np.flatnonzero(known), (stamps - total)[known])
+    if np.median(np.abs(np.diff(late))) < _EXACT_S / 4 and known.all() and np.quantile(np.diff(late), 0.01) > -_EXACT_S:
+        rises = np.diff(late, prepend=late[0])
+        return steps + np.where(rises > _MIN_EXACT_GAP_S, rises, 0)
+    earliest = minimum_filter1d(late, _CATCH_UP_BEATS, origin=-(_CATCH_UP_BEATS // 2), mode="nearest")
+    rises = np.diff(earliest, prepend=earliest[0])
+    gaps = np.where(rises > _MIN_GAP_S, rises, 0)
+    beating, span = steps[1:].sum(), late[-1] - late[0] + steps[1:].sum()
+    left = span - gaps.sum()
+    if not -_MAX_SHORTFALL * span - 5 <= beating - left <= _MAX_EXCESS * span + 5:
+        raise InputError(
+            f"{name}: the intervals add up to {beating:.0f} s, but the times span {span:.0f} s. "
+            "Export one row per beat."
+        )
+    if beating - left > 0.01 * span + 5:
+        notes.append(
+            f"The intervals add up to {beating / left - 1:.1%} more than their times span, and were scaled to fit."
+        )
+        steps = steps * left / beating
+    return steps + gaps
+
+
+def beat_times(
+    name: str,
+    label: str,
+    values: Floats,
+    rate_hz: float | None,
+    stamps: Floats | None = None,
+    notes: list[str] | None = None,
+) -> Floats:
     """Beat times from `values`, in s or ms, or in samples at `rate_hz`. `stamps` place the gaps."""
     if np.isfinite(values).sum() < 3:
         return np.empty(0)
@@ -45,13 +99,7 @@ def beat_times(name: str, label: str, values: Floats, rate_hz: float | None, sta
     else:
         steps = np.nan_to_num(values, nan=usual) * unit
         if stamps is not None:
-            unexplained = np.nan_to_num(np.diff(stamps, prepend=np.nan) - steps)
-            steps = steps + np.where(unexplained > 3, unexplained, 0)
-            if abs(steps[1:].sum() - (span := np.nanmax(stamps) - np.nanmin(stamps))) > 0.03 * span + 5:
-                raise InputError(
-                    f"{name}: the intervals add up to {steps.sum():.0f} s, but the times span {span:.0f} s. "
-                    "Export one row per beat."
-                )
+            steps = _with_gaps(name, steps, stamps, [] if notes is None else notes)
         known = np.isfinite(values)
         times = np.r_[0, np.cumsum(steps)][np.r_[known, False] | np.r_[False, known]]
     limits.check_duration(name, times[-1] - times[0])

@@ -8,7 +8,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import partial
 from pathlib import Path
 
@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import limits
-from ..clock import UNDATED
+from ..clock import UNDATED, has_clock
 from ..errors import InputError, reading
 from ..files import head
 from ..recording import Floats, Ints
@@ -26,6 +26,9 @@ from .source import Block, Source, distinct
 _WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)  # Each signal's header fields, in bytes.
 _LABEL, _RANGES, _SAMPLES = 0, slice(3, 7), 8
 _RECORD_ONSET = re.compile(rb"[+-]\d+(?:\.\d*)?(?=\x14\x14)")
+_STARTDATE = re.compile(rb"Startdate (\d\d)-[A-Za-z]{3}-(\d{4})")
+_LINE_END_BYTES = 2
+"""What a copy in text mode may add to a file."""
 SIMULATED_MARK = "simulated-by-apneakit"
 
 
@@ -59,10 +62,29 @@ class EdfFile:
         except ValueError:
             return None
         try:
-            d, m, y = map(int, day)
-            return moment.replace(year=y + (1900 if y >= 85 else 2000), month=m, day=d)
-        except ValueError:
+            d, m, *y = map(int, day)
+            # EDF+ gives the whole year in its recording field, and from 2085 only there.
+            if (
+                (whole := _STARTDATE.match(self.header[88:168]))
+                and int(whole[1]) == d
+                and y in ([], [int(whole[2]) % 100])
+            ):
+                return moment.replace(year=int(whole[2]), month=m, day=d)
+            return moment.replace(year=y[0] + (1900 if y[0] >= 85 else 2000), month=m, day=d)
+        except (ValueError, IndexError):
             return moment
+
+    @property
+    def holds_signals(self) -> bool:
+        return self.record_s > 0 and len(self.fields) > len(self.annotation_channels)
+
+    @property
+    def first_sample(self) -> datetime | None:
+        """EDF+C gives a fraction of a second in its first annotation. Other annotations count from `start`."""
+        if (start := self.start) and has_clock(start) and self.annotation_channels and self.header[195:197] != b"+D":
+            found = _RECORD_ONSET.match(self.raw(self.annotation_channels[0], slice(1)).tobytes())
+            return start + timedelta(seconds=float(found[0]) if found and 0 < float(found[0]) < 1 else 0)
+        return start
 
     def raw(self, channel: int, records: slice = slice(None)) -> NDArray[np.uint8]:
         """One channel's bytes, a row per data record."""
@@ -143,11 +165,18 @@ def read_header(path: Path) -> EdfFile:
     if records == 0:
         raise InputError(f"{path}: holds a header but no complete data record. Copy or export it again.")
     notes = []
-    if rest or stated > records:
+    if 0 < stated < records and _only_padding(path, 256 + len(table) + stated * record_bytes):
+        records = stated
+    if stated > records or (stated != records and rest > _LINE_END_BYTES):
         notes.append(f"The file is cut off: only its first {records} complete data records were read.")
     elif 0 < stated < records:
         notes.append(f"The header lists {stated} data records and the file holds {records}: all were read.")
     return EdfFile(path, header, fields, records, record_s, notes)
+
+
+def _only_padding(path: Path, offset: int) -> bool:
+    """Whether all from there on is zeros, as where a device set aside more room than it used."""
+    return not np.memmap(path, np.uint8, "r", offset=offset).any()
 
 
 def open_edf(path: Path) -> Source:
@@ -167,7 +196,7 @@ def open_edf(path: Path) -> Source:
         limits.check_bytes(path, 8 * seconds * sum(rates))
         starts, size = np.round(onsets * rates[0]).astype(int), _samples(edf.fields[channels[chosen[0]]])
         load = partial(_stretch, edf, [channels[at] for at in chosen], starts, size)
-        return Block([], rates, edf.start, notes=edf.notes, on_demand=(int(starts[-1]) + size, load))
+        return Block([], rates, edf.first_sample, notes=edf.notes, on_demand=(int(starts[-1]) + size, load))
 
     labels = distinct(edf.labels[at] for at in channels)
     return Source(labels, read, rates_hz=all_rates, simulated=SIMULATED_MARK.encode() in edf.header)

@@ -9,14 +9,13 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from .. import limits
-from ..clock import parse_stamps
+from .. import bids, limits
 from ..errors import InputError, reading
 from ..numbers import MISSING, parse_numbers
 from ..recording import Floats, Mask
 from ..text import cells, key, read_utf8
 from . import spacing, stated, timebase
-from .beats import are_times, beat_times, first_second
+from .beats import are_times, beat_times, first_second, own_times
 from .channels import sensor_of
 from .layout import find_layout
 from .source import Block, Source, distinct
@@ -27,7 +26,7 @@ _ROW_COUNTERS = ("index", "sample", "samples", "row", "n", "unnamed_0", "index_l
 
 
 @dataclass
-class _Columns:
+class Columns:
     """A table's columns before any is loaded. Whole rows that are blank are already left out."""
 
     name: str
@@ -40,6 +39,7 @@ class _Columns:
     """By column, a rate or a start that only the first row gives."""
     preamble: list[tuple[str, str]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    first_s: float = 0.0
     skipped: Mask = field(default_factory=lambda: np.empty(0, dtype=bool))
     """Which rows `load` left out as spacing."""
 
@@ -85,8 +85,14 @@ def open_text(path: Path, rate_hz: float | None) -> Source:
     rows = [cells(line, layout.separator) for line in lines[layout.first_row :][:_OPENING_ROWS] if line.strip()]
     preamble = stated.in_preamble(lines[: layout.first_row])
     names = [stated.signal_name(lines[: layout.first_row])] if layout.names == [""] else layout.names
-    table = _Columns(str(path), names, layout.kinds, load, first_column, _given_once(layout.names, rows), preamble)
-    return _source(table, rate_hz)
+    table = Columns(str(path), names, layout.kinds, load, first_column, _given_once(layout.names, rows), preamble)
+    if described := bids.physio(path):
+        if len(described[0]) != len(names):
+            raise InputError(
+                f"{path}: has {len(names)} columns, and its sidecar names {len(described[0])}. Correct it."
+            )
+        table.names, table.preamble, table.first_s = described[0], [("rate_hz", f"{described[1]:f}")], described[2]
+    return table_source(table, rate_hz)
 
 
 def _given_once(names: list[str], rows: Sequence[Sequence[object]]) -> dict[int, str]:
@@ -127,7 +133,7 @@ def open_parquet(path: Path, rate_hz: float | None) -> Source:
 
     kinds = [kind(name, dtype) for name, dtype in schema.items()]
     opening = first.cast(pl.Float64).to_numpy() if kinds[0] == "number" else np.empty(0)
-    return _source(_Columns(str(path), names, kinds, load, opening, once), rate_hz)
+    return table_source(Columns(str(path), names, kinds, load, opening, once), rate_hz)
 
 
 def _temporal_as_text(column: pl.Series) -> pl.Series:
@@ -153,10 +159,10 @@ def open_npy(path: Path, rate_hz: float | None) -> Source:
         return [pl.Series(np.array(columns[at], dtype=float)) for at in wanted]
 
     opening = np.array(columns[0][:1000], dtype=float)
-    return _source(_Columns(str(path), names, ["number"] * len(names), load, opening), rate_hz)
+    return table_source(Columns(str(path), names, ["number"] * len(names), load, opening), rate_hz)
 
 
-def _source(table: _Columns, rate_hz: float | None) -> Source:
+def table_source(table: Columns, rate_hz: float | None) -> Source:
     labels = distinct(table.names)
     filled = [at for at in range(len(labels)) if at not in table.once]
     numeric = [at for at in filled if _should_hold_numbers(table.names[at], table.kinds[at])]
@@ -199,25 +205,39 @@ def _source(table: _Columns, rate_hz: float | None) -> Source:
         rows, start, times = load(wanted, with_time=True)
         if times is None:
             doubts = spacing.doubts(table.name, table.skipped) if len(filled) == 1 else []
-            return Block(rows, [given.rate_hz or rate_hz or 0.0] * len(rows), given.start, notes=table.notes + doubts)
+            return Block(
+                rows, [given.rate_hz or rate_hz or 0.0] * len(rows), given.start, table.first_s, table.notes + doubts
+            )
+        if not (start or rate_hz) and clock is not None and clock not in stamps:
+            table.notes += timebase.doubt_of_counter(table.name, labels[clock], times, rows[0])
         rows, rate, first_s = timebase.regularise(table.name, times, rows)
         return Block(rows, [rate] * len(rows), start, 0.0 if start else first_s, table.notes)
 
     def read_beats(at: int) -> Block:
         column, start = channels[at], None
         if column in stamps:
-            start, values = parse_stamps(table.name, table.load([column])[0], ordered=True)
+            start, values = timebase.from_stamps(table.name, table.load([column])[0], None)
         else:
             (values,), _, _ = load([column], with_time=False)
             if are_times(values) and (epoch := timebase.from_epoch(values)):
                 start, values = epoch
         times = None
-        if clock not in (None, column) and not are_times(values):
-            (values,), start, times = load([column], with_time=True)
-            beats = beat_times(table.name, labels[column], values, rate_hz, times)
+        if not are_times(values) and clock not in stamps:
+            others = (
+                load([other], with_time=False)[0][0]
+                for other in numeric
+                if other != column and table.kinds[other] == "number"
+            )
+            times = own_times(values, others)
+        if times is not None or (clock not in (None, column) and not are_times(values)):
+            if times is None:
+                (values,), start, times = load([column], with_time=True)
+            else:
+                start, times = timebase.from_epoch(times) or (None, times)
+            beats = beat_times(table.name, labels[column], values, rate_hz, times, table.notes)
             beats = beats if start or times is None else beats + max(np.nanmin(times) - beats[1:2].sum(), 0)
         else:
-            beats = beat_times(table.name, "s" if start else labels[column], values, rate_hz)
+            beats = beat_times(table.name, "s" if start or column in stamps else labels[column], values, rate_hz)
         first_s = first_second(beats)
         start = start or (given.start if first_s == 0 and clock in (None, column) else None)
         return Block([beats - first_s], [], start, first_s, table.notes)
@@ -242,7 +262,7 @@ def _advances(values: Floats) -> bool:
     return bool(len(steps) > 2 and steps.sum() > 0 and (steps < 0).mean() < 0.02)
 
 
-def _numbers(table: _Columns, columns: list[pl.Series], labels: list[str]) -> list[Floats]:
+def _numbers(table: Columns, columns: list[pl.Series], labels: list[str]) -> list[Floats]:
     if not columns or columns[0].is_empty():
         raise InputError(f"{table.name}: holds no samples. Export it again.")
     if all(column.dtype != pl.String for column in columns):

@@ -11,6 +11,9 @@ from ..clock import is_stamp, parse_stamps
 from ..errors import InputError
 from ..recording import Floats, Ints, Mask, cover
 from ..text import key
+from .minutes import as_minutes
+from .packets import from_packets, mean_step
+from .scale import BREATHING_HZ, dominant_hz
 
 if TYPE_CHECKING:
     import polars as pl
@@ -23,6 +26,9 @@ _UNITS = {
     **dict.fromkeys(("min", "minutes"), 60.0),
     **dict.fromkeys(("h", "hours"), 3600.0),
 }
+_LONGEST_NIGHT_ROWS = 16 * 3600
+_PACKET_SLACK = 10
+"""Arrivals give the rate less exactly, so tidying it may move the last sample by five steps."""
 _TIME_WORD = re.compile(r"t|ts|(date|unix|epoch|elapsed)?time(stamp)?s?|elapsed|clock|epoch|zeit|temps|heure")
 
 
@@ -40,8 +46,10 @@ def is_fraction_label(label: str) -> bool:
     return _UNITS.get(key(label), 1) < 1
 
 
-def from_stamps(name: str, clock: "pl.Series", dates: "pl.Series | None") -> tuple[datetime, Floats]:
-    """A column of stamps, whose dates may stand in a column of their own."""
+def from_stamps(name: str, clock: "pl.Series", dates: "pl.Series | None") -> tuple[datetime | None, Floats]:
+    """A column of stamps, whose dates may stand in a column of their own. Minutes and seconds give no start."""
+    if (seconds := as_minutes(clock)) is not None:
+        return None, seconds - np.nanmin(seconds)
     start, seconds = parse_stamps(name, clock, ordered=True)
     if dates is None:
         return start, seconds
@@ -79,6 +87,8 @@ def to_seconds(name: str, label: str, values: Floats, rate_hz: float | None) -> 
     stamped = np.flatnonzero(np.isfinite(values))
     steps = np.abs(np.diff(values[stamped]) / np.diff(stamped))
     step = float(steps[steps <= 3 * np.median(steps[steps > 0])].mean()) if steps.any() else 0.0
+    if len(stamped) == len(values) and (in_bursts := mean_step(values)) > 3 * step:
+        step = in_bursts
     if rate_hz:
         fitting = [u for u in (1, 1e-3, 1e-6, 1e-9) if abs(step * u * rate_hz - 1) < 0.2]
         counts_rows = step == 1 and not fitting
@@ -91,6 +101,19 @@ def to_seconds(name: str, label: str, values: Floats, rate_hz: float | None) -> 
     return None, values
 
 
+def doubt_of_counter(name: str, label: str, times: Floats, row: Floats) -> list[str]:
+    """A time column with no unit that rises by 1 is in seconds only if the signal then makes sense."""
+    if named_unit_s(label) or np.mean(np.diff(times) == 1) < 0.99:
+        return []
+    hz = dominant_hz(row, 1)
+    if (hz and hz < BREATHING_HZ[0]) or (hz is None and len(row) > _LONGEST_NIGHT_ROWS):
+        raise InputError(
+            f'{name}: column "{label}" rises by 1 a row, and as seconds that shows no breathing. It looks like a count '
+            "of rows: give --rate. If it is in seconds, name it time_s."
+        )
+    return [] if hz else [f'The column "{label}" was read as seconds. If it counts rows, give --rate.']
+
+
 def regularise(name: str, times: Floats, rows: list[Floats]) -> tuple[list[Floats], float, float]:
     """Evenly spaced rows with NaN in the gaps, their rate, and the time of their first sample."""
     known = np.isfinite(times)
@@ -100,6 +123,12 @@ def regularise(name: str, times: Floats, rows: list[Floats]) -> tuple[list[Float
         times, known, rows = times[::-1], known[::-1], [row[::-1] for row in rows]
     if not known.all():
         times = _fill_stamps(times, known)
+    if packets := from_packets(times):
+        rate, rows_at, first = packets
+        limits.check_rate(name, rate)
+        limits.check_duration(name, rows_at[-1] / rate)
+        limits.check_bytes(name, 8 * rows_at[-1] * len(rows))
+        return _at_places(rows, rows_at), _tidy(rate, rows_at[-1] / rate / _PACKET_SLACK), first
     times = _spread_repeats(times)
     steps = np.diff(times)
     typical = float(np.median(steps[steps > 0])) if (steps > 0).any() else 0.0
@@ -124,9 +153,13 @@ def regularise(name: str, times: Floats, rows: list[Floats]) -> tuple[list[Float
         before, after = (np.ceil(times[at] * rate).astype(int) for at in (gaps, gaps + 1))
         holes = cover(before, after, len(grid))
         return ([np.where(holes, np.nan, np.interp(grid, times[order], row[order])) for row in rows], rate, first)
+    return _at_places(rows, places), rate, first
+
+
+def _at_places(rows: list[Floats], places: Floats) -> list[Floats]:
     even = np.full((len(rows), int(places.max()) + 1), np.nan)
     even[:, places.astype(int)] = rows
-    return list(even), rate, first
+    return list(even)
 
 
 def _fill_stamps(times: Floats, known: Mask) -> Floats:
@@ -158,9 +191,13 @@ def _on_lattice(times: Floats, typical: float) -> tuple[float, Floats] | None:
     """Stamps that sit on a regular grid, with some rows dropped or doubled."""
     steps = np.diff(times)
     short = steps[np.abs(steps) < 4.5 * typical]
-    rate = _tidy(float(np.round(short / typical).sum() / short.sum()), times.max()) if short.sum() > 0 else 0
-    places = np.round(times * rate)
-    return (rate, places) if rate and np.quantile(np.abs(times * rate - places), 0.99) < 0.2 else None
+    # Rounded stamps make uneven steps, as 0.2 and 0.3 s at 4 Hz do, so first try that no row is missing.
+    for count, slack in ((len(short), 0.3), (np.round(short / typical).sum(), 0.2)) if short.sum() > 0 else ():
+        rate = _tidy(float(count / short.sum()), times.max())
+        places = np.round(times * rate)
+        if rate and np.quantile(np.abs(times * rate - places), 0.99) < slack:
+            return rate, places
+    return None
 
 
 def _in_row_order(times: Floats, gaps: Ints) -> tuple[float, Floats | None]:

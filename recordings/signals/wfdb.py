@@ -4,16 +4,19 @@ Annotations are decoded here, so that beat files need no extra and a night reads
 """
 
 import re
-from collections.abc import Sequence
+import shutil
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .. import limits
-from ..clock import UNDATED, is_stamp, parse_stamps
+from ..clock import UNDATED
 from ..errors import InputError, reading, require
 from ..files import head
 from ..recording import Floats, Ints
@@ -21,6 +24,8 @@ from .source import Block, Source, distinct
 
 BEAT_SUFFIXES = (".qrs", ".atr", ".sqrs", ".gqrs", ".wqrs", ".xqrs", ".ecg", ".ann")
 _BEAT_CODES = (*range(1, 14), 25, 30, 34, 35, 38, 41)
+_DEFAULT_RATE_HZ = 250.0
+"""Of a header that states none, by the format's own description."""
 _SKIP, _TEXT = 59, 63
 
 
@@ -65,6 +70,7 @@ def read_annotations(path: Path, rate_hz: float | None = None) -> Annotations:
     except IndexError:
         raise InputError(f"{path}: this WFDB annotation file is cut off. Copy it again.") from None
     header_rate, start = _record_line(path.with_suffix(".hea"))
+    rate_hz = rate_hz or (_DEFAULT_RATE_HZ if _states_no_rate(path.with_suffix(".hea")) else None)
     own_rate = re.match(r"## time resolution: (\d+\.?\d*)", texts.get(0, ""))
     if not (rate_hz := float(own_rate[1]) if own_rate else header_rate or rate_hz):
         raise InputError(
@@ -82,10 +88,24 @@ def _header_lines(header: Path) -> list[list[str]]:
 
 def _record_line(header: Path) -> tuple[float | None, datetime | None]:
     fields = next(iter(_header_lines(header)), [])
-    rate = re.match(r"\d+\.?\d*", fields[2]) if len(fields) > 2 else None
-    stamp = " ".join(reversed(fields[4:6]))
-    start = parse_stamps(str(header), [stamp], ordered=True)[0] if is_stamp(stamp) else None
-    return float(rate[0]) if rate else None, start
+    rate = re.match(r"(\d+\.?\d*|\.\d+)([eE][-+]?\d\d?)?", fields[2]) if len(fields) > 2 else None
+    return float(rate[0]) if rate else None, _base(*fields[4:6])
+
+
+def _states_no_rate(header: Path) -> bool:
+    fields = next(iter(_header_lines(header)), [])
+    return len(fields) == 2 and fields[1].isdecimal()
+
+
+def _base(time: str = "", date: str = "") -> datetime | None:
+    """[[H:]M:]S[.fraction], each of any width, and D/M/YYYY. A date of 0/0/0 stands for none."""
+    if not re.fullmatch(r"([0-9]{1,2}:){0,2}[0-9]{1,5}(\.[0-9]*)?", time):
+        return None
+    clock = timedelta(seconds=sum(float(part) * 60**at for at, part in enumerate(reversed(time.split(":")))))
+    try:
+        return datetime.strptime(date, "%d/%m/%Y") + clock
+    except (ValueError, OverflowError):
+        return UNDATED + clock
 
 
 def companions(path: Path) -> list[Path]:
@@ -109,12 +129,24 @@ def open_beat_annotations(path: Path, rate_hz: float | None) -> Source:
     return Source(["beats"], lambda _: block, lambda _: block)
 
 
+@contextmanager
+def _record_name(header: Path, *, with_signals: bool) -> Iterator[str]:
+    """The wfdb package stops at a base date of 0/0/0, so such a record is read from a copy without it."""
+    if (tidied := re.sub(rb"(?m)\s0+/0+/0+[ \r]*$", b"", text := head(header, 10**6), count=1)) == text:
+        yield str(header.resolve().with_suffix(""))
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        for file in (file for file in companions(header) if with_signals or file.suffix == ".hea"):
+            shutil.copy(file, folder)
+        Path(folder, header.name).write_bytes(tidied)
+        yield str(Path(folder, header.stem))
+
+
 def open_record(path: Path) -> Source:
     require("physionet", f"{path}: reading a WFDB record")
     import wfdb
 
-    name = str(path.resolve().with_suffix(""))
-    with reading(path, "a WFDB header"):
+    with reading(path, "a WFDB header"), _record_name(path, with_signals=False) as name:
         header: Any = wfdb.rdheader(name, rd_segments=True)
         segments = [s for s in getattr(header, "segments", [header]) if s is not None]
         labels = [label or "" for label in segments[0].sig_name]
@@ -122,7 +154,7 @@ def open_record(path: Path) -> Source:
         frames = header.sig_len or sum(p.stat().st_size for p in companions(path))
         limits.check_duration(path, (header.sig_len or 0) / header.fs)
     rates = [float(header.fs * count) for count in per_frame]
-    start = header.base_time and datetime.combine(header.base_date or UNDATED, header.base_time)
+    start = _record_line(path)[1]
 
     def read(chosen: Sequence[int]) -> Block:
         limits.check_bytes(path, 8 * frames * sum(per_frame[at] for at in chosen))
@@ -131,7 +163,7 @@ def open_record(path: Path) -> Source:
                 f"{path}: its signal file {missing} is missing. Put it beside the header, "
                 "or name the record's beat annotations (.qrs) instead."
             )
-        with reading(path, "a WFDB record"):
+        with reading(path, "a WFDB record"), _record_name(path, with_signals=True) as name:
             record = wfdb.rdrecord(name, channels=list(chosen), smooth_frames=False)
             rows = [np.asarray(row, dtype=float) for row in record.e_p_signal]
         return Block(rows, [rates[at] for at in chosen], start)

@@ -45,4 +45,9 @@ def _measured(files: Files) -> dict[str, Any] | None:
         if not (times := re.findall(r"\(([\d.]+) s\)", printed)):
             return None
         code_bytes = Path(folder, "apneakit_graph.o").stat().st_size
-    return {"code_bytes": code_bytes, "seconds": max(map(float, times)), "passed": "FAILED" not in printed, "machine": platform.machine()}
+    return {
+        "code_bytes": code_bytes,
+        "seconds": max(map(float, times)),
+        "passed": "FAILED" not in printed,
+        "machine": platform.machine(),
+    }

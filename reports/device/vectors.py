@@ -57,7 +57,9 @@ def signal_vector(model: Model, content: bytes, name: str, recording: Recording,
         out = run(content, values := np.full_like(values, np.nan))
         before = {"recording": _recording(name, recording, files), "refused_before_the_graph": why}
     singles: dict[str, Any] = {key: _known(out[key])[0] for key in ("ahi", "analyzed_hours", "refused") if key in out}
-    lists: dict[str, Any] = {key: _known(out[key]) for key in ("ahi_interval", "chance_over", "probability") if key in out}
+    lists: dict[str, Any] = {
+        key: _known(out[key]) for key in ("ahi_interval", "chance_over", "probability") if key in out
+    }
     return {"input": _stored(f"{name}-signal", values, files), **singles, **lists, **before}
 
 

@@ -177,4 +177,4 @@ def test_a_real_belt_inside_a_simulated_bed_keeps_its_rei(data, night):
     drift = 5 * np.sin(np.arange(len(x)) / 50 / 200)
     bed = x + size * (ballistocardiogram(rng, beats, len(x), 50) + drift + 0.1 * rng.standard_normal(len(x)))
     as_belt = apneakit.score(belt, "envelope", sensor="belt", rate_hz=1).ahi
-    assert apneakit.score(bed, sensor="bed", rate_hz=50).ahi == pytest.approx(as_belt, rel=0.1)
+    assert apneakit.score(bed, "envelope", sensor="bed", rate_hz=50).ahi == pytest.approx(as_belt, rel=0.1)

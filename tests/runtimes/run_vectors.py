@@ -29,8 +29,7 @@ def openvino(path, shape):
     sys.modules["openvino_telemetry"] = None  # Should it be installed after all, it is not loaded.
     import openvino
 
-    model = openvino.Core().compile_model(path, "CPU", {"INFERENCE_PRECISION_HINT": "f32", "INFERENCE_NUM_THREADS": 1})
-    return model
+    return openvino.Core().compile_model(path, "CPU", {"INFERENCE_PRECISION_HINT": "f32", "INFERENCE_NUM_THREADS": 1})
 
 
 def tract(path, shape):

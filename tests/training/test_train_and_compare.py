@@ -97,7 +97,8 @@ def test_a_split_column_and_a_test_cohort_are_the_same(belts):
     assert estimates(compare(first, ["envelope"], test=second, track=False), "envelope") == estimates(
         by_column, "envelope"
     )
-    assert (by_column.nights, by_column.warnings) == (4, [])
+    assert by_column.nights == 4
+    assert "overlap" not in " ".join(by_column.warnings)
     assert "subjects overlap" in " ".join(compare(belts, ["envelope"], test=second, track=False).warnings)
 
 

@@ -1,0 +1,70 @@
+"""Rows that were stamped when their radio packet arrived, and not when they were sampled.
+
+A packet can be late but never early, so the earliest arrivals show the device's own clock. Where those all move
+later for good, packets were lost.
+"""
+
+import numpy as np
+from scipy.ndimage import minimum_filter1d
+
+from ..recording import Floats
+
+_CHUNK_ROWS, _MIN_PACKETS = 500, 20
+_WITHIN_PACKET, _MIN_BURST_SHARE = 0.3, 0.45
+"""Steps under this share of the mean step lie within a packet. Packets of two rows make half of all steps so."""
+_WINDOW_PACKETS, _WINDOW_S = 8, 5.0
+"""A link catches up within this long."""
+_LOST_FROM = 0.6
+"""Of a packet's length."""
+_MAX_LATE_S = 30.0
+_ROUNDS = 3
+
+
+def mean_step(times: Floats) -> float:
+    """From row to row, whatever the bursts, and leaving out the stretches with long gaps."""
+    size = min(_CHUNK_ROWS, len(times) - 1)
+    return float(np.median(np.diff(times[::size]))) / size
+
+
+def from_packets(times: Floats) -> tuple[float, Floats, float] | None:
+    """The rate, each row's place among the samples, and the first one's time. None where rows come in no bursts."""
+    steps = np.diff(times)
+    within = np.abs(steps) < _WITHIN_PACKET * mean_step(times)
+    ends = np.r_[np.flatnonzero(~within), len(steps)]
+    if within.mean() < _MIN_BURST_SHARE or len(ends) < _MIN_PACKETS or _is_coarse_clock(steps, within):
+        return None
+    arrivals, sizes = times[ends], np.diff(ends, prepend=-1)
+    step, size = float(np.median(np.diff(arrivals) / sizes[1:])), float(np.median(sizes))
+    if step <= 0:
+        return None
+    for _ in range(_ROUNDS):
+        lost = _lost_rows(arrivals / step - ends, size, step, whole_packets=np.mean(sizes % size == 0) > 0.9)
+        stretch = np.cumsum(lost > 0)
+        row, time = (v - (np.bincount(stretch, v) / np.bincount(stretch))[stretch] for v in (ends, arrivals))
+        step = float(row @ time / (row @ row)) if row @ time > 0 else step
+    places = ends + np.cumsum(lost)
+    step, first = np.polyfit(places, arrivals, 1)
+    if step <= 0 or np.ptp(np.quantile(late := arrivals - first - step * places, [0.01, 0.99])) > _MAX_LATE_S:
+        return None
+    return 1 / step, np.arange(len(times)) + np.repeat(places - ends, sizes), first + float(np.quantile(late, 0.01))
+
+
+def _is_coarse_clock(steps: Floats, within: np.ndarray) -> bool:
+    """Rows that share a stamp because the clock ticks more slowly than they are sampled."""
+    tick = np.median(steps[~within])
+    return not steps[within].any() and bool(np.mean(np.abs(steps[~within] / tick - 1) < 0.01) > 0.9)
+
+
+def _lost_rows(late: Floats, size: float, step_s: float, *, whole_packets: bool | np.bool_) -> Floats:
+    """Before each packet. `late` is how far each arrived behind its last row, counted in rows."""
+    window = max(_WINDOW_PACKETS, round(_WINDOW_S / (size * step_s)))
+    ahead = minimum_filter1d(late, window, origin=-(window // 2), mode="nearest")
+    behind = minimum_filter1d(late, window, origin=(window - 1) // 2, mode="nearest")
+    shifts = ahead[1:] - behind[:-1]
+    limit = max(_LOST_FROM * size, -1.5 * float(np.quantile(shifts, 0.001)))
+    lost = np.zeros(len(late))
+    for at in np.flatnonzero(shifts[: -window // 2] > limit) + 1:
+        since = np.cumsum(lost[max(at - window, 0) : at + 1][::-1])[:-1][::-1]
+        if (shift := ahead[at] - (late[max(at - window, 0) : at] + since).min()) > limit:
+            lost[at] = size * round(shift / size) if whole_packets else round(shift)
+    return lost
