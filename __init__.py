@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from apneakit.training.align import AlignedNight, Alignment, align
     from apneakit.training.compare import Comparison, compare
     from apneakit.training.results import ModelResult
+    from apneakit.training.saving import save_model
     from apneakit.training.tracking import registered_model
     from apneakit.training.train import Training, train
 
@@ -38,9 +39,9 @@ __all__ = [
     "AlignedNight", "Alignment", "ApneakitError", "Cohort", "CohortNight", "Comparison", "Event", "Events",
     "InputError", "MissingExtraError", "Model", "ModelResult", "Pairing", "PersonScore", "Recording", "Score",
     "Scoring", "Training", "align", "compare", "export", "fetch", "inspect", "load_model", "make_cohort",
-    "night_features", "read_cohort", "read_recording", "read_scoring", "registered_model", "same_person", "score",
-    "score_nights", "simulate", "train", "write_alignment_report", "write_comparison_report", "write_night_report",
-    "write_nights_report",
+    "night_features", "read_cohort", "read_recording", "read_scoring", "registered_model", "same_person", "save_model",
+    "score", "score_nights", "simulate", "train", "write_alignment_report", "write_comparison_report",
+    "write_night_report", "write_nights_report",
 ]  # fmt: skip
 
 # Module: the extra that it needs, and its public names.
@@ -66,6 +67,7 @@ _HOMES = {
     "training.align": ("", "AlignedNight Alignment align"),
     "training.compare": ("train", "Comparison compare"),
     "training.results": ("train", "ModelResult"),
+    "training.saving": ("train", "save_model"),
     "training.tracking": ("train", "registered_model"),
     "training.train": ("train", "Training train"),
 }

@@ -19,7 +19,8 @@ def command(
         str | None,
         typer.Option(
             help="Joined by commas. A bare name is fitted in each fold; NAME@published, timeline@bundled, an .onnx "
-            "file and models:/NAME@alias are frozen. By default all that suit the cohort."
+            "file and models:/NAME@alias are frozen. column:NAME takes the estimates in that column. "
+            "By default all that suit the cohort."
         ),
     ] = None,
     test: Annotated[Path | None, typer.Option(help="Fit on all of COHORT, and test on this cohort.")] = None,

@@ -2,12 +2,14 @@
 
 import json
 import re
+import shutil
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 BAD_INPUT, NO_INDEX = 1, 3
+_WIDTH, _NAMED = 80, 3
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
@@ -24,8 +26,14 @@ def note(text: str) -> None:
 
 
 def warn(warnings: Iterable[str], about: str = "") -> None:
+    """One that holds for several files or nights, as `NAME: warning`, is printed once."""
+    names: dict[str, list[str]] = {}
     for warning in warnings:
-        note(f"warning: {about}{': ' * bool(about)}{warning}")
+        name, _, text = f"{about}{': ' * bool(about)}{warning}".partition(": ")
+        names.setdefault(text or name, []).append(name if text else "")
+    for text, own in names.items():
+        listed = ", ".join(own[:_NAMED]) + ", ..." * (len(own) > _NAMED)
+        note(f"warning: {f'{len(own)} files ({listed})' if len(set(own)) > 1 else own[0]}{': ' * bool(own[0])}{text}")
 
 
 def print_json(value: Any) -> None:
@@ -41,16 +49,30 @@ def between(limits: Sequence[float] | None) -> str:
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1) -> None:
-    """Aligned columns that are never cut short. A column with nothing in it is left out."""
-    lines = [headings, *rows]
-    columns = [(at, [_safe(cell) for cell in cells]) for at, cells in enumerate(zip(*lines, strict=True))]
+    """Aligned columns that are never cut short. A column with nothing in it is left out.
+
+    Columns that do not fit the terminal go on in a further block, and a long name gets a line of its own.
+    """
+    width = max(shutil.get_terminal_size().columns - 1, _WIDTH) if sys.stdout.isatty() else _WIDTH
+    names, *others = [[_safe(cell) for cell in cells] for cells in zip(headings, *rows, strict=True)]
     padded = [
         [(str.ljust if at < text_columns else str.rjust)(cell, max(map(len, cells))) for cell in cells]
-        for at, cells in columns
+        for at, cells in enumerate(others, 1)
         if set(cells[1:]) != {"-"} or cells[0] == "AHI"
     ]
-    for line in zip(*padded, strict=True):
-        say("  ".join(line).rstrip())
+    lead = max((len(name) for name in names if len(name) <= width // 2), default=0)
+    blocks: list[list[list[str]]] = [[]]
+    for column in padded:
+        if blocks[-1] and lead + sum(len(own[0]) + 2 for own in (*blocks[-1], column)) > width:
+            blocks.append([])
+        blocks[-1].append(column)
+    for number, block in enumerate(blocks):
+        if number:
+            say()
+        for name, *cells in zip(names, *block, strict=True):
+            if len(name) > lead:
+                say(name)
+            say("  ".join([(name if len(name) <= lead else "").ljust(lead), *cells]).rstrip())
 
 
 @contextmanager

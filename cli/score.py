@@ -30,7 +30,7 @@ def command(
     end: options.To = None,
     nights: options.Nights = False,
     as_json: options.Json = False,
-    events: Annotated[Path | None, typer.Option(help="Write the events to this CSV file.")] = None,
+    events: Annotated[Path | None, typer.Option(help="Write the events: as EDF+ (.edf), BIDS (.tsv) or CSV.")] = None,
     report: Annotated[
         Path | None, typer.Option(help="Write an HTML report. Several recordings get numbered files.")
     ] = None,
@@ -42,10 +42,11 @@ def command(
     cluster: options.Cluster = None,
 ) -> None:
     """Estimate the AHI and severity of each night."""
-    from ..recordings.files import check_writable, csv_text, write_atomic
+    from ..recordings.files import check_writable
     from ..serving import scoring
     from ..serving.analysis import Reading
     from ..serving.diary import night_warnings
+    from ..serving.event_files import write_events
     from ..serving.model import BUNDLED_NAMES
     from ..training.batch import Failure, score_files
     from ..training.parallel import Workers
@@ -67,10 +68,10 @@ def command(
                 note(f"error: {result.error}")
                 failed = True
             else:
-                warn(night_warnings(result), result[0].file)
                 by_file.append(result)
             for line in ([asdict(result)] if isinstance(result, Failure) else [s.to_dict() for s in result]) * as_json:
                 print_json(line)
+    warn(f"{result[0].file}: {warning}" for result in by_file for warning in night_warnings(result))
     scores = [one for result in by_file for one in result]
     if scores and not as_json:
         for shown_together in by_file if nights else [scores]:
@@ -86,13 +87,7 @@ def command(
                 f"lowest {figure(person.lowest_ahi)}, spread {figure(person.spread)}."
             )
     if events and scores:
-        rows = (
-            asdict(e) | {"label": "model-labelled event", "file": s.file, "model": s.model, "simulated": s.simulated}
-            for s in scores
-            for e in s.events or ()
-        )
-        write_atomic(events, csv_text(rows, ("onset_s", "duration_s", "label", "file", "model", "simulated")))
-        warn(f"{s.file}: {s.model} gives no events, so {events} has none for it." for s in scores if s.events is None)
+        warn(write_events(scores, events))
     raise typer.Exit(BAD_INPUT if failed else NO_INDEX if any(s.ahi is None for s in scores) else 0)
 
 

@@ -37,7 +37,8 @@ def _read(s: "Score") -> tuple[str, str, str]:
 
 
 def show(scores: "list[Score]") -> None:
-    table(("file", "model", "channels", *_FIGURES), ((*_read(s), *_figures(s)) for s in scores), text_columns=3)
+    rows = ((_read(s)[0], *_figures(s), *_read(s)[1:]) for s in scores)
+    table(("file", *_FIGURES, "model", "channels"), rows)
 
 
 def show_nights(scores: "list[Score]") -> None:

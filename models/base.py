@@ -1,21 +1,41 @@
 """What all our estimators share."""
 
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import onnx
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.utils.validation import check_is_fitted
 
+from ..features.night import Night
 from ..features.rule import CLINICAL_CUTOFFS, Cutoffs
+from ..features.summary import definitions, summarise
 from ..recordings.errors import InputError
-from ..recordings.recording import Floats, Mask
+from ..recordings.recording import SENSORS, Floats, Ints, Mask
 from .graph import Graph, Node
+from .inputs import as_nights, column_names, named_columns, numbers, rows_of, targets
+
+
+@dataclass(frozen=True, eq=False)
+class Trained:
+    """What a model file says of the nights that an estimator was fitted on."""
+
+    ahi: Floats
+    subjects: Ints
+    features: Floats
+    """A row per night."""
+    sensor: str | None
+    simulated: bool
 
 
 class Estimator(RegressorMixin, BaseEstimator):
-    """`fit(X, y, groups)` takes a row of `X` per night, its AHI and its subject. `predict` gives NaN for no index."""
+    """`fit(X, y, groups)` takes a night or its row, its AHI and its subject. `predict` gives NaN for no index.
+
+    A night is a `CohortNight`, which brings its own AHI, subject and scoring, or a `Recording` or a path.
+    """
 
     tuning: ClassVar[list[dict[str, Any]]] = [{}]
     """The settings that `--tune` tries."""
@@ -23,6 +43,54 @@ class Estimator(RegressorMixin, BaseEstimator):
     features_: list[str]
     notes_: Sequence[str] = ()
     """What a user should know of how it was fitted."""
+
+    @property
+    def kind(self) -> str:
+        raise NotImplementedError
+
+    def sensors(self) -> tuple[str, ...]:
+        return SENSORS
+
+    def fit(self, X: Any, y: ArrayLike | None = None, groups: ArrayLike | None = None) -> Self:
+        table, nights = self._table(X, fitting=True), as_nights(X) or []
+        ahi, subjects = targets(y, groups, len(table), nights)
+        self._fit(table, ahi, subjects)
+        told = [night.recording if isinstance(night, Night) else night for night in nights]
+        sensor = getattr(self, "sensor", None) or next(
+            (night.sensor for night in told if hasattr(night, "sensor")), None
+        )
+        simulated = any(getattr(night, "simulated", False) for night in told)
+        simulated = simulated or (
+            "simulated" in (column_names(X) or ()) and bool(named_columns(X, ["simulated"]).any())
+        )
+        self.training_ = Trained(ahi, subjects, self._seen(table), sensor, simulated)
+        return self
+
+    def predict(self, X: Any) -> Floats:
+        check_is_fitted(self)
+        return self._predict(self._table(X, fitting=False))
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "features_")
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+    def _table(self, X: Any, *, fitting: bool) -> Any:
+        """`X` in the one form that the methods below take."""
+        raise NotImplementedError
+
+    def _fit(self, table: Any, ahi: Floats, subjects: Ints) -> None:
+        raise NotImplementedError
+
+    def _predict(self, table: Any) -> Floats:
+        raise NotImplementedError
+
+    def _seen(self, table: Any) -> Floats:
+        """A row of `features_` per night."""
+        raise NotImplementedError
 
     def to_onnx(self) -> onnx.ModelProto:
         raise NotImplementedError
@@ -40,10 +108,10 @@ class NightEstimator(Estimator):
 
     def inputs(self, X: ArrayLike) -> Floats:
         """The rows that the model file takes."""
-        raise NotImplementedError
+        return self._seen(self._table(X, fitting=False))
 
-    def predict(self, X: ArrayLike) -> Floats:
-        return self.predict_inputs(self.inputs(X))
+    def _predict(self, table: Floats) -> Floats:
+        return self.predict_inputs(self._seen(table))
 
     def predict_inputs(self, rows: Floats) -> Floats:
         raise NotImplementedError
@@ -55,6 +123,52 @@ class NightEstimator(Estimator):
     def to_onnx(self) -> onnx.ModelProto:
         g = Graph("features", ["nights", len(self.features_)])
         return g.build(ahi=(g.op("Reshape", self.ahi_node(g), [-1]), ["nights"]))
+
+
+class TableEstimator(NightEstimator):
+    """Reads rows of `night_features`: a data frame by its names, and an array in the order of `features`."""
+
+    features: Sequence[str] | None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle may come from a release that kept no `names_`."""
+        super().__setstate__(state)
+        if "features_" in state and "names_" not in state:
+            self.names_ = list(self.features or self._unnamed(0))
+
+    def _unnamed(self, width: int) -> Sequence[str]:
+        """The names of an array's columns, where `features` gives none."""
+        return ()
+
+    def _table(self, X: Any, *, fitting: bool) -> Floats:
+        if nights := as_nights(X):
+            X = rows_of(nights, SENSORS, "summary", lambda night, _: summarise(night))
+        named = column_names(X)
+        table = None if named else numbers(X, "X", 2)
+        if fitting:
+            ours = {name for sensor in SENSORS for name in definitions(sensor)}
+            given = list(() if self.features is None else self.features)
+            self.names_ = given or [
+                name for name in named or self._unnamed(np.size(table, 1) if table is not None else 0) if name in ours
+            ]
+            if not self.names_:
+                raise InputError(f"{self.kind} needs its features' names. Pass rows of night_features, or `features`.")
+            self.n_features_in_ = len(named or self.names_)
+            if named:
+                self.feature_names_in_ = np.array(named, dtype=object)
+            elif hasattr(self, "feature_names_in_"):
+                del self.feature_names_in_
+        if table is None:
+            return named_columns(X, self.names_).astype(np.float32)
+        if table.shape[1] != len(self.names_):
+            raise InputError(
+                f"X has {table.shape[1]} features, but {type(self).__name__} is expecting {len(self.names_)} "
+                "features as input. Pass a data frame, whose columns are found by name."
+            )
+        return table.astype(np.float32)
+
+    def _seen(self, table: Floats) -> Floats:
+        return columns(table, self.names_, self.features_)
 
 
 def columns(X: ArrayLike, names: Sequence[str], wanted: Sequence[str]) -> Floats:

@@ -1,26 +1,25 @@
 """LightGBM on the night-level features."""
 
 from collections.abc import Sequence
-from typing import ClassVar, Self
+from typing import ClassVar
 
 import lightgbm
 import numpy as np
-from numpy.typing import ArrayLike
 from sklearn.linear_model import Ridge
 
 from ..features import moments
 from ..features.summary import rule_indices
 from ..recordings.errors import InputError
-from ..recordings.recording import Floats
-from .base import NightEstimator, at_least, columns, enough_nights, linear, shares
+from ..recordings.recording import Floats, Ints
+from .base import TableEstimator, at_least, enough_nights, linear, shares
 from .graph import Graph, Node
 from .trees import REPEATABLE, lightgbm_trees, sum_of_trees
 
 _NOT_ABOUT_APNEA = ("analyzed_hours", "sleep_hours")
 
 
-class Boosting(NightEstimator):
-    """`X` has a column for each of `features`.
+class Boosting(TableEstimator):
+    """`X` is a data frame of `night_features`, or an array with a column for each of `features`.
 
     Cohorts are small, so the trees do not start from a constant but from a ridge regression on the rule
     indices, and correct it. Both rise with every index. A night that lacks one of the regression's indices
@@ -28,6 +27,7 @@ class Boosting(NightEstimator):
     few rows, the trees see the paper's six and those of the five bands where events recur.
     """
 
+    kind = "boosting"
     tuning: ClassVar = [{"ridge": r, "trees": n} for r in (0.05, 0.01, 0.3) for n in (100, 30, 300)]
 
     def __init__(
@@ -46,15 +46,15 @@ class Boosting(NightEstimator):
         self.ridge = ridge
         self.seed = seed
 
-    def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
-        table, ahi, indices = np.asarray(X, dtype=np.float32), np.asarray(y, dtype=float), rule_indices()
+    def _fit(self, table: Floats, ahi: Floats, subjects: Ints) -> None:
+        indices = rule_indices()
         kept = enough_nights(
-            np.isfinite(table[:, np.isin(self.features, indices)]).any(axis=1) & np.isfinite(ahi), "boosting"
+            np.isfinite(table[:, np.isin(self.names_, indices)]).any(axis=1) & np.isfinite(ahi), "boosting"
         )
         table, ahi = table[kept], ahi[kept]
         varies = [len(np.unique(column[np.isfinite(column)])) > 1 for column in table.T]
-        self.features_ = [name for name, ok in zip(self.features, varies, strict=True) if ok and _is_offered(name)]
-        rows, rising = self.inputs(table), np.isin(self.features_, indices)
+        self.features_ = [name for name, ok in zip(self.names_, varies, strict=True) if ok and _is_offered(name)]
+        rows, rising = self._seen(table), np.isin(self.features_, indices)
 
         self.weights_ = np.zeros(len(self.features_), dtype=np.float32)
         if not (whole := rising & np.isfinite(rows).all(axis=0)).any():
@@ -77,16 +77,12 @@ class Boosting(NightEstimator):
             "seed": self.seed,
         }
         self.booster_ = lightgbm.train(settings, lightgbm.Dataset(rows, ahi, init_score=self._line(rows)), self.trees)
-        return self
 
     def _line(self, rows: Floats) -> Floats:
         line: Floats = (np.where(self.weights_ > 0, rows, 0).astype(float) * self.weights_).sum(
             axis=1
         ) + self.intercept_
         return line
-
-    def inputs(self, X: ArrayLike) -> Floats:
-        return columns(X, self.features, self.features_)
 
     def predict_inputs(self, rows: Floats) -> Floats:
         ahi = np.maximum(self._line(rows) + np.asarray(self.booster_.predict(rows, raw_score=True, num_threads=1)), 0)

@@ -9,9 +9,11 @@ from scipy.optimize import least_squares
 from scipy.special import chdtri, ndtri
 from sklearn.metrics import roc_curve
 
+from ..features.ops import NumpyOps
 from ..features.rule import CLINICAL_CUTOFFS, Cutoffs
 from ..recordings.recording import Floats
 from ..serving.model_file import on_error_scale
+from ..serving.step import counted_to_ahi
 
 LEVEL = 0.9
 _LEVEL_PER_SITE = 0.85
@@ -24,6 +26,18 @@ def robust_line(index: Floats, ahi: Floats) -> tuple[float, float]:
     fit = least_squares(
         lambda line: line[0] * index + line[1] - ahi, [1, 0], bounds=([0, -np.inf], np.inf), loss="soft_l1", f_scale=3
     )
+    return float(fit.x[0]), float(fit.x[1])
+
+
+def line_on_roots(index: Floats, ahi: Floats) -> tuple[float, float]:
+    """As `robust_line`, for errors in √(AHI + 1). There a quiet night read as mild costs what it should."""
+
+    def errors(line: Floats) -> Floats:
+        estimates = np.maximum(counted_to_ahi(NumpyOps(), index, line[0], line[1], from_zero=True), 0)
+        gaps: Floats = np.sqrt(estimates + 1) - np.sqrt(ahi + 1)
+        return gaps
+
+    fit = least_squares(errors, [1, 1], bounds=([0, -np.inf], np.inf), loss="soft_l1", f_scale=0.5)
     return float(fit.x[0]), float(fit.x[1])
 
 

@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import lightgbm
 import numpy as np
 import onnx
 from numpy.typing import ArrayLike
 from scipy.special import expit
+from sklearn.utils.validation import check_is_fitted
 
 from ..features.body.wrist import wrist_breathing
 from ..features.gate.bridged import bridged_breathing
@@ -18,7 +19,7 @@ from ..features.ops import Array, NumpyOps, Ops
 from ..features.rule import CLINICAL_CUTOFFS
 from ..features.usable import MIN_HOURS, RATE_HZ, WINDOW_S
 from ..recordings.errors import InputError
-from ..recordings.recording import HEART_SENSORS, Floats, Ints
+from ..recordings.recording import HEART_SENSORS, Floats, Ints, check_sensor
 from ..recordings.reference import Reference
 from ..recordings.scoring import Events
 from ..serving.estimate import timeline_input, timeline_spans
@@ -27,12 +28,13 @@ from ..serving.step import counted_to_ahi, surge_weight
 from .augment import altered_copies
 from .base import Estimator, shares
 from .breathing_features import breathing_front_end
-from .calibration import robust_line
+from .calibration import line_on_roots, robust_line
 from .device import MARGIN_WINDOWS, mostly_irregular, no_steady_breathing
 from .folds import subject_folds
 from .front_end import FrontEnd
 from .graph import Graph, Node
 from .heart_features import heart_front_end
+from .inputs import as_nights, rows_of
 from .trees import REPEATABLE, lightgbm_trees, sum_by_products
 
 _HEART_SMOOTHING = (0.25, 0.5, 0.25)
@@ -107,7 +109,7 @@ def _table_graph(sensor: str) -> tuple[bytes, dict[str, bool]]:
 
 
 class Timeline(Estimator):
-    """`X` is a sequence of `Windows`, each from `row`. `y` may be NaN for a night with labels but no AHI.
+    """`X` holds nights, or their rows from `row`. To fit on, they are a cohort's, with scorings. `y` may be NaN.
 
     Each dip in breath size, or surge in heart rate, is a possible event. Those in windows that the trees call
     disturbed are counted, and a robust line, fitted on out-of-fold counts, maps their rate to the AHI.
@@ -118,6 +120,7 @@ class Timeline(Estimator):
         max_rows: Windows beyond this many are sampled.
     """
 
+    kind = "timeline"
     tuning: ClassVar = [{}, {"leaves": 4}, {"leaves": 24}, {"learning_rate": 0.025}, {"augment": False}]
 
     def __init__(
@@ -160,9 +163,34 @@ class Timeline(Estimator):
         peaks, more = np.flatnonzero(out["candidates"]), map(np.concatenate, zip(*copies, strict=True))
         return Windows(out["features"].T, usable, clear, labels, peaks, out["cue"][0], *more)
 
-    def fit(self, X: Sequence[Windows], y: ArrayLike, groups: ArrayLike | None = None) -> Self:
-        ahi = np.asarray(y, dtype=float)
-        subjects = np.arange(len(X)) if groups is None else np.asarray(groups)
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "booster_" in state and "lift_" not in state:
+            raise InputError(
+                "This Timeline was fitted on another release's features. Fit it again, or use its .onnx file."
+            )
+        super().__setstate__(state)
+
+    def sensors(self) -> tuple[str, ...]:
+        return HEART_SENSORS if check_sensor(self.sensor) in HEART_SENSORS else (self.sensor,)
+
+    def _table(self, X: Any, *, fitting: bool) -> list[Windows]:
+        if nights := as_nights(X):
+            return rows_of(nights, self.sensors(), ("timeline", self.sensor), self.row)
+        if not (
+            isinstance(X, Sequence | np.ndarray)
+            and getattr(X, "ndim", 1) == 1
+            and len(X)
+            and all(isinstance(row, Windows) for row in X)
+        ):
+            raise InputError("Timeline takes a list of nights as X, such as read_cohort(FILE).nights or recordings.")
+        return list(X)
+
+    def _seen(self, table: Sequence[Windows]) -> Floats:
+        """The features' means over each night."""
+        usable = [(night, night.usable > 0.5) for night in table if (night.usable > 0.5).any()]
+        return np.array([np.asarray(night.features)[kept].mean(axis=0, dtype=float) for night, kept in usable])
+
+    def _fit(self, X: Sequence[Windows], ahi: Floats, subjects: Ints) -> None:
         self.features_ = list(_table_graph(self.sensor)[1])
         self.booster_ = self._boost(X, subjects)
         index = np.full(len(X), np.nan)
@@ -173,12 +201,12 @@ class Timeline(Estimator):
                 booster = self.booster_
             index[test] = [self._events_per_hour(X[at], self._probability(booster, X[at])) for at in test]
         known = np.isfinite(index + ahi)
-        self.line_ = robust_line(index[known], ahi[known]) if len(np.unique(index[known])) > 2 else (1.0, 0.0)
+        line = line_on_roots if self.sensor in HEART_SENSORS else robust_line
+        self.line_ = line(index[known], ahi[known]) if len(np.unique(index[known])) > 2 else (1.0, 0.0)
         between = (ahi >= CLINICAL_CUTOFFS[0]) & (ahi < CLINICAL_CUTOFFS[2])
         unseen = self.sensor not in HEART_SENSORS and known.any() and not between.any()
         self.lift_ = float(np.clip(1 / _PLANTED_RECALL / max(self.line_[0], 1e-6) - 1, 0, _MAX_LIFT)) if unseen else 0.0
         self.held_out_ = self._ahi(index)
-        return self
 
     def _ahi(self, per_hour: Floats) -> Floats:
         ahi: Floats = np.maximum(self._step(NumpyOps(), per_hour), 0)
@@ -229,9 +257,10 @@ class Timeline(Estimator):
         }
         return lightgbm.train(settings, lightgbm.Dataset(rows, labels, weight=weights), self.trees)
 
-    def probability(self, night: Windows) -> Floats:
-        """Of disturbed breathing, per window."""
-        return self._probability(self.booster_, night)
+    def probability(self, night: Any) -> Floats:
+        """Of disturbed breathing, per 30 s of one night."""
+        check_is_fitted(self)
+        return self._probability(self.booster_, self._table([night], fitting=False)[0])
 
     def _probability(self, booster: lightgbm.Booster, night: Windows) -> Floats:
         logit = np.asarray(booster.predict(np.asarray(night.features), raw_score=True, num_threads=1))
@@ -240,11 +269,12 @@ class Timeline(Estimator):
             logit = total / (weight + _TINY_WEIGHT)
         return np.where(night.usable > 0.5, expit(logit), np.nan)
 
-    def events(self, night: Windows) -> Events:
+    def events(self, night: Any) -> Events:
+        night = self._table([night], fitting=False)[0]
         peaks = _called(night, self.probability(night))
         return Events(*timeline_spans(peaks, np.asarray(night.cue), heart=self.sensor in HEART_SENSORS).T)
 
-    def predict(self, X: Sequence[Windows]) -> Floats:
+    def _predict(self, X: Sequence[Windows]) -> Floats:
         return self._ahi(np.array([self._events_per_hour(night, self.probability(night)) for night in X]))
 
     def to_onnx(self) -> onnx.ModelProto:

@@ -1,10 +1,9 @@
 """Mosquera-Lopez et al. 2019: a decision tree for "is it apnea?", then a regression for how much."""
 
 from collections.abc import Sequence
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
-from numpy.typing import ArrayLike
 from sklearn.feature_selection import f_classif, r_regression
 from sklearn.linear_model import LinearRegression
 from sklearn.tree import DecisionTreeClassifier
@@ -12,16 +11,16 @@ from sklearn.tree import DecisionTreeClassifier
 from ..features import moments
 from ..features.rule import CLINICAL_CUTOFFS
 from ..recordings.errors import InputError
-from ..recordings.recording import Floats
-from .base import NightEstimator, at_least, columns, enough_nights, linear
+from ..recordings.recording import Floats, Ints
+from .base import TableEstimator, at_least, columns, enough_nights, linear
 from .graph import Graph, Node
 from .trees import sklearn_tree, sum_of_trees
 
 _ABNORMAL = CLINICAL_CUTOFFS[0]
 
 
-class TwoStage(NightEstimator):
-    """`X` has a column for each of `features`, by default the spectral moments of `features/moments.py`.
+class TwoStage(TableEstimator):
+    """`X` is a data frame, or an array with a column for each of `features`, by default the spectral moments.
 
     Where the paper is silent or we depart from it:
 
@@ -33,6 +32,7 @@ class TwoStage(NightEstimator):
     - The regression has at most one term for every three abnormal nights.
     """
 
+    kind = "two-stage"
     tuning: ClassVar = [{"max_depth": depth} for depth in (2, 1, 3)]
 
     def __init__(
@@ -43,15 +43,19 @@ class TwoStage(NightEstimator):
         self.max_depth = max_depth
         self.seed = seed
 
-    def _names(self) -> list[str]:
-        return list(self.features or moments.DEFINITIONS)
+    def _unnamed(self, width: int) -> Sequence[str]:
+        return list(moments.DEFINITIONS)
 
-    def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
-        names = [name for name in self._names() if name in moments.DEFINITIONS]
-        table, ahi = columns(X, self._names(), names), np.asarray(y, dtype=float)
+    def _fit(self, table: Floats, ahi: Floats, subjects: Ints) -> None:
+        names = [name for name in self.names_ if name in moments.DEFINITIONS]
+        table = columns(table, self.names_, names)
         kept = enough_nights(np.isfinite(table).any(axis=1) & np.isfinite(ahi), "two-stage")
         table, ahi = table[kept].astype(float), ahi[kept]
         whole = [name for name, column in zip(names, table.T, strict=True) if np.ptp(column) > 0]
+        if not whole:
+            raise InputError(
+                "two-stage cannot be fitted: no spectral moment varies between the nights. Check the signals."
+            )
         abnormal = ahi >= _ABNORMAL
         tree_bands, line_bands = self._choose_bands(whole, columns(table, names, whole).astype(float), ahi)
         self.features_ = list(dict.fromkeys([*tree_bands, *line_bands]))
@@ -65,7 +69,6 @@ class TwoStage(NightEstimator):
         if terms := [self.features_.index(name) for name in line_bands[: abnormal.sum() // 3]]:
             line = LinearRegression().fit(self._terms(rows)[abnormal][:, terms], ahi[abnormal])
             self.weights_[terms], self.intercept_ = line.coef_, float(line.intercept_)
-        return self
 
     def _choose_bands(self, names: list[str], table: Floats, ahi: Floats) -> tuple[list[str], list[str]]:
         if self.bands == "published":
@@ -89,9 +92,6 @@ class TwoStage(NightEstimator):
 
     def _terms(self, rows: Floats) -> Floats:
         return np.where(self.squared_, rows * rows, rows).astype(float)
-
-    def inputs(self, X: ArrayLike) -> Floats:
-        return columns(X, self._names(), self.features_)
 
     def predict_inputs(self, rows: Floats) -> Floats:
         line = np.maximum((self._terms(rows) * self.weights_).sum(axis=1) + self.intercept_, _ABNORMAL)

@@ -1,14 +1,17 @@
 """The cohort file: a row per night, checked whole before any work starts."""
 
-import difflib
 import math
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from .cohorts.columns import OWN_COLUMNS, REQUIRED, SCORINGS, faults_between_rows, misspelt
+from .cohorts.memory import Held, text_and_objects
 from .errors import InputError, counted, reading, require
 from .files import PathLike, existing, head, main_part, parts_of
 from .numbers import MISSING
@@ -20,25 +23,10 @@ from .scorings import resmed
 from .scorings.labels import label_table
 from .scorings.read import read_scoring
 from .signals.channels import choose
+from .signals.frames import frame_rows, is_frame
 from .signals.tables import unknown_rate
 from .tape import Tape
 from .text import Table, find_table, read_document, table_from_rows
-
-_REQUIRED = ("night", "subject", "sensor", "recording")
-_SCORINGS = {"events": "events", "epochs": "epochs", "hypnogram": "stages"}  # Column: what its file must hold.
-OWN_COLUMNS = (
-    *_REQUIRED,
-    *_SCORINGS,
-    "channel",
-    "rate_hz",
-    "ahi",
-    "offset_s",
-    "drift_ppm",
-    "from_s",
-    "to_s",
-    "split",
-    "simulated",
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +36,7 @@ class CohortNight:
     night: str
     subject: str
     sensor: str
-    recording: Path
+    recording: Path | Recording
     channel: str | None = None
     rate_hz: float | None = None
     ahi: float | None = None
@@ -71,6 +59,17 @@ class CohortNight:
 
     def read(self) -> Recording:
         return read_recording(self.recording, sensor=self.sensor, channel=self.channel, rate_hz=self.rate_hz)
+
+
+def located(night: CohortNight) -> CohortNight:
+    """With a path that holds in a worker that started elsewhere."""
+    return (
+        night if isinstance(night.recording, Recording) else replace(night, recording=Path(night.recording).absolute())
+    )
+
+
+def files_of(nights: Sequence[CohortNight]) -> list[Path]:
+    return [night.recording for night in nights if not isinstance(night.recording, Recording)]
 
 
 def open_night(night: CohortNight) -> Tape:
@@ -102,28 +101,25 @@ class Cohort:
         return sorted({night.subject for night in self.nights})
 
 
-def read_cohort(path: PathLike, *, labels: PathLike | None = None, skip_bad: bool = False) -> Cohort:
-    """Read a cohort from CSV or .xlsx, and raise one error that lists every fault by row.
+def read_cohort(path: PathLike | Any, *, labels: PathLike | None = None, skip_bad: bool = False) -> Cohort:
+    """Read a cohort from CSV, .xlsx or a data frame, and raise one error that lists every fault by row.
+
+    In a data frame, paths count from the working folder, and a cell may hold a recording or a scoring itself.
 
     Args:
         labels: A TOML file of further label spellings for the scorings.
         skip_bad: Leave out the nights whose files cannot be read, instead of raising.
     """
-    path = existing(path)
     label_table(labels)
-    if (table := cohort_table(path)) is None:
-        raise InputError(f"{path}: is no cohort file. Its header must name the columns {', '.join(_REQUIRED)}.")
-    if missing := [column for column in _REQUIRED if column not in table.columns]:
-        raise InputError(f"{path}: has no column {', '.join(missing)}. A cohort needs {', '.join(_REQUIRED)}.")
-    columns = {name: table.column(name) for name in table.columns if name}
-    rows = [{name: cells[at] for name, cells in columns.items()} for at in range(len(table.rows))]
-    rows = [{name: cell for name, cell in row.items() if cell.lower() not in MISSING} for row in rows]
-    nights, faults, warnings, skipped = [], [], _misspelt(list(columns)), {}
-    for line, row, row_faults in zip(table.lines, rows, _faults_between_rows(rows), strict=True):
-        night = _parse_row(path.parent, row, row_faults)
+    name, folder, columns, lines, rows, objects = _from_frame(path) if is_frame(path) else _from_file(path)
+    if missing := [column for column in REQUIRED if column not in columns]:
+        raise InputError(f"{name}: has no column {', '.join(missing)}. A cohort needs {', '.join(REQUIRED)}.")
+    nights, faults, warnings, skipped = [], [], misspelt(columns), {}
+    for line, row, held, row_faults in zip(lines, rows, objects, faults_between_rows(rows), strict=True):
+        night = _parse_row(folder, row, row_faults)
         file_faults: list[str] = []
         notes: list[str] = []
-        night = _open_files(path.parent, row, night, labels, file_faults, notes)
+        night = _open_files(folder, row, held, night, labels, file_faults, notes)
         warnings += [f"{night.night}: {note}" for note in notes]
         if skip_bad and file_faults:
             skipped[night.night] = " ".join(file_faults)
@@ -133,10 +129,31 @@ def read_cohort(path: PathLike, *, labels: PathLike | None = None, skip_bad: boo
         faults += [f"row {line} ({night.night or 'no name'}): {fault}" for fault in row_faults]
     if faults:
         count = counted(len(faults), "fault")
-        raise InputError("\n  ".join([f"{path}: {count} to correct.", *faults]))
+        raise InputError("\n  ".join([f"{name}: {count} to correct.", *faults]))
     if not nights:
-        raise InputError(f"{path}: lists no readable night. Add a row per night. {' '.join(skipped.values())}".strip())
-    return Cohort(str(path), _one_spelling(nights), tuple(warnings), skipped)
+        raise InputError(f"{name}: lists no readable night. Add a row per night. {' '.join(skipped.values())}".strip())
+    return Cohort(name, _one_spelling(nights), tuple(warnings), skipped)
+
+
+_Rows = tuple[str, Path, list[str], Sequence[int], list[dict[str, str]], list[Held]]
+"""A cohort's name and folder, its columns, and for each row its number, its text and what it holds in memory."""
+
+
+def _from_file(path: object) -> _Rows:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"{type(path).__name__}: is no cohort. Pass a cohort file's path, or a data frame.")
+    if (table := cohort_table(file := existing(path))) is None:
+        raise InputError(f"{file}: is no cohort file. Its header must name the columns {', '.join(REQUIRED)}.")
+    columns = {name: table.column(name) for name in table.columns if name}
+    rows = [{name: cells[at] for name, cells in columns.items()} for at in range(len(table.rows))]
+    rows = [{name: cell for name, cell in row.items() if cell.lower() not in MISSING} for row in rows]
+    return str(file), file.parent, list(columns), table.lines, rows, [{}] * len(rows)
+
+
+def _from_frame(frame: Any) -> _Rows:
+    pairs = [text_and_objects(record) for record in frame_rows(frame)]
+    columns = list(dict.fromkeys(column for row, _ in pairs for column in row))
+    return "data frame", Path(), columns, range(len(pairs)), [row for row, _ in pairs], [held for _, held in pairs]
 
 
 def pool(cohorts: Sequence[Cohort]) -> Cohort:
@@ -158,9 +175,13 @@ def pool(cohorts: Sequence[Cohort]) -> Cohort:
     )
 
 
+def pool_nights(name: str, nights: list[CohortNight]) -> Cohort:
+    return Cohort(name, _one_spelling(nights))
+
+
 def cohort_table(path: Path) -> Table | None:
     def is_header(names: list[str]) -> bool:
-        return len(set(names) & set(_REQUIRED)) >= 2
+        return len(set(names) & set(REQUIRED)) >= 2
 
     if head(path, 4) not in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
         return find_table(str(path), read_document(path), is_header)
@@ -179,38 +200,10 @@ def read_sheets(path: Path) -> list[list[list[str]]]:
         return [[[cell or "" for cell in row] for row in sheet.to_polars().rows()] for sheet in sheets]
 
 
-def _misspelt(columns: list[str]) -> list[str]:
-    absent = [name for name in OWN_COLUMNS if name not in columns]
-    return [
-        f'The column "{name}" is read as a subgroup. If it means {meant}, name it so.'
-        for name in columns
-        for meant in difflib.get_close_matches(name, absent, 1, 0.72)
-        if name not in OWN_COLUMNS
-    ]
-
-
 def _one_spelling(nights: list[CohortNight]) -> tuple[CohortNight, ...]:
     """S01 and s01 are one subject, who must not land on both sides of a split."""
     spelling: dict[str, str] = {}
     return tuple(replace(n, subject=spelling.setdefault(n.subject.casefold(), n.subject)) for n in nights)
-
-
-def _faults_between_rows(rows: list[dict[str, str]]) -> list[list[str]]:
-    has_references = any({"ahi", "events", "epochs"} & row.keys() for row in rows)
-    has_split = any("split" in row for row in rows)
-    names: set[str] = set()
-    faults = []
-    for row in rows:
-        found = []
-        if "night" in row and row["night"] in names:
-            found.append("this night's name is used twice. Give each row its own.")
-        if has_references and not {"ahi", "events", "epochs"} & row.keys():
-            found.append("no reference. Fill in ahi, events or epochs.")
-        if has_split and row.get("split", "").lower() not in ("train", "test"):
-            found.append(f'split is "{row.get("split", "")}". Write train or test.')
-        names.add(row.get("night", ""))
-        faults.append(found)
-    return faults
 
 
 def _parse_row(folder: Path, row: dict[str, str], faults: list[str]) -> CohortNight:
@@ -226,7 +219,7 @@ def _parse_row(folder: Path, row: dict[str, str], faults: list[str]) -> CohortNi
         faults.append(f'{column} is "{row[column]}". Write a number from {low:g} to {high:g}.')
         return None
 
-    faults += [f"{column} is empty. Fill it in." for column in _REQUIRED if column not in row]
+    faults += [f"{column} is empty. Fill it in." for column in REQUIRED if column not in row]
     try:
         sensor = check_sensor(row["sensor"]) if "sensor" in row else ""
     except InputError as error:
@@ -255,12 +248,26 @@ def _path(folder: Path, cell: str) -> Path:
 
 
 def _open_files(
-    folder: Path, row: dict[str, str], night: CohortNight, labels: PathLike | None, faults: list[str], notes: list[str]
+    folder: Path,
+    row: dict[str, str],
+    held: Held,
+    night: CohortNight,
+    labels: PathLike | None,
+    faults: list[str],
+    notes: list[str],
 ) -> CohortNight:
     """Check the recording's header, read the scorings, and settle the AHI."""
     try:
-        if "recording" in row:
-            source = open_source(first := main_part(parts_of(night.recording)), night.rate_hz)
+        if "recording" in held:
+            own = read_recording(
+                held["recording"], sensor=night.sensor or None, channel=night.channel, rate_hz=night.rate_hz
+            )
+            own = own if own is held["recording"] else replace(own, name=night.night)
+            night = replace(
+                night, recording=own, channel=None, rate_hz=None, simulated=night.simulated or own.simulated
+            )
+        elif "recording" in row:
+            source = open_source(first := main_part(parts_of(_path(folder, row["recording"]))), night.rate_hz)
             if night.sensor:
                 choose(str(first), source.labels, night.channel, night.sensor)
             if night.sensor != "beats" and not (source.knows_rate or "rate_hz" in row):
@@ -268,9 +275,9 @@ def _open_files(
             night = replace(night, simulated=night.simulated or source.simulated)
     except InputError as error:
         faults.append(str(error))
-    files: dict[str, Scoring] = {}
+    files = {row[column]: own for column, own in held.items() if isinstance(own, Scoring)}
     scorings = {}
-    for column in (column for column in _SCORINGS if column in row):
+    for column in (column for column in SCORINGS if column in row):
         try:
             if row[column] not in files:
                 files[row[column]] = read_scoring(_path(folder, row[column]), labels=labels)
@@ -278,10 +285,10 @@ def _open_files(
             scoring = files[row[column]]
             if column == "events" and scoring.events is None and night.ahi == 0:
                 scoring = files[row[column]] = replace(scoring, events=Events())
-            if getattr(scoring, _SCORINGS[column]) is None:
+            if getattr(scoring, SCORINGS[column]) is None:
                 why = " ".join(scoring.notes) or "Check the column that it is in."
                 why += " If the night was scored and has none, write 0 under ahi." * (column == "events")
-                raise InputError(f"{scoring.name}: holds no scored {_SCORINGS[column]}. {why}")
+                raise InputError(f"{scoring.name}: holds no scored {SCORINGS[column]}. {why}")
             scorings[column] = scoring
         except InputError as error:
             faults.append(str(error))

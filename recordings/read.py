@@ -1,19 +1,22 @@
 """From a path to a recording, whatever the format."""
 
 import hashlib
+import os
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from . import bids, limits
 from .errors import EmptyPartError, InputError
 from .files import PathLike, content_hash, existing, head, name_pattern, parts_of
-from .recording import Floats, Recording, check_sensor
+from .recording import Floats, Recording, check_sensor, from_array
 from .signals import edf, wfdb
 from .signals.channels import choose, sensor_of
+from .signals.frames import open_in_memory
 from .signals.join import join
 from .signals.source import Source
 from .signals.wearables import e4
@@ -24,13 +27,13 @@ _STUB_BYTES = 1000
 
 
 def read_recording(
-    source: PathLike,
+    source: PathLike | Any,
     *,
     sensor: str | None = None,
     channel: str | Sequence[str] | None = None,
     rate_hz: float | None = None,
 ) -> Recording:
-    """Read one sensor's night from a file, or from a folder or pattern of its parts.
+    """Read one sensor's night from a file, a folder or pattern of its parts, a data frame or an MNE `Raw`.
 
     Args:
         sensor: `belt`, `bed`, `imu`, `beats` or `ecg`. By default the channels' labels tell.
@@ -41,7 +44,7 @@ def read_recording(
 
 
 def open_tape(
-    source: PathLike,
+    source: PathLike | Any,
     sensor: str | None,
     channel: str | Sequence[str] | None,
     rate_hz: float | None,
@@ -51,12 +54,14 @@ def open_tape(
 ) -> Tape:
     """As `read_recording`, preferring the sensors that a model `suits`, and leaving samples unread where it can."""
     sensor = sensor and check_sensor(sensor)
+    if not isinstance(source, str | os.PathLike):
+        return _in_memory(source, sensor, channel, rate_hz, suits)
     paths, notes = parts_of(source), []
     parts: list[Tape] = []
     patterns = Counter(map(name_pattern, paths))
     for path in paths:
         try:
-            parts.append(_open_part(existing(path), sensor, channel, rate_hz, suits))
+            parts.append(_tape(str(path), open_source(existing(path), rate_hz), sensor, channel, rate_hz, suits))
         except InputError as error:
             # Such as a README, or the stub that a device left as it stopped.
             stray = patterns[name_pattern(path)] == 1 < max(patterns.values())
@@ -68,6 +73,21 @@ def open_tape(
     whole = parts[0] if len(parts) == 1 else join(str(source), parts, one_night=one_night)
     name = str(source) if Path(source).is_dir() and whole.timed_by_device else whole.outline.name
     return replace(whole, outline=replace(whole.outline, name=name, notes=(*whole.outline.notes, *notes)))
+
+
+def _in_memory(
+    source: Any, sensor: str | None, channel: str | Sequence[str] | None, rate_hz: float | None, suits: Sequence[str]
+) -> Tape:
+    if isinstance(source, Recording):
+        if channel or (sensor or source.sensor, rate_hz or source.rate_hz) != (source.sensor, source.rate_hz):
+            raise InputError(f"{source.name}: a Recording has its own sensor, channels and rate. Leave those out.")
+        limits.check_duration(source.name, source.seconds)
+        return Tape.of(source)
+    if opened := open_in_memory(source, rate_hz):
+        return _tape(*opened, sensor, channel, rate_hz, suits)
+    if sensor is None and not (len(suits) == 1 or set(suits) == {"belt", "bed"}):
+        raise InputError("array: its sensor is unknown. Pass sensor: belt, bed, imu, beats or ecg.")
+    return Tape.of(from_array(source, check_sensor(sensor or suits[0]), rate_hz))
 
 
 def open_source(path: Path, rate_hz: float | None) -> Source:
@@ -90,8 +110,11 @@ def open_source(path: Path, rate_hz: float | None) -> Source:
     return (tables.open_npy if opening.startswith(b"\x93NUMPY") else tables.open_text)(path, rate_hz)
 
 
-def recording_hash(source: PathLike) -> str:
+def recording_hash(source: PathLike | Recording) -> str:
     """Changes whenever a file that the recording is read from changes."""
+    if isinstance(source, Recording):
+        facts = (source.sensor, source.rate_hz, source.start, source.first_s, source.samples.shape, source.notes)
+        return hashlib.sha256(repr(facts).encode() + source.samples.astype(float).tobytes()).hexdigest()
     parts = parts_of(source)
     content = content_hash(
         p for path in parts for p in (path, *wfdb.companions(path), *e4.companions(path), *bids.sidecars(path))
@@ -102,11 +125,15 @@ def recording_hash(source: PathLike) -> str:
     )
 
 
-def _open_part(
-    path: Path, sensor: str | None, channel: str | Sequence[str] | None, rate_hz: float | None, suits: Sequence[str]
+def _tape(
+    path: str,
+    source: Source,
+    sensor: str | None,
+    channel: str | Sequence[str] | None,
+    rate_hz: float | None,
+    suits: Sequence[str],
 ) -> Tape:
-    source = open_source(path, rate_hz)
-    sensor, chosen = choose(str(path), source.labels, channel, sensor, suits)
+    sensor, chosen = choose(path, source.labels, channel, sensor, suits)
     labels = tuple(source.labels[at] for at in chosen)
     if sensor == "beats":
         if source.read_beats is None:
@@ -133,7 +160,7 @@ def _open_part(
     if (labelled := sensor_of(labels[0])) not in (None, sensor):
         notes.append(f'"{labels[0]}" is labelled like a {labelled} signal and was read as {sensor}.')
     samples = np.empty((len(labels), 0)) if block.on_demand else rows[0][None] if len(rows) == 1 else _stacked(rows)
-    facts = (labels, str(path), block.start, block.first_s, source.simulated, tuple(notes), block.beats_s)
+    facts = (labels, path, block.start, block.first_s, source.simulated, tuple(notes), block.beats_s)
     outline = Recording(sensor, samples, rate, *facts)
     tape = Tape(outline, *block.on_demand) if block.on_demand else Tape.of(outline)
     return replace(tape, timed_by_device=block.timed_by_device)

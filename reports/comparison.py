@@ -2,18 +2,21 @@
 
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from ..recordings.errors import InputError
 from ..recordings.files import PathLike, csv_text, write_atomic
 from ..recordings.recording import Floats
+from ..serving.rows import ends
 from ..training.compare import Comparison
 from ..training.tracking import Run
 from ..training.train import predictions_csv
 from ..training.validation import BASELINE
 from . import comparison_figures as draw
-from .style import drawing, render, svg
+from .style import drawing, marked, render, svg
 
 _WORST = 10
 Rows = list[dict[str, object]]
@@ -54,6 +57,14 @@ def write_comparison_report(comparison: Comparison, out: PathLike) -> Path:
         {"report.html": html} | {f"report_files/{name}": text for name, text in files.items()}
     )
     return out
+
+
+def comparison_figure(comparison: Comparison) -> Figure:
+    with drawing():
+        figures = {"": draw.ranking(comparison.ranked)} if comparison.ranked else _figures(comparison)
+    if not figures:
+        raise InputError("No night was scored by two models, so there is nothing to plot. See the warnings.")
+    return marked(next(iter(figures.values())), simulated=comparison.simulated)
 
 
 def _values(comparison: Comparison, names: list[str]) -> Floats:
@@ -100,17 +111,12 @@ def _worst_nights(comparison: Comparison) -> list[tuple[str, list[float | None]]
     return [(nights[at].night, [None if np.isnan(v) else v for v in values[:, at].tolist()]) for at in worst]
 
 
-def _ends(name: str, limits: object) -> dict[str, object]:
-    low, high = limits if isinstance(limits, tuple) else (None, None)
-    return {f"{name}_low": low, f"{name}_high": high}
-
-
-def _flat(figures: dict[str, object]) -> dict[str, object]:
+def _flat(figures: dict[str, Any]) -> dict[str, object]:
     """With a column for each end of an interval, and no nested table."""
     row: dict[str, object] = {}
     for name, value in figures.items():
         if name.endswith(("_ci", "limits")):
-            row |= _ends(name.removesuffix("_ci"), value)
+            row |= ends(name.removesuffix("_ci"), value)
         elif not isinstance(value, list):
             row[name] = value
     return row
@@ -124,24 +130,17 @@ def _tables(c: Comparison) -> dict[str, Rows]:
                 "a": pair.a,
                 "b": pair.b,
                 "mae_difference": pair.mae_difference,
-                **_ends("ci", pair.ci),
+                **ends("ci", pair.ci),
                 "winner": pair.winner,
             }
         )
         for ahi, found in pair.auc_differences.items():
-            pairs[-1] |= {f"auc_{ahi}_difference": found["difference"], **_ends(f"auc_{ahi}", found["ci"])}
-    return {
-        "models": [
-            {
-                "model": name,
-                **r.scalars(),
-                **_ends("mae", r.mae_ci),
-                **_ends("limits", r.limits),
-                **_ends("icc", r.icc_ci),
+            pairs[-1] |= {
+                f"auc_{ahi}_difference": found["difference"],
+                **ends(f"auc_{ahi}", ci if isinstance(ci := found["ci"], tuple) else None),
             }
-            for name, r in c.models.items()
-            if r.scalars()
-        ],
+    return {
+        "models": [row for row in c.to_rows() if c.models[str(row["model"])].scalars()],
         "thresholds": [
             {"model": name, "ahi": ahi, **_flat(row)}
             for name, r in c.ranked.items()
@@ -171,7 +170,7 @@ def _tables(c: Comparison) -> dict[str, Rows]:
         ],
         "agreement": [
             {key: value for key, value in vars(pair).items() if not isinstance(value, list | tuple)}
-            | _ends("limits", pair.limits)
+            | ends("limits", pair.limits)
             for pair in c.agreement
         ],
         "class-changes": [

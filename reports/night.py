@@ -4,17 +4,19 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from ..recordings.clock import is_dated
+from ..recordings.errors import InputError
 from ..recordings.files import PathLike, write_atomic
 from ..serving.analysis import Reading, Source, analyse
 from ..serving.cautions import REASONS
-from ..serving.diary import began, times
+from ..serving.diary import times
 from ..serving.model import Model
-from ..serving.scoring import Analysis, Score
+from ..serving.scoring import Analysis, Score, start_of
 from ..serving.span import When
 from . import night_figures
-from .style import drawing, render, svg
+from .style import drawing, marked, render, svg
 
 _CLOSE_UPS = 3
 
@@ -24,11 +26,18 @@ def model_name(score: Score) -> str:
 
 
 def _when(score: Score) -> str:
-    if (start := began(score)) is None:
+    if (start := start_of(score)) is None:
         return ""
     zone = f" ({start:%Z})" if start.tzinfo else ""
     day = f"{start:%Y-%m-%d}, " if is_dated(start) else ""
     return f"{day}{times(score).replace('-', ' to ')} on the recording’s own clock{zone}."
+
+
+def night_figure(analysis: Analysis) -> Figure:
+    if analysis.night.seconds < 2:
+        raise InputError(f"{analysis.score.file}: has no night to draw. {analysis.score.reason}")
+    with drawing():
+        return marked(night_figures.whole_night(analysis), simulated=analysis.score.simulated)
 
 
 def night_html(analysis: Analysis) -> str:

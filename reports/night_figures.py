@@ -12,8 +12,7 @@ from ..features.night import Night
 from ..features.usable import RATE_HZ, WINDOW_S
 from ..features.vitals import breathing_rate, heart_rate
 from ..recordings.recording import HEART_SENSORS, Floats
-from ..recordings.scoring import Events
-from ..serving.diary import began
+from ..recordings.scoring import Events, start_of
 from ..serving.scoring import Analysis
 from .style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, time_axis
 
@@ -105,14 +104,14 @@ def whole_night(analysis: Analysis) -> Figure:
             _shade(axes, _bars(Events.where(seconds, 1), 3600), colour, label)
     if not night.clear.all():
         rows[0].legend(loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0, ncols=3)
-    time_axis(rows[-1], began(analysis.score), night.seconds / 3600)
+    time_axis(rows[-1], start_of(analysis.score), night.seconds / 3600)
     figure.align_ylabels()
     return figure
 
 
 def events_per_hour(analysis: Analysis, events: Events) -> Figure:
     """By the clock's hours, where there is one."""
-    night, start = analysis.night, began(analysis.score)
+    night, start = analysis.night, start_of(analysis.score)
     edges = np.arange(-(60 * start.minute + start.second) if start else 0, night.seconds + 3600, 3600)
     usable_h = np.add.reduceat(night.usable.astype(float), np.maximum(edges[:-1], 0)) / 3600
     rates = np.where(usable_h >= 0.25, np.histogram(events.onset_s, edges)[0] / np.maximum(usable_h, 0.25), np.nan)
@@ -141,7 +140,7 @@ def close_up(analysis: Analysis, events: Events, at: int) -> Figure:
     rows = figure.subplots(len(heights), sharex=True, height_ratios=heights)
     signal, label = _signal(analysis.night)
     rows[0].plot(*around(signal, RATE_HZ), color=BLUE, linewidth=0.8)
-    if start := began(analysis.score):
+    if start := start_of(analysis.score):
         when = f"at {start + timedelta(seconds=onset_s):%H:%M:%S}"
     else:
         when = f"{onset_s // 3600:.0f} h {onset_s % 3600 // 60:02.0f} min in"

@@ -57,9 +57,23 @@ def time_axis(axes: Axes, start: datetime | None, to_h: float, from_h: float = 0
         axes.set_xticks([(at - now) / 60 for at in ticks], [f"{at // 60 % 24:02d}:{at % 60:02d}" for at in ticks])
 
 
-def svg(figure: Figure, name: str, *, simulated: bool) -> str:
+def marked(figure: Figure, *, simulated: bool) -> Figure:
+    """Also ready for a notebook, which shows a figure that pyplot did not make only if it can draw itself."""
     if simulated:
         figure.suptitle("simulated", x=1, ha="right", color=RED, fontsize=8)
+    figure.__class__ = _Shown
+    return figure
+
+
+class _Shown(Figure):
+    def _repr_png_(self) -> bytes:
+        with drawing():
+            self.savefig(picture := io.BytesIO(), format="png")
+        return picture.getvalue()
+
+
+def svg(figure: Figure, name: str, *, simulated: bool) -> str:
+    marked(figure, simulated=simulated)
     with matplotlib.rc_context({"svg.hashsalt": name}):
         figure.savefig(
             text := io.StringIO(), format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from ..recordings.files import PathLike, write_atomic
-from ..recordings.scoring import Events
+from ..recordings.scoring import Events, start_of
 from ..serving import diary
 from ..serving.analysis import Reading, Source, analyse_nights
 from ..serving.model import Model
@@ -50,7 +50,7 @@ def nights_html(analyses: Iterable[Analysis]) -> tuple[str, list[Score]]:
 
 def _hours_after_noon(score: Score) -> float:
     """Where a night begins on its row. With no clock, every row begins with its night."""
-    if (start := diary.began(score)) is None:
+    if (start := start_of(score)) is None:
         return 0
     middle = (start.hour + start.minute / 60 + start.second / 3600 + score.recording_hours / 2 - 12) % 24
     return middle - score.recording_hours / 2

@@ -1,25 +1,24 @@
 """From a file or an array to a result."""
 
-import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import islice
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..features.night import Night
 from ..features.summary import summarise
-from ..recordings import limits
 from ..recordings.clock import DAY_S
-from ..recordings.errors import InputError
 from ..recordings.files import PathLike
 from ..recordings.read import open_tape
-from ..recordings.recording import Recording, check_sensor, from_array
+from ..recordings.recording import Recording
 from ..recordings.tape import Tape
 from .model import BUNDLED_NAMES, Model, load_model, model_for, sensors_of
 from .nights import MAX_NIGHT_S, NightSpan, find_nights
 from .result import night_result, several_nights_result
-from .scoring import Analysis, Score
+from .scoring import Analysis, Score, with_redo
 from .span import Span, When, chosen_span, daily_spans
 
 Source = PathLike | Recording | ArrayLike
@@ -51,13 +50,15 @@ def score(
     """Estimate one night's AHI. A recording of several nights gets no index: use `score_nights`.
 
     Args:
-        source: A file, a folder or pattern of a night's parts, a `Recording`, or an array with `rate_hz`.
+        source: A file, a folder or pattern of a night's parts, a `Recording`, a pandas or polars object, an MNE
+            `Raw`, or an array with `rate_hz`.
         model: A `Model` or anything that `load_model` takes. By default the sensor's own.
         windowed: Score overlapping 3-hour windows, and average those that are no outliers.
         start: Where the night begins: a time of day on the recording's own clock, a date and time, or seconds.
         end: Where it ends, likewise.
     """
-    return analyse(source, model, Reading(sensor, channel, rate_hz, start, end), windowed=windowed).score
+    how = Reading(sensor, channel, rate_hz, start, end)
+    return with_redo(analyse(source, model, how, windowed=windowed).score, partial(analyse, source, model, how))
 
 
 def score_nights(
@@ -77,7 +78,13 @@ def score_nights(
     Times of day as `start` and `end` hold for every night. Dates or seconds choose the part to look in.
     """
     how = Reading(sensor, channel, rate_hz, start, end)
-    return [analysis.score for analysis in analyse_nights(source, model, how, windowed=windowed)]
+    scores = [analysis.score for analysis in analyse_nights(source, model, how, windowed=windowed)]
+    return [with_redo(one, partial(_nth_night, source, model, how, at)) for at, one in enumerate(scores)]
+
+
+def _nth_night(source: Source, model: Model | PathLike | None, how: Reading, at: int) -> Analysis:
+    tape, chosen = _opened(source, model, how, one_night=False)
+    return night_result(chosen, next(islice(nights_of(tape, how), at, None)))
 
 
 def night_features(
@@ -144,15 +151,5 @@ def _opened(
 
 def as_tape(source: Source, how: Reading, suits: Sequence[str], *, one_night: bool = True) -> Tape:
     """`suits` lists the sensors that the model takes."""
-    sensor, rate_hz = how.sensor, how.rate_hz
-    if isinstance(source, Recording):
-        if how.channel or (sensor or source.sensor, rate_hz or source.rate_hz) != (source.sensor, source.rate_hz):
-            raise InputError(f"{source.name}: a Recording has its own sensor, channels and rate. Leave those out.")
-        limits.check_duration(source.name, source.seconds)
-        return Tape.of(source)
-    if isinstance(source, str | os.PathLike):
-        whole = how.start is None and how.end is None
-        return open_tape(source, sensor, how.channel, rate_hz, suits, one_night=one_night and whole)
-    if sensor is None and not (len(suits) == 1 or set(suits) == {"belt", "bed"}):
-        raise InputError("array: its sensor is unknown. Pass sensor: belt, bed, imu, beats or ecg.")
-    return Tape.of(from_array(source, check_sensor(sensor or suits[0]), rate_hz))
+    whole = how.start is None and how.end is None
+    return open_tape(source, how.sensor, how.channel, how.rate_hz, suits, one_night=one_night and whole)

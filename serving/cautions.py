@@ -75,7 +75,10 @@ def no_index_reason(night: Night, found: Estimate) -> str:
             "needed. A wrist shows them when the hand lies on the body. If the device also has heartbeats, score those."
         )
     missing = ", ".join(name for name, value in found.features.items() if np.isnan(value))
-    return f"No index: the model needs {missing}, which this signal does not give. Check its channels and rate."
+    return (
+        "No index: this signal lacks something that the model's own nights had, such as a channel or a higher "
+        f"sampling rate. Check those, or choose another model. It does not give: {missing}."
+    )
 
 
 def about_signal(night: Night, found: Estimate) -> list[str]:
@@ -150,8 +153,8 @@ def about_model(model: Model, found: Estimate) -> list[str]:
     ]
     if len(odd) > 0.1 * len(ranges):
         notes.append(
-            f"This night is unlike those the model was trained on: {len(odd)} of {len(ranges)} features lie "
-            f"outside their range ({', '.join(odd[:3])})."
+            "This night is unlike those the model was trained on, so the estimate is less sure. Check the sensor's "
+            "placement and the channel, or adapt the model to your own nights with train --adapt."
         )
     return notes
 

@@ -1,27 +1,19 @@
 """One recording's nights in words: their dates, their times, their spread and their warnings."""
 
 from collections.abc import Sequence
-from datetime import datetime, time, timedelta
+from datetime import timedelta
 from statistics import median
 
-from ..recordings.clock import UNDATED, is_dated
+from ..recordings.clock import is_dated
 from ..recordings.errors import counted
-from .scoring import Score, same_person
-
-
-def began(score: Score) -> datetime | None:
-    if score.start is None:
-        return None
-    if "T" in score.start:
-        return datetime.fromisoformat(score.start)
-    return datetime.combine(UNDATED, time.fromisoformat(score.start))
+from .scoring import Score, same_person, start_of
 
 
 def night_names(scores: Sequence[Score]) -> list[str]:
     """Each night goes by the date of its evening, or else by its number."""
     names = []
     for number, score in enumerate(scores, 1):
-        dated = (start := began(score)) and is_dated(start)
+        dated = (start := start_of(score)) and is_dated(start)
         names.append(
             f"{start + timedelta(hours=score.recording_hours / 2 - 12):%Y-%m-%d}"
             if start and dated
@@ -31,7 +23,7 @@ def night_names(scores: Sequence[Score]) -> list[str]:
 
 
 def times(score: Score) -> str:
-    if start := began(score):
+    if start := start_of(score):
         return f"{start:%H:%M}-{start + timedelta(hours=score.recording_hours, seconds=1):%H:%M}"
     return "-".join(f"{seconds / 3600:.1f}" for seconds in score.span_s or ()) + " h"
 

@@ -78,7 +78,9 @@ def _too_coarse(night: Night) -> str | None:
 def _wrong_time_base(night: Night, ahi: float) -> str | None:
     """One rhythm fills the signal, but at a pace that no breathing has."""
     recording = night.recording
-    if night.sensor == "imu" or not recording.rate_hz or breathing_rate(night).typical:
+    if night.sensor == "imu" or not recording.rate_hz or night.too_coarse:
+        return None
+    if breathing_rate(night).typical:
         return None
     hz = dominant_hz(recording.samples[0], recording.rate_hz)
     if hz is None or BREATHING_HZ[0] <= hz <= BREATHING_HZ[1]:

@@ -1,12 +1,22 @@
 """What `score` gives: for a night, and for a person's nights together."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields
-from typing import Any
+from datetime import datetime, time, timedelta
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from ..features.night import Night
+from ..features.usable import WINDOW_S
+from ..recordings.clock import UNDATED, is_dated
+from ..recordings.errors import InputError, require
 from ..recordings.recording import Floats
 from .estimate import Estimate
+from .rows import Row, ends, html_table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -77,6 +87,73 @@ class Score:
         return _with_lists(
             plain | {"events": events, "from_beats": self.from_beats and _with_lists(vars(self.from_beats))}
         )
+
+    @property
+    def probability_times_s(self) -> Floats | None:
+        """Where each window of `probability` begins, on the axis of the events' times."""
+        return (
+            None
+            if self.probability is None
+            else (self.span_s or (0,))[0] + WINDOW_S * np.arange(len(self.probability), dtype=float)
+        )
+
+    def clock_time(self, seconds: float) -> datetime | time | None:
+        """Of a moment on that axis. Only the time of day where the date is unknown, and None without a clock."""
+        if (start := start_of(self)) is None:
+            return None
+        moment = start + timedelta(seconds=round(seconds - (self.span_s or (0,))[0], 3))
+        return moment if is_dated(start) else moment.time()
+
+    def to_row(self) -> Row:
+        """The night's figures, flat, for `pandas.DataFrame`."""
+        plain = ("file", "model", "sensor", "start", "ahi", "severity", "recording_hours", "analyzed_hours")
+        rest = ("heart_rate_bpm", "breathing_rate_per_min", "simulated", "carried_over", "reason")
+        row: Row = {name: getattr(self, name) for name in plain} | ends("ahi", self.ahi_interval)
+        row |= {f"chance_over_{ahi}": (self.chance_over or {}).get(ahi) for ahi in ("5", "15", "30")}
+        return row | {name: getattr(self, name) for name in rest} | {"warnings": " ".join(self.warnings)}
+
+    def event_rows(self) -> list[Row]:
+        about = {"file": self.file, "model": self.model, "simulated": self.simulated}
+        return [{**vars(event), "clock_time": self.clock_time(event.onset_s), **about} for event in self.events or ()]
+
+    def probability_rows(self) -> list[Row]:
+        if self.probability is None or (times_s := self.probability_times_s) is None:
+            return []
+        pairs = zip(times_s.tolist(), self.probability.tolist(), strict=True)
+        return [{"time_s": at, "clock_time": self.clock_time(at), "probability": value} for at, value in pairs]
+
+    def plot(self) -> "Figure":
+        """The report's figure of the whole night. The source is read again, as a result holds no signal."""
+        require("report", "plot()")
+        from ..reports.night import night_figure
+
+        if "_redo" not in vars(self):
+            raise InputError(f"{self.file}: this result no longer knows its source. Score the night again to plot it.")
+        return night_figure(vars(self)["_redo"]())
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_redo"}
+
+    def _repr_html_(self) -> str:
+        chance = self.chance_over and f"{min(max(self.chance_over['15'], 0.01), 0.99):.0%}"
+        headings = ("AHI", "90% interval", "Severity", "Chance of 15+", "Hours analysed", "Heart/min", "Breaths/min")
+        figures = (self.ahi, self.ahi_interval, self.severity, chance, self.analyzed_hours)
+        row = (*figures, self.heart_rate_bpm, self.breathing_rate_per_min)
+        return html_table(
+            f"{self.file}{' (simulated)' * self.simulated}, by {self.model}", headings, [row], self.warnings
+        )
+
+
+def start_of(score: Score) -> datetime | None:
+    if score.start is None:
+        return None
+    return datetime.fromisoformat(score.start if "T" in score.start else f"{UNDATED.date()}T{score.start}")
+
+
+def with_redo(score: Score, redo: Callable[[], "Analysis"]) -> Score:
+    """Lets it plot itself. `redo` is no field, so that copies and JSON stay small."""
+    vars(score)["_redo"] = redo
+    return score
 
 
 def _with_lists(values: dict[str, Any]) -> dict[str, Any]:

@@ -26,7 +26,6 @@ from . import shadow as shadow_log
 from .analysis import Reading, analyse, analyse_nights, as_tape
 from .gatekeeper import Gatekeeper
 from .model import Model
-from .result import night_result
 from .scoring import Analysis, Score
 
 _LOG = logging.getLogger("apneakit")
@@ -85,7 +84,7 @@ def create_app(
 
     def score_shadow(name: str, model: Model, log: Path, first: Analysis) -> None:
         try:
-            second: Score | None = night_result(model, first.night.recording).score
+            second: Score | None = analyse(first.night.recording, model, Reading()).score
         except Exception as error:  # Whatever it is, the caller has their answer.
             _LOG.warning("The shadow model failed: %s", type(error).__name__)
             second = None

@@ -5,8 +5,8 @@ from ..features.rule import CLINICAL_CUTOFFS
 
 _LIFT_FROM, _LIFT_PEAK, _LIFT_TO = CLINICAL_CUTOFFS[0], 22.0, 45.0
 """The border of normal stays where real nights put it, and so do the severe nights."""
-_COUNTS_FROM, _COUNTS_FULLY = 0.1, 0.5
-"""Of the ways tried to count the heart's surges, this ramp erred least between Apnea-ECG and UCDDB."""
+_COUNTS_FROM, _COUNTS_FULLY = 0.2, 0.6
+"""Set on Apnea-ECG and UCDDB. A lower ramp errs a little less between the two, but doubles the false alarms."""
 _QUIET_PER_HOUR = 10.0
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ..features.night import Night
-from ..recordings.cohort import Cohort, CohortNight, cohort_table, open_night, read_cohort
+from ..recordings.cohort import Cohort, CohortNight, cohort_table, files_of, located, open_night, read_cohort
 from ..recordings.errors import InputError
 from ..recordings.files import PathLike, check_writable, csv_text, relative_path, write_atomic
 from ..recordings.numbers import MISSING
@@ -72,9 +72,10 @@ def align(
         raise InputError(f"--within is {within_s / 60:g} minutes. Give a number above 0.")
     given = cohort if isinstance(cohort, Cohort) else read_cohort(cohort, labels=labels)
     if out:
-        check_writable(out, [given.name, *(night.recording for night in given.nights)])
-    located = [replace(night, recording=night.recording.absolute()) for night in given.nights]
-    found = list(Workers(jobs, None, progress).each("Aligning", partial(_align_night, within_s), located))
+        check_writable(out, [given.name, *files_of(given.nights)])
+    found = list(
+        Workers(jobs, None, progress).each("Aligning", partial(_align_night, within_s), [*map(located, given.nights)])
+    )
     nights = tuple(
         night if match.offset_s is None else replace(night, offset_s=match.offset_s, drift_ppm=match.drift_ppm)
         for night, match in zip(given.nights, found, strict=True)

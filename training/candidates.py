@@ -2,13 +2,14 @@
 
 import tomllib
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..features.methods import RULES
 from ..features.night import Night
+from ..features.rule import Rule
 from ..features.summary import definitions
 from ..models.base import Estimator
 from ..models.boosting import Boosting
@@ -19,11 +20,14 @@ from ..recordings.cohort import Cohort
 from ..recordings.errors import InputError
 from ..recordings.files import PathLike, existing
 from ..recordings.recording import HEART_SENSORS
+from ..recordings.signals.source import distinct as numbered
 from ..recordings.simulator.physiology import draw_person, live_night
 from ..recordings.simulator.sensors import record
 from ..recordings.text import read_document
 from ..serving.model import LEARNED, Model, check_suits, model_names
-from .extract import SUMMARY, Extractor, NightData, estimator_rows, frozen_results
+from .cache import Arrays
+from .extract import NOTHING, SUMMARY, Extractor, NightData, estimator_rows, frozen_results
+from .pipeline.own import COLUMN, named_column, own_extractor, own_name, stated_estimate
 from .tracking import resolve_model
 
 Settings = Mapping[str, Any]
@@ -32,12 +36,18 @@ _MAY_BE_ZERO = ("seed", "ridge")
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """Either an estimator to fit or a frozen model."""
+    """An estimator to fit, or something that gives estimates as it stands."""
 
     name: str
     extractor: Extractor
     estimator: Estimator | None = None
     frozen: Model | None = None
+    column: str | None = None
+    """Of the cohort, where that holds the estimates."""
+
+    def results(self, night: NightData) -> Arrays:
+        """Of one that is not fitted."""
+        return stated_estimate(night.row, self.column) if self.column else night.parts[self.extractor.key]
 
     def table(self, nights: Sequence[NightData]) -> Any:
         """The estimator's `X`."""
@@ -108,8 +118,14 @@ def to_fit(name: str, cohort: Cohort, settings: Settings, seed: int) -> Candidat
     return Candidate(name, extractor, estimator.set_params(**settings))
 
 
-def to_compare(name: str | Model, cohort: Cohort, settings: Settings, seed: int) -> Candidate:
+def to_compare(name: object, cohort: Cohort, settings: Settings, seed: int, with_test: Cohort) -> Candidate:
     sensor = cohort_sensor(cohort)
+    if isinstance(name, Rule | Estimator):
+        return Candidate(own_name(name), own_extractor(name, sensor), None if isinstance(name, Rule) else name)
+    if not isinstance(name, str | Model):
+        raise InputError(f"{name!r} is no model. Pass a name, a file, a Model, or an instance of Rule or FittedRule.")
+    if isinstance(name, str) and name.startswith(COLUMN):
+        return Candidate(name, NOTHING, column=named_column(name, with_test))
     if isinstance(name, Model):
         model, name = name, name.name
     elif name in (*RULES, *LEARNED):
@@ -118,6 +134,11 @@ def to_compare(name: str | Model, cohort: Cohort, settings: Settings, seed: int)
         model = resolve_model(name, sensor)
     check_suits(name, model.sensors, sensor)
     return Candidate(name, frozen_results(model), frozen=model)
+
+
+def distinctly_named(candidates: Sequence[Candidate]) -> list[Candidate]:
+    """Two variants of one rule, or two files of one name, become NAME and NAME#2."""
+    return [replace(c, name=name) for c, name in zip(candidates, numbered(c.name for c in candidates), strict=True)]
 
 
 def _check_settings(name: str, settings: Settings, defaults: Settings) -> None:

@@ -4,18 +4,30 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from os import PathLike as OsPath
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..features.methods import RULES
+from ..features.rule import Rule
+from ..models.base import Estimator
 from ..recordings.cohort import Cohort
 from ..recordings.errors import InputError
 from ..recordings.files import PathLike
 from ..serving.model import PUBLISHED, Model
+from ..serving.rows import Row, ends, html_table
 from ..serving.shadow import is_shadow_log, read_shadow_log
 from .agreement import ModelAgreement, agreements
-from .candidates import Candidate, Settings, cohort_sensor, read_settings, settings_for, to_compare, trainable
+from .candidates import (
+    Candidate,
+    Settings,
+    cohort_sensor,
+    distinctly_named,
+    read_settings,
+    settings_for,
+    to_compare,
+    trainable,
+)
 from .model_writer import FINGERPRINT_DIGITS
 from .parallel import Progress, Workers
 from .pipeline.remembered import remember, remembered, results_key
@@ -25,10 +37,15 @@ from .statistics.rates import RATES, rate_agreement, stated_rates
 from .study import Cohorts, Study, load_study, open_cohorts
 from .subgroups import Subgroup, subgroups
 from .tracking import Run, run_name, start_run
-from .train import log_trials, predictions_csv, unscored_notes
+from .train import log_trials, prediction_rows, predictions_csv, unscored_notes
 from .uncertainty import Pair, compare_pairs
 from .validation import BASELINE, HeldOut, best_constant, held_out, place_rule_events
 from .verdict import accuracy_verdict, agreement_verdict
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Method = PathLike | Model | Rule | Estimator
 
 
 @dataclass(frozen=True)
@@ -78,10 +95,34 @@ class Comparison:
         """What `compare --json` prints."""
         return asdict(self)
 
+    def to_rows(self) -> list[Row]:
+        """A row per model, best first, for `pandas.DataFrame`."""
+        return [
+            {"model": name, **r.scalars(), **ends("mae", r.mae_ci), **ends("limits", r.limits), **ends("icc", r.icc_ci)}
+            | {"simulated": self.simulated}
+            for name, r in (self.ranked | self.models).items()
+        ]
+
+    def night_rows(self) -> list[Row]:
+        """A row per model and night."""
+        return prediction_rows({name: result.nights for name, result in self.models.items()}, self.simulated)
+
+    def plot(self) -> "Figure":
+        """The report's first figure: the ranking, or without references one model against the other."""
+        from ..reports.comparison import comparison_figure
+
+        return comparison_figure(self)
+
+    def _repr_html_(self) -> str:
+        rows = (
+            (name, r.mae, r.mae_ci, r.bias, r.r and f"{r.r:.2f}") for name, r in (self.ranked | self.models).items()
+        )
+        return html_table(self.verdict, ("Model", "MAE", "95% interval", "Bias", "r"), rows, self.warnings)
+
 
 def compare(
     cohort: Cohorts,
-    models: Sequence[PathLike | Model] | None = None,
+    models: Sequence[Method] | None = None,
     *,
     test: Cohorts | None = None,
     prevalence: float | None = None,
@@ -100,7 +141,8 @@ def compare(
 
     Args:
         models: Bare names are fitted in each fold; files, `NAME@published` and registry names are frozen.
-            By default, all that suit the cohort.
+            A `Rule` is applied as it stands, and a `FittedRule` of one is fitted. `column:NAME` stands for the
+            estimates in that column of the cohort. By default, all that suit the cohort.
         test: Fit on all of `cohort` and test on this one. With `hold_out`, it is one more site, never trained on.
         hold_out: A column such as `site`, or `cohort` for the file, whose values are left out one at a time.
         prevalence: The probability before the test, for that after it.
@@ -115,7 +157,9 @@ def compare(
     cohort_sensor(pooled)
     own = pooled if test is None else replace(pooled, nights=tuple(n for n in pooled.nights if n.split == "train"))
     names, given = _names(models, own), read_settings(settings)
-    candidates = [to_compare(name, own, settings_for(str(name), given, alone=False), seed) for name in names]
+    candidates = distinctly_named(
+        [to_compare(name, own, settings_for(str(name), given, alone=False), seed, pooled) for name in names]
+    )
     with start_run(
         run_name("compare", [c.name for c in candidates], pooled.name, given, tune=tune, seed=seed), track=track
     ) as run:
@@ -140,12 +184,13 @@ def compare(
             warnings += result.notes
             if result.fits:
                 remember(keys[name], result)
-        if all(candidate.frozen for candidate in candidates):
+        if all(candidate.estimator is None for candidate in candidates):
             validation = "frozen models, with nothing fitted"
         warnings += _seen_before(candidates, study, rows := [at for _, own in folds for at in own.tolist()])
         found, compared = _summed_up(study, tested, validation, prevalence), [c for c in candidates if c.name in tested]
+        groups = [group for group in found.subgroups if group.column not in {c.column for c in candidates}]
         methods = methods_paragraph(study, compared, validation, found.nights, tested=len(rows), tune=tune, seed=seed)
-        found = replace(found, methods=methods)
+        found = replace(found, methods=methods, subgroups=groups)
         if found.pairs and (
             leaks := [w for w in (*study.warnings, *warnings) if " has seen " in w or "subjects overlap" in w]
         ):
@@ -153,16 +198,17 @@ def compare(
         return _logged(run, replace(found, warnings=[*run.notes, *study.warnings, *warnings, *found.warnings]), tested)
 
 
-def _names(models: Sequence[PathLike | Model] | None, cohort: Cohort) -> list[str | Model]:
+def _names(models: Sequence[Method] | None, cohort: Cohort) -> list[str | Model | Rule | Estimator]:
     sensor = cohort_sensor(cohort)
     published = [name + PUBLISHED for name, rule in RULES.items() if sensor in rule.sensors and rule.is_published]
     listed = models.split(",") if isinstance(models, str) else models or [*published, *trainable(cohort)]
-    names = [model if isinstance(model, Model) else str(model).strip() for model in listed if model != BASELINE]
+    names = [str(m).strip() if isinstance(m, str | OsPath) else m for m in listed if m != BASELINE]
+    names = [name for at, name in enumerate(names) if name not in names[:at]]
     if not names:
         raise InputError(f"{BASELINE} is always compared. Name at least one other model with --models.")
-    if len(set(names)) < 2 and not any(night.has_reference for night in cohort.nights):
+    if len(names) < 2 and not any(night.has_reference for night in cohort.nights):
         raise InputError(f"{cohort.name}: has no references, so it takes two frozen models. Name them with --models.")
-    return list(dict.fromkeys(names))
+    return names
 
 
 def _seen_before(candidates: Sequence[Candidate], study: Study, rows: list[int]) -> list[str]:

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from ..features.methods import RULES
 from ..features.night import Night
 from ..features.summary import summarise
-from ..recordings.cohort import CohortNight, open_night, placed_on
+from ..recordings.cohort import CohortNight, located, open_night, placed_on
 from ..recordings.errors import InputError
 from ..recordings.read import recording_hash
 from ..recordings.recording import Floats, Recording
@@ -63,6 +63,13 @@ def _summary(night: Night, _: Reference) -> Arrays:
 SUMMARY = Extractor("summary", _summary)
 
 
+def _nothing(night: Night, _: Reference) -> Arrays:
+    return {}
+
+
+NOTHING = Extractor("nothing", _nothing)
+
+
 def estimator_rows(estimator: Any, key: str) -> Extractor:
     """What the estimator's own `row` gives."""
     return Extractor(key, partial(_row, estimator), uses_labels=True)
@@ -81,7 +88,7 @@ def frozen_results(model: Model) -> Extractor:
 
 def _frozen(model: Model, night: Night, _: Reference) -> Arrays:
     found = estimate(model, night)
-    arrays = {"ahi": np.array(found.ahi), "cutoffs": np.array(found.cutoffs or ())} | _spans(found.events)
+    arrays = {"ahi": np.array(found.ahi), "cutoffs": np.array(found.cutoffs or ())} | spans(found.events)
     arrays["features"] = np.array([found.features.get(name, np.nan) for name in model.metadata.get("features", ())])
     return arrays if found.probability is None else arrays | {"probability": found.probability}
 
@@ -91,10 +98,10 @@ def rule_events(rule: str, constants: dict[str, Any]) -> Extractor:
 
 
 def _rule_events(rule: str, constants: dict[str, Any], night: Night, _: Reference) -> Arrays:
-    return _spans(RULES[rule].changed(constants).measure(night).events)
+    return spans(RULES[rule].changed(constants).measure(night).events)
 
 
-def _spans(events: Events | None) -> Arrays:
+def spans(events: Events | None) -> Arrays:
     return {} if events is None else {"events": np.array([events.onset_s, events.duration_s])}
 
 
@@ -109,14 +116,14 @@ def extract(
     wanted: Sequence[tuple[CohortNight, Sequence[Extractor]]], workers: Workers, task: str = "Reading nights"
 ) -> list[NightData | InputError]:
     """Each night's data, or the error that it gave."""
-    located = [(replace(row, recording=row.recording.absolute()), extractors) for row, extractors in wanted]
-    results, shelf = workers.each(task, partial(_extract_night, cache_folder()), located), Shelf(cache_folder())
+    jobs = [(located(row), extractors) for row, extractors in wanted]
+    results, shelf = workers.each(task, partial(_extract_night, cache_folder()), jobs), Shelf(cache_folder())
 
     def shelved(night: NightData, row: CohortNight) -> NightData:
         parts = {key: {name: shelf.put(array) for name, array in part.items()} for key, part in night.parts.items()}
         return replace(night, row=row, usable=shelf.put(np.asarray(night.usable)), parts=parts)
 
-    return [n if isinstance(n, InputError) else shelved(n, row) for n, (row, _) in zip(results, located, strict=True)]
+    return [n if isinstance(n, InputError) else shelved(n, row) for n, (row, _) in zip(results, jobs, strict=True)]
 
 
 def used_night(data: NightData) -> Night:
@@ -170,5 +177,5 @@ def _too_long(seconds: float) -> list[str]:
 
 
 def labels_hash(reference: Reference) -> str:
-    marks = [_spans(marks).get("events", np.array(np.nan)) for marks in (reference.events, reference.epochs)]
+    marks = [spans(marks).get("events", np.array(np.nan)) for marks in (reference.events, reference.epochs)]
     return hashlib.sha256(b"|".join(array.tobytes() for array in (*marks, reference.epoch_apnea))).hexdigest()

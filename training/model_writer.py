@@ -69,7 +69,13 @@ def model_bytes(
     model = estimator.to_onnx()
     onnx.checker.check_model(model)
     _check(model.SerializeToString(), estimator, study, rows, table)
-    seen = _seen(estimator, table)
+    return file_bytes(name, sensor, estimator, model, cohort_facts(study, rows), facts)
+
+
+def file_bytes(
+    name: str, sensor: str, estimator: Estimator, graph: onnx.ModelProto, cohort: Metadata, facts: Metadata
+) -> bytes:
+    seen = estimator.training_.features
     metadata = {
         "apneakit_version": version("apneakit"),
         "model": name,
@@ -78,7 +84,7 @@ def model_bytes(
         "settings": estimator.settings(),
         "cutoffs": estimator.cutoffs_,
         "denominator": RULES[name].denominator if name in RULES else "recording",
-        "cohort": cohort_facts(study, rows),
+        "cohort": cohort,
         "ranges": {
             feature: [float(f"{limit(column):.6g}") for limit in (np.nanmin, np.nanmax)]
             for feature, column in zip(estimator.features_, seen.T, strict=True)
@@ -87,18 +93,23 @@ def model_bytes(
         "importances": estimator.importances(),
         **facts,
     }
-    return sealed(model, {"format_version": lowest_format(metadata), **metadata})
+    return sealed(graph, {"format_version": lowest_format(metadata), **metadata})
 
 
-def cohort_facts(study: Study, rows: Ints) -> Metadata:
-    ahi = study.ahi[rows][np.isfinite(study.ahi[rows])]
+def ahi_facts(each_night: Floats, subjects: int) -> Metadata:
+    ahi = each_night[np.isfinite(each_night)]
     return {
-        "nights": len(rows),
-        "subjects": len(np.unique(study.people[rows])),
+        "nights": len(each_night),
+        "subjects": subjects,
         "ahi_range": [float(ahi.min()), float(ahi.max())] if len(ahi) else None,
         "nights_by_severity": np.bincount(
             np.array([severity_class(value) for value in ahi], int), minlength=4
         ).tolist(),
+    }
+
+
+def cohort_facts(study: Study, rows: Ints) -> Metadata:
+    return ahi_facts(study.ahi[rows], len(np.unique(study.people[rows]))) | {
         "hash": study.content_hash(rows),
         "simulated": any(study.nights[at].row.simulated for at in rows),
         "fingerprints": sorted({study.nights[at].fingerprint[:FINGERPRINT_DIGITS] for at in rows}),
@@ -124,19 +135,6 @@ def sealed(model: onnx.ModelProto, metadata: Metadata) -> bytes:
 
 def interval_metadata(half_width: float | None) -> Metadata | None:
     return None if half_width is None else {"level": LEVEL, "half_width": half_width}
-
-
-def _seen(estimator: Estimator, table: Any) -> Floats:
-    """A row of features per training night. For a timeline, their means over the night."""
-    if isinstance(estimator, NightEstimator):
-        return estimator.inputs(table)
-    return np.array(
-        [
-            np.asarray(night.features)[night.usable > 0.5].mean(axis=0, dtype=float)
-            for night in table
-            if (night.usable > 0.5).any()
-        ]
-    )
 
 
 def _check(content: bytes, estimator: Estimator, study: Study, rows: Ints, table: Any) -> None:

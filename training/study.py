@@ -3,11 +3,12 @@
 import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from ..models.folds import Fold, subject_folds
-from ..recordings.cohort import Cohort, CohortNight, pool, read_cohort
+from ..recordings.cohort import Cohort, CohortNight, pool, pool_nights, read_cohort
 from ..recordings.errors import InputError, counted
 from ..recordings.files import PathLike
 from ..recordings.recording import Floats, Ints, Mask
@@ -17,7 +18,8 @@ from .parallel import Workers
 from .pipeline.repeats import repeated_pairs
 from .pipeline.sites import BY_FILE, checked_column, site_folds, site_names, with_file_column
 
-Cohorts = Cohort | PathLike | Sequence[Cohort | PathLike]
+Cohorts = Cohort | PathLike | Sequence[Cohort | PathLike] | Sequence[CohortNight] | Any
+"""Or a data frame."""
 MAX_LEAVE_ONE_OUT = 20
 FOLDS = 5
 
@@ -98,9 +100,11 @@ def open_cohorts(
 
 
 def _read(cohorts: Cohorts, labels: PathLike | None, skip_bad: bool) -> list[Cohort]:
-    listed = [cohorts] if isinstance(cohorts, str) or not isinstance(cohorts, Sequence) else cohorts
+    listed: Sequence[Any] = [cohorts] if isinstance(cohorts, str) or not isinstance(cohorts, Sequence) else cohorts
     if not listed:
         raise InputError("No cohort was given. Name a cohort file.")
+    if all(isinstance(night, CohortNight) for night in listed):
+        return [pool_nights("nights", list(listed))]
     return [c if isinstance(c, Cohort) else read_cohort(c, labels=labels, skip_bad=skip_bad) for c in listed]
 
 

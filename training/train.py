@@ -9,6 +9,7 @@ import numpy as np
 
 from ..features.rule import CLINICAL_CUTOFFS
 from ..models.calibration import cautious_half_width, interval_half_width
+from ..recordings.cohort import files_of
 from ..recordings.errors import InputError
 from ..recordings.files import PathLike, check_writable, csv_text, write_atomic
 from ..serving.cautions import about_skill
@@ -91,7 +92,7 @@ def train(
     if register and not (track and re.fullmatch(r"[^/:@%]+(@(?!latest$|v\d+$)[\w-]+)?", register, re.IGNORECASE)):
         raise InputError(f'Cannot register "{register}". Give NAME or NAME@alias (not latest or v1), with tracking on.')
     if out:
-        check_writable(out, [*pooled.name.split(" + "), *(night.recording for night in pooled.nights), candidate.name])
+        check_writable(out, [*pooled.name.split(" + "), *files_of(pooled.nights), candidate.name])
     name = run_name(
         "adapt" if candidate.frozen else "train", [candidate.name], pooled.name, given, tune=tune, seed=seed
     )
@@ -154,6 +155,10 @@ def _log(run: Run, trained: Model, made: Made, study: Study, options: dict[str, 
 
 
 def predictions_csv(nights: dict[str, list[NightResult]], simulated: bool) -> str:
+    return csv_text(prediction_rows(nights, simulated))
+
+
+def prediction_rows(nights: dict[str, list[NightResult]], simulated: bool) -> list[dict[str, object]]:
     rows = []
     for name, results in nights.items():
         for night in results:
@@ -162,7 +167,7 @@ def predictions_csv(nights: dict[str, list[NightResult]], simulated: bool) -> st
             chances = values.pop("chance_over") or {}
             row = {"model": name, **values, "interval_low": low, "interval_high": high, "simulated": simulated}
             rows.append(row | {f"chance_over_{ahi:g}": chances.get(f"{ahi:g}") for ahi in CLINICAL_CUTOFFS})
-    return csv_text(rows)
+    return rows
 
 
 def unscored_notes(nights: dict[str, list[NightResult]]) -> list[str]:

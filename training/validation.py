@@ -117,9 +117,12 @@ def held_out(
     candidate: Candidate, study: Study, folds: Sequence[Fold], workers: Workers, *, tune: bool, seed: int
 ) -> HeldOut:
     if (template := candidate.estimator) is None:
-        key = candidate.extractor.key
         return HeldOut(
-            {at: frozen_outcome(candidate, study.nights[at].parts[key]) for _, test in folds for at in test.tolist()}
+            {
+                at: frozen_outcome(candidate, candidate.results(study.nights[at]))
+                for _, test in folds
+                for at in test.tolist()
+            }
         )
     if len(np.unique(study.people)) < 3 and not study.has_split:
         raise InputError(f"{candidate.name} cannot be fitted and tested on fewer than 3 subjects. Add subjects.")
@@ -159,7 +162,7 @@ def place_rule_events(results: Sequence[HeldOut], study: Study, folds: Sequence[
     wanted: dict[int, list[tuple[HeldOut, Any]]] = {}
     for result in results:
         for fitted, (_, test) in zip(result.fits, folds, strict=False):
-            if isinstance(rule := fitted.estimator, FittedRule):
+            if isinstance(rule := fitted.estimator, FittedRule) and isinstance(rule.rule, str):
                 for at in (at for at in test.tolist() if study.nights[at].reference.epochs is not None):
                     wanted.setdefault(at, []).append((result, rule_events(rule.rule, rule.settings())))
     jobs = [(study.nights[at].row, [extractor for _, extractor in pairs]) for at, pairs in wanted.items()]

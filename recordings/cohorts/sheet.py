@@ -5,12 +5,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..cohort import OWN_COLUMNS, read_sheets
+from ..cohort import read_sheets
 from ..errors import InputError
 from ..files import existing, head
 from ..numbers import MISSING
 from ..scoring import MAX_AHI
 from ..text import Table, find_table, key, read_document, table_from_rows
+from .columns import OWN_COLUMNS
 from .ids import Matches, match_ids
 
 _AHI = re.compile(r"(^|_)(ahi|iah|apno?ea_hypopno?ea_index)\d?($|_)")

@@ -69,7 +69,9 @@ def test_a_row_counter_under_a_times_name_asks_for_the_rate():
 INTERVALS = 0.9 + 0.05 * np.random.default_rng(0).standard_normal(4000)
 
 
-@pytest.mark.parametrize(("header", "unit"), [("offset,ibi", 1), ("time,rr_ms", 1000), ("position,rr", 1000), ("t,ibi", 1)])
+@pytest.mark.parametrize(
+    ("header", "unit"), [("offset,ibi", 1), ("time,rr_ms", 1000), ("position,rr", 1000), ("t,ibi", 1)]
+)
 @pytest.mark.parametrize("lost", [2, 300])
 def test_intervals_keep_the_gaps_in_their_own_times(header, unit, lost):
     t, kept = np.cumsum(INTERVALS), np.arange(4000) % (3 * lost + 20) < 2 * lost + 20

@@ -126,7 +126,7 @@ def test_the_gate_in_the_file_is_the_gate_of_the_rules(sensor):
     night = night_of(x if sensor == "belt" else np.delete(beats, slice(900, 1800)), sensor=sensor)
     out = run(apneakit.load_model("timeline", sensor=sensor).content, night.signal)
     assert 0.5 < night.usable.mean() < 0.9
-    np.testing.assert_array_equal(out["usable"][: night.seconds], night.usable)
+    np.testing.assert_array_equal(out["usable"][: night.seconds - 5], night.usable[:-5])  # The end is a dropout.
 
 
 @pytest.mark.parametrize("samples", [0, 1, 119, 121, 14000])

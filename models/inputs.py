@@ -1,0 +1,109 @@
+"""What an estimator takes as `X` and `y`, with a clear error for what it does not."""
+
+import os
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, TypeVar
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from ..features.night import Night
+from ..recordings.cohort import Cohort, CohortNight, open_night, placed_on
+from ..recordings.errors import InputError, brief
+from ..recordings.read import open_tape
+from ..recordings.recording import Floats, Recording
+from ..recordings.reference import Reference, reference_in
+
+Row = TypeVar("Row")
+_NIGHT_TYPES = (CohortNight, Recording, Night, str, os.PathLike)
+_ROWS: WeakKeyDictionary[Any, dict[Hashable, Any]] = WeakKeyDictionary()
+"""By night, so that each fold of a cross-validation does not read it again."""
+
+
+def as_nights(X: Any) -> list[Any] | None:
+    """`X` as a list, if it holds nights and not rows of numbers."""
+    if isinstance(X, Cohort):
+        return list(X.nights)
+    is_list = isinstance(X, list | tuple) or (
+        getattr(X, "dtype", None) is not None and len(getattr(X, "shape", ())) == 1
+    )
+    return list(X) if is_list and len(X) and all(isinstance(night, _NIGHT_TYPES) for night in X) else None
+
+
+def rows_of(
+    nights: Sequence[Any], sensors: Sequence[str], key: Hashable, row: Callable[[Night, Reference | None], Row]
+) -> list[Row]:
+    """`key` names `row` and its settings."""
+    found = []
+    for night in nights:
+        known = {} if isinstance(night, str | os.PathLike) else _ROWS.setdefault(night, {})
+        if key not in known:
+            own, reference = _opened(night, sensors)
+            if own.sensor not in sensors:
+                raise InputError(
+                    f"{own.recording.name}: is a {own.sensor} night, and this estimator reads {' or '.join(sensors)}."
+                )
+            known[key] = row(own, reference)
+        found.append(known[key])
+    return found
+
+
+def _opened(night: Any, sensors: Sequence[str]) -> tuple[Night, Reference | None]:
+    if isinstance(night, CohortNight):
+        tape = open_night(night)
+        placed, span_s = placed_on(night, tape.outline.start, tape.outline.first_s, tape.seconds)
+        cut = tape.cut(span_s[0], np.inf if span_s[1] >= tape.seconds else span_s[1])
+        return Night(cut), reference_in(placed, span_s, tape.seconds)
+    if isinstance(night, Night):
+        return night, None
+    return Night(night if isinstance(night, Recording) else open_tape(night, None, None, None, sensors).cut()), None
+
+
+def column_names(X: Any) -> list[str] | None:
+    """Of a data frame, or of a list of dicts."""
+    if isinstance(X, Sequence) and X and isinstance(X[0], dict):
+        return list(X[0])
+    names = list(getattr(X, "columns", ()))
+    return names if names and all(isinstance(name, str) for name in names) else None
+
+
+def named_columns(X: Any, wanted: Sequence[str]) -> Floats:
+    have = set(column_names(X) or ())
+    if missing := [name for name in wanted if name not in have]:
+        raise InputError(f"X lacks {len(missing)} features, such as {missing[0]}. Pass the rows of night_features.")
+    is_list = isinstance(X, Sequence)
+    return np.column_stack([numbers([row.get(name) for row in X] if is_list else X[name], name, 1) for name in wanted])
+
+
+def numbers(values: Any, name: str, dimensions: int) -> Floats:
+    if hasattr(values, "toarray"):
+        raise InputError(f"{name} is sparse, which is not supported. Pass a dense array.")
+    try:
+        if np.iscomplexobj(array := np.asarray(values)):
+            raise ValueError("Complex data not supported")
+        array = array.astype(float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} holds something other than numbers ({brief(error)}). Correct it.") from error
+    if array.ndim != dimensions or not array.size:
+        raise InputError(
+            f"{name} has the shape {array.shape}. Reshape your data to {dimensions} dimensions, with a row per night."
+        )
+    return array
+
+
+def targets(y: Any, groups: Any, count: int, nights: Sequence[Any] | None) -> tuple[Floats, Any]:
+    """The AHI and the subject of each night. A cohort's nights give their own."""
+    from_cohort = bool(nights) and all(isinstance(night, CohortNight) for night in nights or ())
+    if y is None and not from_cohort:
+        raise InputError("This estimator requires y to be passed, but the target y is None. Pass each night's AHI.")
+    ahi = np.asarray([night.ahi for night in nights or ()] if y is None else y)
+    ahi = numbers(ahi[:, 0] if ahi.shape[1:] == (1,) else ahi, "y", 1)
+    if groups is None:
+        groups = [night.subject for night in nights or ()] if from_cohort else np.arange(count)
+    if not len(ahi) == np.size(groups) == count:
+        raise InputError(
+            f"X has {count} nights, y has {len(ahi)} and groups {np.size(groups)}. Give one of each per night."
+        )
+    if np.isinf(ahi).any():
+        raise InputError("y holds infinity. Write NaN for an AHI that is unknown.")
+    return ahi, np.asarray(groups)

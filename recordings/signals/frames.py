@@ -1,0 +1,125 @@
+"""Signals that are already in memory: pandas and polars tables, and MNE's `Raw`. Neither pandas nor MNE is imported."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import datetime, timedelta
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..clock import is_stamp
+from ..errors import InputError
+from .channels import sensor_of
+from .source import Block, Source, distinct
+from .timebase import is_time_label
+
+if TYPE_CHECKING:
+    import polars as pl
+
+_NOT_RECORDED = "BAD_ACQ_SKIP"
+"""MNE's mark for samples that it filled in with zeros."""
+
+
+def _library(value: object) -> str | None:
+    homes = {kind.__module__.partition(".")[0] for kind in type(value).__mro__}
+    return next((name for name in ("pandas", "polars", "mne") if name in homes), None)
+
+
+def is_frame(value: object) -> bool:
+    return _library(value) in ("pandas", "polars") and (hasattr(value, "columns") or hasattr(value, "to_frame"))
+
+
+def frame_rows(frame: Any) -> list[dict[str, Any]]:
+    """With a named index as a column."""
+    if _library(frame) == "polars":
+        return list(frame.iter_rows(named=True))
+    return list((frame.reset_index() if any(frame.index.names) else frame).to_dict("records"))
+
+
+def open_in_memory(value: Any, rate_hz: float | None) -> tuple[str, Source] | None:
+    """Its name for messages, and its channels. None for what is only an array, with no times and no telling names."""
+    if _library(value) == "mne":
+        return "Raw", _raw(value)
+    if not is_frame(value):
+        return None
+    columns, start = _pandas_columns(value) if _library(value) == "pandas" else _polars_columns(value)
+    kinds = [_kind(column) for column in columns]
+    names = [column.name for column in columns]
+    if "stamp" not in kinds and not any(is_time_label(name) or sensor_of(name) for name in names):
+        return None
+    from .tables import Columns, table_source
+
+    table = Columns("data frame", names, kinds, lambda wanted: [columns[at] for at in wanted], np.empty(0))
+    source = table_source(table, rate_hz)
+
+    def dated(block: Block) -> Block:
+        return replace(block, start=start + timedelta(seconds=block.first_s), first_s=0.0) if start else block
+
+    beats = source.read_beats
+    return table.name, replace(
+        source, read=lambda chosen: dated(source.read(chosen)), read_beats=beats and (lambda at: dated(beats(at)))
+    )
+
+
+def _kind(column: "pl.Series") -> str:
+    if column.dtype.is_numeric():
+        return "number"
+    return "stamp" if any(is_stamp(str(cell).strip()) for cell in column.head(20).drop_nulls()) else "text"
+
+
+def _pandas_columns(value: Any) -> "tuple[list[pl.Series], datetime | None]":
+    import polars as pl
+
+    frame = value if hasattr(value, "columns") else value.to_frame(value.name or "")
+    named = [(name if isinstance(name, str) else "", column) for name, column in frame.items()]
+    index, label = frame.index, str(frame.index.name or "")
+    timed = any(is_time_label(name) or column.dtype.kind in "mM" for name, column in named)
+    if index.dtype.kind in "mM" or is_time_label(label) or (index.dtype.kind == "f" and not timed):
+        named.insert(0, (label if is_time_label(label) else "time", index.to_series()))
+    columns, start = list[pl.Series](), None
+    for name, column in named:
+        if column.dtype.kind == "M" and column.notna().any():
+            start, column = start or column.min().floor("us").to_pydatetime(), column - column.min().floor("us")
+        if column.dtype.kind == "m":
+            name, column = "time_s", column.dt.total_seconds()
+        if column.dtype.kind in "iuf":
+            columns.append(pl.Series(name, column.to_numpy(dtype=float, na_value=np.nan)))
+        else:
+            columns.append(pl.Series(name, column.map(str).tolist(), dtype=pl.String))
+    return _clock_first(columns), start
+
+
+def _polars_columns(value: Any) -> "tuple[list[pl.Series], datetime | None]":
+    import polars as pl
+
+    frame = value.to_frame() if isinstance(value, pl.Series) else value.lazy().collect()
+    columns = []
+    start: Any = None
+    for column in frame.get_columns():
+        if column.dtype == pl.Datetime and column.null_count() < len(column):
+            start, column = start or column.min(), column - column.min()
+        if column.dtype == pl.Duration:
+            column = (column.dt.total_microseconds() / 1e6).alias("time_s")
+        columns.append(column if column.dtype.is_numeric() else column.cast(pl.String, strict=False))
+    return _clock_first(columns), start
+
+
+def _clock_first(columns: "list[pl.Series]") -> "list[pl.Series]":
+    return sorted(columns, key=lambda column: column.name != "time_s")
+
+
+def _raw(raw: Any) -> Source:
+    if not hasattr(raw, "first_time"):
+        raise InputError(f"{type(raw).__name__}: is no continuous recording. Pass MNE's Raw.")
+    rate_hz, measured = float(raw.info["sfreq"]), raw.info["meas_date"]
+    # MNE calls every clock UTC, though a file such as EDF states no zone.
+    start = measured and measured.replace(tzinfo=None) + timedelta(seconds=raw.first_time)
+
+    def read(chosen: Sequence[int]) -> Block:
+        rows = raw.get_data(picks=list(chosen)).copy()
+        for mark in (mark for mark in raw.annotations if mark["description"] == _NOT_RECORDED):
+            first = max(round((mark["onset"] - raw.first_time) * rate_hz), 0)
+            rows[:, first : first + round(mark["duration"] * rate_hz)] = np.nan
+        return Block(list(rows), [rate_hz] * len(rows), start)
+
+    return Source(distinct(raw.ch_names), read, rates_hz=[rate_hz] * len(raw.ch_names))
