@@ -1,10 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
-PACKAGES := cli features models recordings reports serving training
+PACKAGES := cli devices features models recordings reports serving training
 export ORT_DISABLE_TELEMETRY := 1
 export MLFLOW_DISABLE_TELEMETRY := true
 
-.PHONY: demo test install lint ui models accuracy bench pictures
+.PHONY: demo test install lint ui models accuracy runtimes bench pictures
 
 demo: install ## Simulate a cohort, then train, compare and score
 	$(BIN)/apneakit demo
@@ -27,7 +27,7 @@ lint: install
 	folder=$$(mktemp -d) && trap 'rm -r "$$folder"' EXIT && ln -s "$(CURDIR)" "$$folder/apneakit" && cd "$$folder" && \
 	"$(CURDIR)/$(BIN)/mypy" --strict --config-file apneakit/pyproject.toml --cache-dir "$(CURDIR)/.mypy_cache" \
 		-m apneakit $(PACKAGES:%=-p apneakit.%) && \
-	PYTHONPATH=. "$(CURDIR)/$(BIN)/lint-imports" --no-cache apneakit/pyproject.toml
+	PYTHONPATH=".:$(CURDIR)/.ci" "$(CURDIR)/$(BIN)/lint-imports" --no-cache apneakit/pyproject.toml
 
 ui: install ## Browse the MLflow runs
 	$(BIN)/mlflow ui --backend-store-uri "$${MLFLOW_TRACKING_URI:-sqlite:///mlruns/mlflow.db}" --workers 1
@@ -37,13 +37,24 @@ models: install ## Rebuild the bundled models and their cards
 
 accuracy: install ## Regenerate the accuracy figures in the docs
 	$(BIN)/python benchmarks/accuracy.py
+	$(BIN)/python benchmarks/sites.py
 	$(BIN)/python benchmarks/wrist.py
 	$(BIN)/python benchmarks/home.py
 	$(BIN)/python benchmarks/study.py
 
-bench: install ## Regenerate docs/performance.md
+runtimes: install ## Run the bundled files in the oldest ONNX Runtime, OpenVINO, tract, the web runtime and as C
+	$(BIN)/uv venv --quiet --allow-existing --python $(BIN)/python .venv/oldest
+	$(BIN)/uv pip install --quiet --python .venv/oldest/bin/python --system-certs -r .ci/oldest.txt
+	$(BIN)/uv venv --quiet --allow-existing --python $(BIN)/python .venv/others
+	@# With --no-deps, OpenVINO comes without openvino-telemetry.
+	$(BIN)/uv pip install --quiet --python .venv/others/bin/python --system-certs -c constraints.txt --no-deps numpy openvino tract
+	cd examples && npm install --no-package-lock --ignore-scripts --no-audit --no-fund
+	$(BIN)/pytest -n auto tests/devices
+
+bench: runtimes ## Regenerate docs/performance.md
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --system-certs -c constraints.txt 'psgscoring==0.37.*'
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/runtimes.py
 
 pictures: demo ## Retake the README's pictures
 	$(BIN)/python benchmarks/pictures.py

@@ -8,10 +8,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from apneakit.devices.package import export
     from apneakit.recordings.cohort import Cohort, CohortNight, read_cohort
+    from apneakit.recordings.cohorts.physionet import fetch
     from apneakit.recordings.errors import ApneakitError, InputError, MissingExtraError
     from apneakit.recordings.pairing import Pairing, make_cohort
-    from apneakit.recordings.physionet import fetch
     from apneakit.recordings.read import read_recording
     from apneakit.recordings.recording import Recording
     from apneakit.recordings.scoring import Events, Scoring
@@ -19,7 +20,6 @@ if TYPE_CHECKING:
     from apneakit.recordings.simulator.cohort import simulate
     from apneakit.reports.alignment import write_alignment_report
     from apneakit.reports.comparison import write_comparison_report
-    from apneakit.reports.export import export
     from apneakit.reports.night import write_night_report
     from apneakit.reports.week import write_nights_report
     from apneakit.serving.analysis import night_features, score, score_nights
@@ -49,7 +49,7 @@ _HOMES = {
     "recordings.cohort": ("", "Cohort CohortNight read_cohort"),
     "recordings.errors": ("", "ApneakitError InputError MissingExtraError"),
     "recordings.pairing": ("", "Pairing make_cohort"),
-    "recordings.physionet": ("", "fetch"),
+    "recordings.cohorts.physionet": ("", "fetch"),
     "recordings.read": ("", "read_recording"),
     "recordings.recording": ("", "Recording"),
     "recordings.scoring": ("", "Events Scoring"),
@@ -57,7 +57,7 @@ _HOMES = {
     "recordings.simulator.cohort": ("", "simulate"),
     "reports.alignment": ("report", "write_alignment_report"),
     "reports.comparison": ("train", "write_comparison_report"),
-    "reports.export": ("train", "export"),
+    "devices.package": ("train", "export"),
     "reports.night": ("report", "write_night_report"),
     "reports.week": ("report", "write_nights_report"),
     "serving.analysis": ("", "night_features score score_nights"),

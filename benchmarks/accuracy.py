@@ -14,7 +14,7 @@ from apneakit.recordings.simulator.physiology import draw_person, live_night
 from apneakit.recordings.simulator.sensors import record
 from apneakit.reports.style import number, percent, span
 from apneakit.training import metrics
-from apneakit.training.uncertainty import mean_interval
+from apneakit.training.statistics.uncertainty import mean_interval
 from common import DATA, JOBS, cohort, publish, table
 
 PAGE = "docs/accuracy.md"

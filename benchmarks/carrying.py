@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 from apneakit import Cohort, CohortNight, Model, train
-from apneakit.features.dsp import moving_mean
+from apneakit.features.maths.dsp import moving_mean
 from apneakit.recordings.simulator.wrist import Wearer, on_wrist
 from common import JOBS, belt_wave, cohort, event_ends
 

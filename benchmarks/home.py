@@ -6,7 +6,7 @@ import numpy as np
 import planted
 from apneakit import Model, Recording
 from apneakit.features import Night
-from apneakit.features.intervals import interval_series
+from apneakit.features.body.intervals import interval_series
 from apneakit.recordings.recording import Floats
 from apneakit.reports.style import number, percent
 from apneakit.serving.estimate import estimate

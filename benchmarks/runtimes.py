@@ -17,7 +17,7 @@ from apneakit.serving.estimate import timeline_input
 from apneakit.serving.runtime import run
 from common import DATA, ROOT, cohort, publish, table
 
-PAGE, RUNNER = "docs/deploy.md", ROOT / "tests/runtimes/run_vectors"
+PAGE, RUNNER = "docs/deploy.md", ROOT / "tests/devices/run_vectors"
 NIGHTS = {"belt": "apnea-ecg-belts/a03.csv", "beats": "apnea-ecg-beats/a03.qrs", "imu": "wrist-embraceplus/night"}
 RUNTIMES = (
     ("ONNX Runtime", ROOT / ".venv/oldest/bin/python", "onnxruntime"),

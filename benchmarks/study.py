@@ -5,7 +5,7 @@ from dataclasses import replace
 import apneakit
 import numpy as np
 from apneakit import Cohort
-from apneakit.features.ops import NumpyOps
+from apneakit.features.maths.ops import NumpyOps
 from apneakit.reports.style import number, percent
 from apneakit.serving.step import adapted_ahi
 from apneakit.training import adapt

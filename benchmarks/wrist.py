@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 from apneakit.features import Night, heart_rate
 from apneakit.features.body.pulse import still_windows
-from apneakit.features.dsp import windows
+from apneakit.features.maths.dsp import windows
 from apneakit.recordings.recording import Floats, runs
 from apneakit.reports.style import number, percent
 from common import DATA, belt_wave, cohort, event_ends, publish, table

@@ -4,8 +4,8 @@ from typing import Annotated
 import typer
 
 from ..recordings.errors import counted, require
-from . import options
-from .output import figure, note, print_json, progress, say, table, warn
+from .shared import options
+from .shared.output import figure, note, print_json, progress, say, table, warn
 
 
 def command(

@@ -4,8 +4,8 @@ from typing import Annotated
 import typer
 
 from ..recordings.errors import counted
-from . import options
-from .output import say, table, warn
+from .shared import options
+from .shared.output import say, table, warn
 
 
 def command(

@@ -3,8 +3,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from . import options
-from .output import between, figure, note, print_json, progress, say, table, warn
+from .shared import options
+from .shared.output import between, figure, note, print_json, progress, say, table, warn
 
 if TYPE_CHECKING:
     from ..training.compare import Comparison

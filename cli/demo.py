@@ -8,9 +8,9 @@ import typer
 
 from ..recordings.errors import require
 from . import compare as compare_command
-from . import options
-from .output import progress, say
-from .score_tables import show
+from .shared import options
+from .shared.output import progress, say
+from .shared.score_tables import show
 
 _SUBJECTS, _HOURS = 12, 5
 _MODELS = ("envelope@published", "envelope", "boosting", "timeline")

@@ -3,8 +3,8 @@ from typing import Annotated
 
 import typer
 
-from . import options
-from .output import say
+from .shared import options
+from .shared.output import say
 
 
 def command(

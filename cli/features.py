@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-from . import options
-from .output import BAD_INPUT, note, progress, warn
+from .shared import options
+from .shared.output import BAD_INPUT, note, progress, warn
 
 
 def command(
@@ -23,8 +23,8 @@ def command(
     """Write every night-level feature, a row per night."""
     from ..recordings.files import check_writable, csv_text, write_atomic
     from ..serving.analysis import Reading
-    from ..training.batch import Failure, feature_rows
-    from ..training.parallel import Workers
+    from ..training.many_files import Failure, feature_rows
+    from ..training.pipeline.parallel import Workers
 
     if out:
         check_writable(out, files)

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from .output import note, progress, say, warn
+from .shared.output import note, progress, say, warn
 
 
 def command(
@@ -13,7 +13,7 @@ def command(
     mirror: Annotated[str | None, typer.Option(help="An address in place of https://physionet.org/files.")] = None,
 ) -> None:
     """Download an open PhysioNet database, and write its cohort files."""
-    from ..recordings.physionet import database, fetch
+    from ..recordings.cohorts.physionet import database, fetch
 
     note(database(name).terms)
     with progress() as shown, warnings.catch_warnings(record=True) as caught:

@@ -2,8 +2,8 @@ from typing import Annotated, Any
 
 import typer
 
-from . import options
-from .output import print_json, table, warn
+from .shared import options
+from .shared.output import print_json, table, warn
 
 _LISTED = 40
 

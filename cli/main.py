@@ -10,7 +10,7 @@ import typer
 from .. import __version__
 from ..recordings.errors import ApneakitError
 from . import align, cohort, compare, demo, export, features, fetch, inspect, score, serve, simulate, train
-from .output import BAD_INPUT, note, say
+from .shared.output import BAD_INPUT, note, say
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for _module in (demo, score, train, compare, cohort, align, inspect, features, simulate, fetch, export, serve):

@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..recordings.errors import ApneakitError, require
-from . import options
-from .output import BAD_INPUT, NO_INDEX, figure, note, print_json, progress, say, warn
-from .score_tables import show, show_nights
+from .shared import options
+from .shared.output import BAD_INPUT, NO_INDEX, figure, note, print_json, progress, say, warn
+from .shared.score_tables import show, show_nights
 
 if TYPE_CHECKING:
     from ..serving.analysis import Reading
     from ..serving.model import Model
     from ..serving.scoring import Score
-    from ..training.batch import Failure
+    from ..training.many_files import Failure
 
 
 def command(
@@ -45,11 +45,11 @@ def command(
     from ..recordings.files import check_writable
     from ..serving import scoring
     from ..serving.analysis import Reading
-    from ..serving.diary import night_warnings
     from ..serving.event_files import write_events
     from ..serving.model import BUNDLED_NAMES
-    from ..training.batch import Failure, score_files
-    from ..training.parallel import Workers
+    from ..serving.spans.diary import night_warnings
+    from ..training.many_files import Failure, score_files
+    from ..training.pipeline.parallel import Workers
     from ..training.tracking import resolve_model
 
     for out in filter(None, (events, report)):
@@ -97,7 +97,7 @@ def _with_reports(
     require("report", "--report")
     from ..reports.night import write_night_report
     from ..reports.week import write_nights_report
-    from ..training.batch import Failure
+    from ..training.many_files import Failure
 
     for number, file in enumerate(files, 1):
         out = report if len(files) == 1 else report.with_stem(f"{report.stem}-{number}")

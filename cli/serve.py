@@ -3,7 +3,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .output import note
+from .shared.output import note
 
 if TYPE_CHECKING:
     from ..serving.model import Model
@@ -32,8 +32,8 @@ def command(
     from ..recordings.files import check_writable
     from ..reports.night import night_html
     from ..reports.week import nights_html
-    from ..serving import service
-    from ..serving.shadow import is_shadow_log
+    from ..serving.http import service
+    from ..serving.http.shadow import is_shadow_log
 
     loaded = [named for name in model or _DEFAULTS for named in _load(name)]
     if len(models := dict(loaded)) < len(loaded):

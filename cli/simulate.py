@@ -4,8 +4,8 @@ from typing import Annotated
 import typer
 
 from ..recordings.errors import counted
-from . import options
-from .output import progress, say
+from .shared import options
+from .shared.output import progress, say
 
 
 def command(

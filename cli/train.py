@@ -3,9 +3,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from . import options
 from .compare import show_models
-from .output import print_json, progress, say, warn
+from .shared import options
+from .shared.output import print_json, progress, say, warn
 
 if TYPE_CHECKING:
     from ..training.train import Training

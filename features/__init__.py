@@ -2,13 +2,13 @@
 
 from .aad import AadRule
 from .area_ratio import AreaRatioRule
+from .body.sleep import asleep
 from .cvhr import CvhrRule
 from .envelope import EnvelopeRule, sheet_bands
 from .mat import BedStates, bed_states, mat_breathing_rates, mat_heart_rates
 from .night import Night
 from .periodicity import PeriodicityRule
 from .rule import Measurement, Rule
-from .sleep import asleep
 from .vitals import Rate, breathing_rate, heart_rate
 
 __all__ = [

@@ -5,11 +5,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from ..recordings.cohorts.reference import Reference
 from ..recordings.recording import Floats, Mask, runs
-from ..recordings.reference import Reference
 from ..recordings.scoring import Events
 from . import mat
-from .dsp import windows
+from .maths.dsp import windows
 from .night import BREATHING_RATE_HZ as RATE_HZ
 from .night import Night, per_hour
 from .rule import Evidence, Measurement, Rule

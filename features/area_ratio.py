@@ -7,7 +7,7 @@ import numpy as np
 
 from ..recordings.recording import Floats, Mask, runs
 from ..recordings.scoring import Events
-from .dsp import bandpass, moving_max, moving_mean, odd_size
+from .maths.dsp import bandpass, moving_max, moving_mean, odd_size
 from .night import BREATHING_RATE_HZ as RATE_HZ
 from .night import Night, event_rate, hours, inside
 from .rule import CLINICAL_CUTOFFS, Cutoffs, Evidence, Measurement, Rule

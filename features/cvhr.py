@@ -7,8 +7,8 @@ import numpy as np
 
 from ..recordings.recording import Floats, Ints, Mask
 from ..recordings.scoring import Events
-from .dsp import fill_gaps, moving_percentile, odd_size
 from .envelope import EnvelopeRule
+from .maths.dsp import fill_gaps, moving_percentile, odd_size
 from .night import Night, event_rate, inside
 from .rule import Evidence, Measurement, Rule
 

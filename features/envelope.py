@@ -8,8 +8,8 @@ import numpy as np
 
 from ..recordings.recording import Floats
 from ..recordings.scoring import Events
-from . import bcg
-from .dsp import bandpass, moving_percentile, odd_size
+from .body import bcg
+from .maths.dsp import bandpass, moving_percentile, odd_size
 from .night import BREATHING_RATE_HZ as RATE_HZ
 from .night import Night, event_rate, inside, per_hour, weights
 from .rule import Evidence, Measurement, Rule

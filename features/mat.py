@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..recordings.recording import Floats, Mask
-from .dsp import bandpass, local_maxima, moving_percentile, resample, windows
+from .maths.dsp import bandpass, local_maxima, moving_percentile, resample, windows
 
 WINDOW_S, HOP_S = 30, 15
 BREATHING_BAND_HZ = (0.01, 0.4)

@@ -14,8 +14,9 @@ The two fitted stages are in `models/two_stage.py`. Where the paper is silent or
 import numpy as np
 
 from ..recordings.recording import HEART_SENSORS, Floats
-from . import bcg, usable
-from .dsp import bandpass, fill_gaps, resample, windows
+from .body import bcg
+from .gate import usable
+from .maths.dsp import bandpass, fill_gaps, resample, windows
 from .night import BREATHING_RATE_HZ, Night
 
 BAND_WIDTH_HZ = 0.02

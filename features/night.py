@@ -12,15 +12,18 @@ from ..recordings import limits
 from ..recordings.errors import InputError
 from ..recordings.recording import HEART_SENSORS, Floats, Mask, Recording, runs
 from ..recordings.scoring import Events
-from . import bcg, usable
+from .body import bcg
 from .body.acceleration import accelerometer
+from .body.intervals import interval_series, patternless_seconds, r_peaks
 from .body.rest import Movement, movement_of
-from .codes import typical_value, without_codes
-from .converter import MIN_STEPS, steps_per_breath
-from .dsp import fill_gaps, resample
+from .gate import usable
+from .gate.beats import beats_gate
+from .gate.breathing import breathing_gate
 from .gate.bridged import MAX_BRIDGED_S, MAX_BRIDGED_SHARE
-from .intervals import interval_series, patternless_seconds, r_peaks
-from .ops import NumpyOps
+from .gate.codes import typical_value, without_codes
+from .gate.converter import MIN_STEPS, steps_per_breath
+from .maths.dsp import fill_gaps, resample
+from .maths.ops import NumpyOps
 
 BREATHING_RATE_HZ = 10
 _MIN_ECG_HZ = 64
@@ -153,7 +156,7 @@ class Night:
 
     def gate(self, rows: Floats, *, beats: bool = False) -> tuple[Mask, dict[str, Mask]]:
         """The usable seconds of 4 Hz `rows`, and the excluded ones by reason."""
-        gate = (usable.beats_gate if beats else usable.breathing_gate)(NumpyOps(), usable.whole_windows(rows))
+        gate = (beats_gate if beats else breathing_gate)(NumpyOps(), usable.whole_windows(rows))
         excluded = {reason: mask[0, : self.seconds] > 0 for reason, mask in gate.excluded.items()}
         return gate.usable[0, : self.seconds] > 0, excluded
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from ..recordings.recording import Floats
 from ..recordings.scoring import Events
-from .dsp import bandpass, fill_gaps, local_maxima, moving_max, moving_mean, odd_size, windows
+from .body.sleep import asleep
+from .maths.dsp import bandpass, fill_gaps, local_maxima, moving_max, moving_mean, odd_size, windows
 from .night import BREATHING_RATE_HZ as RATE_HZ
 from .night import Night, inside, per_hour, weights
 from .rule import Evidence, Measurement, Rule
-from .sleep import asleep
 
 
 @dataclass(frozen=True)

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..recordings.recording import HEART_SENSORS
-from .dsp import fill_gaps, moving_mean, windows
+from .gate.usable import RATE_HZ, RIPPLE_HZ
+from .maths.dsp import fill_gaps, moving_mean, windows
 from .night import Night
-from .usable import RATE_HZ, RIPPLE_HZ
 
 _SEGMENT_S, _HOP_S = 300, 60
 _CYCLES_HZ = (0.012, 0.05)

@@ -7,8 +7,8 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from ..recordings.cohorts.reference import Reference
 from ..recordings.recording import Floats, Mask
-from ..recordings.reference import Reference
 from ..recordings.scoring import Events
 from .night import Night
 

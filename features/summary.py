@@ -8,11 +8,11 @@ import numpy as np
 
 from ..recordings.recording import HEART_SENSORS, SENSORS
 from . import moments, rhythm
+from .body.sleep import asleep
+from .gate.usable import MIN_HOURS, RATE_HZ
 from .mat import bed_states
 from .methods import RULES
 from .night import Night, hours
-from .sleep import asleep
-from .usable import MIN_HOURS, RATE_HZ
 from .vitals import breathing_rate, heart_rate, strongest_breathing_rate
 
 Values = dict[str, float]

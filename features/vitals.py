@@ -8,14 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..recordings.recording import HEART_SENSORS, Floats, Mask
-from . import bcg
-from .body import pulse
+from .body import bcg, pulse
 from .body.acceleration import accelerometer
 from .body.fundamental import repeating_rates
-from .dsp import fill_gaps, refine_peak, windows
+from .gate.usable import RATE_HZ
 from .mat import HOP_S, WINDOW_S, bed_states
+from .maths.dsp import fill_gaps, refine_peak, windows
 from .night import Night
-from .usable import RATE_HZ
 
 _BREATHING_HZ = (0.1, 0.7)
 _MIN_SECONDS = 20

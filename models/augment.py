@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..features.dsp import fill_gaps, moving_mean
-from ..features.intervals import interval_series
+from ..features.body.intervals import interval_series
+from ..features.gate.usable import RATE_HZ, WINDOW_S
+from ..features.maths.dsp import fill_gaps, moving_mean
 from ..features.night import Night
-from ..features.usable import RATE_HZ, WINDOW_S
 from ..recordings.recording import HEART_SENSORS, Floats, Ints, Mask
 from ..recordings.scoring import Events
 from .planting import mishaps, planted_events, restless_spells

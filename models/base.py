@@ -15,7 +15,7 @@ from ..features.rule import CLINICAL_CUTOFFS, Cutoffs
 from ..features.summary import definitions, summarise
 from ..recordings.errors import InputError
 from ..recordings.recording import SENSORS, Floats, Ints, Mask
-from .graph import Graph, Node
+from .graph.recorder import Graph, Node
 from .inputs import as_nights, column_names, named_columns, numbers, rows_of, targets
 
 

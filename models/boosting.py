@@ -12,8 +12,8 @@ from ..features.summary import rule_indices
 from ..recordings.errors import InputError
 from ..recordings.recording import Floats, Ints
 from .base import TableEstimator, at_least, enough_nights, linear, shares
-from .graph import Graph, Node
-from .trees import REPEATABLE, lightgbm_trees, sum_of_trees
+from .graph.recorder import Graph, Node
+from .graph.trees import REPEATABLE, lightgbm_trees, sum_of_trees
 
 _NOT_ABOUT_APNEA = ("analyzed_hours", "sleep_hours")
 

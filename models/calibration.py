@@ -9,7 +9,7 @@ from scipy.optimize import least_squares
 from scipy.special import chdtri, ndtri
 from sklearn.metrics import roc_curve
 
-from ..features.ops import NumpyOps
+from ..features.maths.ops import NumpyOps
 from ..features.rule import CLINICAL_CUTOFFS, Cutoffs
 from ..recordings.recording import Floats
 from ..serving.model_file import on_error_scale

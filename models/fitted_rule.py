@@ -11,13 +11,13 @@ from scipy.optimize import nnls
 from ..features.methods import RULES
 from ..features.night import Night
 from ..features.rule import CLINICAL_CUTOFFS, Rule
+from ..recordings.cohorts.reference import Reference
 from ..recordings.errors import InputError
 from ..recordings.recording import Floats, Ints, Mask
-from ..recordings.reference import Reference
 from .base import NightEstimator, at_least, enough_nights, linear
 from .calibration import roc_cutoffs
 from .folds import subject_folds
-from .graph import Graph, Node
+from .graph.recorder import Graph, Node
 from .inputs import as_nights, column_names, named_columns, numbers, rows_of
 
 _INNER_FOLDS = 5

@@ -9,10 +9,10 @@ import numpy as np
 
 from ..features.night import Night
 from ..recordings.cohort import Cohort, CohortNight, open_night, placed_on
+from ..recordings.cohorts.reference import Reference, reference_in
 from ..recordings.errors import InputError, brief
 from ..recordings.read import open_tape
 from ..recordings.recording import Floats, Recording
-from ..recordings.reference import Reference, reference_in
 
 Row = TypeVar("Row")
 _NIGHT_TYPES = (CohortNight, Recording, Night, str, os.PathLike)

@@ -5,8 +5,8 @@ The ranges are ours. They are wide on purpose, and span the AASM's rule of a fal
 
 import numpy as np
 
-from ..features.dsp import moving_mean
-from ..features.usable import RATE_HZ, WINDOW_S
+from ..features.gate.usable import RATE_HZ, WINDOW_S
+from ..features.maths.dsp import moving_mean
 from ..recordings.recording import Floats, Ints, Mask
 from ..recordings.scoring import Events
 

@@ -14,28 +14,28 @@ from sklearn.utils.validation import check_is_fitted
 
 from ..features.body.wrist import wrist_breathing
 from ..features.gate.bridged import bridged_breathing
+from ..features.gate.usable import MIN_HOURS, RATE_HZ, WINDOW_S
+from ..features.maths.ops import Array, NumpyOps, Ops
 from ..features.night import Night
-from ..features.ops import Array, NumpyOps, Ops
 from ..features.rule import CLINICAL_CUTOFFS
-from ..features.usable import MIN_HOURS, RATE_HZ, WINDOW_S
+from ..recordings.cohorts.reference import Reference
 from ..recordings.errors import InputError
 from ..recordings.recording import HEART_SENSORS, Floats, Ints, check_sensor
-from ..recordings.reference import Reference
 from ..recordings.scoring import Events
 from ..serving.estimate import timeline_input, timeline_spans
 from ..serving.runtime import run
 from ..serving.step import counted_to_ahi, surge_weight
 from .augment import altered_copies
 from .base import Estimator, shares
-from .breathing_features import breathing_front_end
 from .calibration import line_on_roots, robust_line
-from .device import MARGIN_WINDOWS, mostly_irregular, no_steady_breathing
 from .folds import subject_folds
-from .front_end import FrontEnd
-from .graph import Graph, Node
-from .heart_features import heart_front_end
+from .graph.breathing_features import breathing_front_end
+from .graph.device import MARGIN_WINDOWS, mostly_irregular, no_steady_breathing
+from .graph.front_end import FrontEnd
+from .graph.heart_features import heart_front_end
+from .graph.recorder import Graph, Node
+from .graph.trees import REPEATABLE, lightgbm_trees, sum_by_products
 from .inputs import as_nights, rows_of
-from .trees import REPEATABLE, lightgbm_trees, sum_by_products
 
 _HEART_SMOOTHING = (0.25, 0.5, 0.25)
 """Over the logits of three usable windows. Breathing has none, as that would erase lone events."""

@@ -13,8 +13,8 @@ from ..features.rule import CLINICAL_CUTOFFS
 from ..recordings.errors import InputError
 from ..recordings.recording import Floats, Ints
 from .base import TableEstimator, at_least, columns, enough_nights, linear
-from .graph import Graph, Node
-from .trees import sklearn_tree, sum_of_trees
+from .graph.recorder import Graph, Node
+from .graph.trees import sklearn_tree, sum_of_trees
 
 _ABNORMAL = CLINICAL_CUTOFFS[0]
 

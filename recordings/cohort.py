@@ -12,12 +12,12 @@ import numpy as np
 
 from .cohorts.columns import OWN_COLUMNS, REQUIRED, SCORINGS, faults_between_rows, misspelt
 from .cohorts.memory import Held, text_and_objects
+from .cohorts.reference import Placed, place, used_span
 from .errors import InputError, counted, reading, require
 from .files import PathLike, existing, head, main_part, parts_of
 from .numbers import MISSING
 from .read import open_source, open_tape, read_recording
 from .recording import Recording, check_sensor
-from .reference import Placed, place, used_span
 from .scoring import MAX_AHI, Events, Scoring
 from .scorings import resmed
 from .scorings.labels import label_table

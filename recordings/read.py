@@ -13,10 +13,10 @@ import numpy as np
 from . import bids, limits
 from .errors import EmptyPartError, InputError
 from .files import PathLike, content_hash, existing, head, name_pattern, parts_of
-from .recording import Floats, Recording, check_sensor, from_array
+from .recording import Floats, Recording, check_sensor
 from .signals import edf, wfdb
 from .signals.channels import choose, sensor_of
-from .signals.frames import open_in_memory
+from .signals.frames import from_array, open_in_memory
 from .signals.join import join
 from .signals.source import Source
 from .signals.wearables import e4

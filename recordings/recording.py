@@ -6,9 +6,8 @@ from datetime import datetime
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from . import limits
 from .errors import InputError
 
 Floats = NDArray[np.floating[Any]]
@@ -69,29 +68,6 @@ def check_channel_count(name: str, sensor: str, count: int) -> None:
             f"{name}: {count} channels were given, and sensor {sensor} takes "
             f"{wants.get(sensor, 'one channel')}. Choose with --channel."
         )
-
-
-def from_array(values: ArrayLike, sensor: str, rate_hz: float | None) -> Recording:
-    """A recording from `[samples]`, `[channels, samples]` or `[samples, channels]`."""
-    try:
-        samples: Floats = np.atleast_2d(np.ma.asarray(values, dtype=float, order="K").filled(np.nan))
-    except (TypeError, ValueError) as error:
-        raise InputError("array: holds something other than numbers. Pass a numeric array.") from error
-    if samples.ndim > 2 or samples.size == 0:
-        raise InputError(f"array: its shape is {samples.shape}. Pass [samples] or [channels, samples].")
-    if samples.shape[0] > samples.shape[1]:
-        samples = samples.T
-    check_channel_count("array", sensor, len(samples))
-    if sensor == "beats":
-        from .signals.beats import beat_times, first_second
-
-        first_s = first_second(beats := beat_times("array", "", samples[0], rate_hz))
-        return Recording(sensor, beats[None] - first_s, None, first_s=first_s)
-    if rate_hz is None:
-        raise InputError("array: its sampling rate is unknown. Pass rate_hz.")
-    limits.check_rate("array", rate_hz)
-    limits.check_duration("array", samples.shape[1] / rate_hz)
-    return Recording(sensor, samples, float(rate_hz))
 
 
 def runs(mask: Mask) -> tuple[Ints, Ints]:

@@ -12,9 +12,9 @@ from ..recordings.files import PathLike, csv_text, write_atomic
 from ..recordings.recording import Floats
 from ..serving.rows import ends
 from ..training.compare import Comparison
+from ..training.pipeline.validation import BASELINE
 from ..training.tracking import Run
 from ..training.train import predictions_csv
-from ..training.validation import BASELINE
 from . import comparison_figures as draw
 from .style import drawing, marked, render, svg
 

@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 
 from ..features.rule import CLINICAL_CUTOFFS, SEVERITIES
 from ..recordings.recording import Floats
+from ..training.pipeline.validation import BASELINE
 from ..training.results import ModelResult
-from ..training.validation import BASELINE
 from .style import BLUE, GREEN, GREY, ORANGE, RED, short
 
 

@@ -11,10 +11,10 @@ from ..recordings.errors import InputError
 from ..recordings.files import PathLike, write_atomic
 from ..serving.analysis import Reading, Source, analyse
 from ..serving.cautions import REASONS
-from ..serving.diary import times
 from ..serving.model import Model
 from ..serving.scoring import Analysis, Score, start_of
-from ..serving.span import When
+from ..serving.spans.chosen import When
+from ..serving.spans.diary import times
 from . import night_figures
 from .style import drawing, marked, render, svg
 

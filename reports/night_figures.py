@@ -6,14 +6,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..features.dsp import bandpass
+from ..features.gate.usable import RATE_HZ, WINDOW_S
 from ..features.mat import HOP_S
+from ..features.maths.dsp import bandpass
 from ..features.night import Night
-from ..features.usable import RATE_HZ, WINDOW_S
 from ..features.vitals import breathing_rate, heart_rate
 from ..recordings.recording import HEART_SENSORS, Floats
-from ..recordings.scoring import Events, start_of
-from ..serving.scoring import Analysis
+from ..recordings.scoring import Events
+from ..serving.scoring import Analysis, start_of
 from .style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, time_axis
 
 _COLUMNS = 900

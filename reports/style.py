@@ -109,9 +109,9 @@ def _inline(drawn: str) -> Markup:
 
 
 @cache
-def _environment() -> jinja2.Environment:
+def _environment(package: str) -> jinja2.Environment:
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("apneakit.reports"),
+        loader=jinja2.PackageLoader(package),
         autoescape=jinja2.select_autoescape(["html"]),
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
@@ -121,5 +121,5 @@ def _environment() -> jinja2.Environment:
     return environment
 
 
-def render(template: str, **values: Any) -> str:
-    return _environment().get_template(template).render(version=version("apneakit"), **values)
+def render(template: str, package: str = "apneakit.reports", **values: Any) -> str:
+    return _environment(package).get_template(template).render(version=version("apneakit"), **values)

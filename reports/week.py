@@ -10,12 +10,12 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from ..recordings.files import PathLike, write_atomic
-from ..recordings.scoring import Events, start_of
-from ..serving import diary
+from ..recordings.scoring import Events
 from ..serving.analysis import Reading, Source, analyse_nights
 from ..serving.model import Model
-from ..serving.scoring import Analysis, Score
-from ..serving.span import When
+from ..serving.scoring import Analysis, Score, start_of
+from ..serving.spans import diary
+from ..serving.spans.chosen import When
 from .night import model_name
 from .style import BLUE, GREY, RED, SKY, drawing, number, render, svg, time_axis
 

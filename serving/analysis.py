@@ -16,10 +16,10 @@ from ..recordings.read import open_tape
 from ..recordings.recording import Recording
 from ..recordings.tape import Tape
 from .model import BUNDLED_NAMES, Model, load_model, model_for, sensors_of
-from .nights import MAX_NIGHT_S, NightSpan, find_nights
-from .result import night_result, several_nights_result
+from .night_result import night_result, several_nights_result
 from .scoring import Analysis, Score, with_redo
-from .span import Span, When, chosen_span, daily_spans
+from .spans.chosen import Span, When, chosen_span, daily_spans
+from .spans.nights import MAX_NIGHT_S, NightSpan, find_nights
 
 Source = PathLike | Recording | ArrayLike
 _SURELY_SEVERAL_S = 1.5 * DAY_S

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ..features.converter import clipped_share
+from ..features.body.intervals import clean_intervals
 from ..features.gate.bridged import MAX_BRIDGED_S
-from ..features.intervals import clean_intervals
+from ..features.gate.converter import clipped_share
+from ..features.gate.usable import MIN_HOURS, RATE_HZ
+from ..features.maths.ops import NumpyOps
 from ..features.night import Night, hours
-from ..features.ops import NumpyOps
 from ..features.rule import CLINICAL_CUTOFFS, SEVERITIES, severity_class
-from ..features.usable import MIN_HOURS, RATE_HZ
 from ..features.vitals import breathing_rate
 from ..recordings.recording import HEART_SENSORS
 from ..recordings.scoring import Events

@@ -4,8 +4,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..features import moments, usable
+from ..features import moments
 from ..features.body.wrist import WRIST_REASONS
+from ..features.gate import usable
 from ..features.methods import RULES
 from ..features.night import Night, hours
 from ..features.rule import Cutoffs, Evidence, Measurement

@@ -9,11 +9,11 @@ import numpy as np
 
 from ..recordings.clock import iso
 from ..recordings.cohort import Cohort, open_night, placed_on, read_cohort
+from ..recordings.cohorts.reference import reference_in
 from ..recordings.errors import InputError
 from ..recordings.files import PathLike, head, main_part, parts_of
 from ..recordings.identify import holds_edf_signals, is_cohort, scoring_in
 from ..recordings.read import open_source, open_tape
-from ..recordings.reference import reference_in
 from ..recordings.scoring import Events, Scoring
 from ..recordings.scorings.labels import label_table
 from ..recordings.signals.channels import choose

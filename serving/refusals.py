@@ -3,11 +3,11 @@
 import numpy as np
 
 from ..features.body.acceleration import coarse_step_g
-from ..features.dsp import bandpass
-from ..features.intervals import clean_intervals
+from ..features.body.intervals import clean_intervals
+from ..features.gate.usable import MIN_HOURS, RATE_HZ
+from ..features.maths.dsp import bandpass
 from ..features.night import BREATHING_RATE_HZ, Night, hours
 from ..features.rule import CLINICAL_CUTOFFS
-from ..features.usable import MIN_HOURS, RATE_HZ
 from ..features.vitals import breathing_rate
 from ..recordings.recording import HEART_SENSORS, cover
 from ..recordings.signals.scale import BREATHING_HZ, dominant_hz

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..features.gate.usable import WINDOW_S
 from ..features.night import Night
-from ..features.usable import WINDOW_S
 from ..recordings.clock import UNDATED, is_dated
 from ..recordings.errors import InputError, require
 from ..recordings.recording import Floats

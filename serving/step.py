@@ -1,6 +1,6 @@
 """The step from a timeline's count of events to the AHI. It is written once, for NumPy and for the graph."""
 
-from ..features.ops import Array, Ops
+from ..features.maths.ops import Array, Ops
 from ..features.rule import CLINICAL_CUTOFFS
 
 _LIFT_FROM, _LIFT_PEAK, _LIFT_TO = CLINICAL_CUTOFFS[0], 22.0, 45.0

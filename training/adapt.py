@@ -10,11 +10,11 @@ import numpy as np
 import onnx
 from scipy.special import ndtri, stdtrit
 
-from ..features.ops import NumpyOps
+from ..features.maths.ops import NumpyOps
 from ..features.rule import CLINICAL_CUTOFFS
 from ..models.calibration import LEVEL
-from ..models.device import drop_uncertainty
-from ..models.graph import Graph
+from ..models.graph.device import drop_uncertainty
+from ..models.graph.recorder import Graph
 from ..recordings.cohort import Cohort
 from ..recordings.errors import InputError, counted
 from ..recordings.files import PathLike
@@ -22,13 +22,13 @@ from ..recordings.recording import Floats, Ints
 from ..serving.model import Model, check_suits, data_credit
 from ..serving.model_file import Metadata
 from ..serving.step import adapted_ahi
-from .candidates import Candidate, cohort_sensor
-from .extract import frozen_results
 from .model_writer import Made, cohort_facts, held_out_facts, sealed
+from .pipeline.candidates import Candidate, cohort_sensor
+from .pipeline.extract import frozen_results
+from .pipeline.study import Study
+from .pipeline.validation import frozen_outcome, outcome_of
 from .results import model_result
-from .study import Study
 from .tracking import resolve_model
-from .validation import frozen_outcome, outcome_of
 
 MIN_SUBJECTS = 5
 _SHIFT_SPREAD, _GAIN_SPREAD = 1.2, 0.25

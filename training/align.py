@@ -9,13 +9,13 @@ import numpy as np
 
 from ..features.night import Night
 from ..recordings.cohort import Cohort, CohortNight, cohort_table, files_of, located, open_night, read_cohort
+from ..recordings.cohorts.reference import place
 from ..recordings.errors import InputError
 from ..recordings.files import PathLike, check_writable, csv_text, relative_path, write_atomic
 from ..recordings.numbers import MISSING
 from ..recordings.recording import Floats
-from ..recordings.reference import place
-from .parallel import Progress, Workers
 from .pipeline.matching import Match, clues, match_events
+from .pipeline.parallel import Progress, Workers
 
 _PATHS = ("recording", "events", "epochs", "hypnogram")
 _SHOWN_S = 90

@@ -14,11 +14,11 @@ from ..models.base import Estimator
 from ..recordings.cohort import Cohort
 from ..recordings.errors import InputError
 from ..recordings.files import PathLike
+from ..serving.http.shadow import is_shadow_log, read_shadow_log
 from ..serving.model import PUBLISHED, Model
 from ..serving.rows import Row, ends, html_table
-from ..serving.shadow import is_shadow_log, read_shadow_log
-from .agreement import ModelAgreement, agreements
-from .candidates import (
+from .model_writer import FINGERPRINT_DIGITS
+from .pipeline.candidates import (
     Candidate,
     Settings,
     cohort_sensor,
@@ -28,19 +28,19 @@ from .candidates import (
     to_compare,
     trainable,
 )
-from .model_writer import FINGERPRINT_DIGITS
-from .parallel import Progress, Workers
+from .pipeline.parallel import Progress, Workers
 from .pipeline.remembered import remember, remembered, results_key
+from .pipeline.study import Cohorts, Study, load_study, open_cohorts
+from .pipeline.validation import BASELINE, HeldOut, best_constant, held_out, place_rule_events
 from .results import ModelResult, NightResult, model_result, unreferenced_result
 from .statistics.description import cohort_table, methods_paragraph
 from .statistics.rates import RATES, rate_agreement, stated_rates
-from .study import Cohorts, Study, load_study, open_cohorts
-from .subgroups import Subgroup, subgroups
+from .statistics.subgroups import Subgroup, subgroups
+from .statistics.uncertainty import Pair, compare_pairs
+from .statistics.verdict import accuracy_verdict, agreement_verdict
+from .statistics.without_reference import ModelAgreement, agreements
 from .tracking import Run, run_name, start_run
 from .train import log_trials, prediction_rows, predictions_csv, unscored_notes
-from .uncertainty import Pair, compare_pairs
-from .validation import BASELINE, HeldOut, best_constant, held_out, place_rule_events
-from .verdict import accuracy_verdict, agreement_verdict
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

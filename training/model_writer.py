@@ -12,17 +12,17 @@ from ..features.methods import RULES
 from ..features.rule import severity_class
 from ..models.base import Estimator, NightEstimator
 from ..models.calibration import LEVEL
-from ..models.device import set_uncertainty
+from ..models.graph.device import set_uncertainty
 from ..models.timeline import Timeline
 from ..recordings.errors import ApneakitError
 from ..recordings.recording import Floats, Ints
 from ..serving.estimate import timeline_input
 from ..serving.model_file import METADATA_KEY, Metadata, chance_width, checksum, lowest_format, read_metadata
 from ..serving.runtime import run
-from .extract import used_night
+from .pipeline.extract import used_night
+from .pipeline.study import Study
+from .pipeline.validation import Trials
 from .results import ModelResult
-from .study import Study
-from .validation import Trials
 
 TOLERANCE = 1e-3
 FINGERPRINT_DIGITS = 12

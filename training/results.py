@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from ..features.gate.usable import WINDOW_S
 from ..features.rule import CLINICAL_CUTOFFS, SEVERITIES, severity_class
-from ..features.usable import WINDOW_S
+from ..recordings.cohorts.reference import MIN_OVERLAP_S
 from ..recordings.recording import Floats, Mask
-from ..recordings.reference import MIN_OVERLAP_S
 from . import metrics
-from .extract import NightData
+from .pipeline.extract import NightData
+from .pipeline.study import Study
+from .pipeline.validation import Outcome
 from .statistics import diagnostic
-from .study import Study
-from .uncertainty import Interval, mean_interval
-from .validation import Outcome
+from .statistics.uncertainty import Interval, mean_interval
 
 _STRICT_IOU = 0.3
 

@@ -15,13 +15,13 @@ from ..recordings.files import PathLike, check_writable, csv_text, write_atomic
 from ..serving.cautions import about_skill
 from ..serving.model import Model, from_bytes
 from .adapt import adapted, to_adapt
-from .candidates import Candidate, Settings, cohort_sensor, read_settings, settings_for, to_fit
 from .model_writer import Made, held_out_facts, model_bytes
-from .parallel import Progress, Workers
+from .pipeline.candidates import Candidate, Settings, cohort_sensor, read_settings, settings_for, to_fit
+from .pipeline.parallel import Progress, Workers
+from .pipeline.study import Cohorts, Study, load_study, open_cohorts
+from .pipeline.validation import Trials, fit, held_out, place_rule_events
 from .results import ModelResult, NightResult, model_result
-from .study import Cohorts, Study, load_study, open_cohorts
 from .tracking import Run, run_name, start_run
-from .validation import Trials, fit, held_out, place_rule_events
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...recordings.recording import Floats, Recording
-from ..dsp import fill_gaps, resample
+from ..maths.dsp import fill_gaps, resample
 
 MAX_STEP_G = 1 / 100
 """Breathing moves a wrist by 1 to 5 thousandths of gravity. Noise carries that across steps of 1/256 g, not of 1/64."""

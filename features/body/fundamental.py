@@ -6,8 +6,8 @@ Airflow and nasal pressure are far from a sine wave, and their strongest frequen
 import numpy as np
 
 from ...recordings.recording import Floats
-from ..dsp import fast_length, fill_gaps, moving_mean, refine_peak, windows
-from ..usable import RATE_HZ
+from ..gate.usable import RATE_HZ
+from ..maths.dsp import fast_length, fill_gaps, moving_mean, refine_peak, windows
 
 _PERIOD_S = (1.3, 11.5)
 """From 46 down to about 5 breaths a minute."""

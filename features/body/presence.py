@@ -1,9 +1,9 @@
 """When someone lies in bed, as far as a sensor shows it."""
 
 from ...recordings.recording import Mask, cover, runs
+from ..gate.usable import whole_windows
+from ..maths.ops import NumpyOps
 from ..night import Night
-from ..ops import NumpyOps
-from ..usable import whole_windows
 from .wrist import wrist_breathing
 
 _TAKEN_OFF_S = 3 * 3600

@@ -8,8 +8,8 @@ paper's. The steps and limits are ours, and were set on one real night.
 import numpy as np
 
 from ...recordings.recording import Floats, Mask
-from ..dsp import bandpass, moving_mean, windows
 from ..mat import HOP_S, WINDOW_S
+from ..maths.dsp import bandpass, moving_mean, windows
 
 RATE_HZ = 32
 MIN_RATE_HZ = 15

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...recordings.recording import Floats, Mask
-from ..ops import Array, NumpyOps, Ops, lasting, mean_where, widen
-from ..usable import RATE_HZ, whole_windows
+from ..gate.usable import RATE_HZ, whole_windows
+from ..maths.ops import Array, NumpyOps, Ops, lasting, mean_where, widen
 
 BLOCK_S = 15
 """Posture is judged in blocks of this length."""

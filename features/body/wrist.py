@@ -12,9 +12,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..gate.breathing import breathing_gate
 from ..gate.bridged import Breathing
-from ..ops import Array, Ops, band_kernels, lasting, mean_where, widen
-from ..usable import BREATHING_HZ, MIN_STRETCH_S, RATE_HZ, breathing_gate
+from ..gate.usable import BREATHING_HZ, MIN_STRETCH_S, RATE_HZ
+from ..maths.ops import Array, Ops, band_kernels, lasting, mean_where, widen
 from .rest import BLOCK_S, TINY, Motion, motion, turns
 
 WRIST_REASONS = ("missing", "flat", "up_and_about", "movement", "under_noise")

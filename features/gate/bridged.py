@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..ops import Array, Ops, lasting, mean_where
-from ..usable import RATE_HZ, breathing_gate
+from ..maths.ops import Array, Ops, lasting, mean_where
+from .breathing import breathing_gate
+from .usable import RATE_HZ
 
 MAX_BRIDGED_S = 4
 """An event lasts 10 s or more, so a gap of this length leaves most of any event in view."""

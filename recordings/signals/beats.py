@@ -3,12 +3,12 @@
 from collections.abc import Iterable
 
 import numpy as np
-from scipy.ndimage import minimum_filter1d
 
 from .. import limits
 from ..errors import InputError
 from ..recording import Floats
 from ..text import key
+from .packets import lowest_ahead
 from .timebase import named_unit_s
 
 _USUAL_INTERVAL_S = (0.35, 2.2)
@@ -51,7 +51,7 @@ def _with_gaps(name: str, steps: Floats, stamps: Floats, notes: list[str]) -> Fl
     if np.median(np.abs(np.diff(late))) < _EXACT_S / 4 and known.all() and np.quantile(np.diff(late), 0.01) > -_EXACT_S:
         rises = np.diff(late, prepend=late[0])
         return steps + np.where(rises > _MIN_EXACT_GAP_S, rises, 0)
-    earliest = minimum_filter1d(late, _CATCH_UP_BEATS, origin=-(_CATCH_UP_BEATS // 2), mode="nearest")
+    earliest = lowest_ahead(late, _CATCH_UP_BEATS)
     rises = np.diff(earliest, prepend=earliest[0])
     gaps = np.where(rises > _MIN_GAP_S, rises, 0)
     beating, span = steps[1:].sum(), late[-1] - late[0] + steps[1:].sum()

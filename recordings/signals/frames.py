@@ -1,4 +1,4 @@
-"""Signals that are already in memory: pandas and polars tables, and MNE's `Raw`. Neither pandas nor MNE is imported."""
+"""Signals that are already in memory: arrays, data frames and MNE's `Raw`. Neither pandas nor MNE is imported."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,9 +6,13 @@ from datetime import datetime, timedelta
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from .. import limits
 from ..clock import is_stamp
 from ..errors import InputError
+from ..recording import Floats, Recording, check_channel_count
+from .beats import beat_times, first_second
 from .channels import sensor_of
 from .source import Block, Source, distinct
 from .timebase import is_time_label
@@ -123,3 +127,24 @@ def _raw(raw: Any) -> Source:
         return Block(list(rows), [rate_hz] * len(rows), start)
 
     return Source(distinct(raw.ch_names), read, rates_hz=[rate_hz] * len(raw.ch_names))
+
+
+def from_array(values: ArrayLike, sensor: str, rate_hz: float | None) -> Recording:
+    """A recording from `[samples]`, `[channels, samples]` or `[samples, channels]`."""
+    try:
+        samples: Floats = np.atleast_2d(np.ma.asarray(values, dtype=float, order="K").filled(np.nan))
+    except (TypeError, ValueError) as error:
+        raise InputError("array: holds something other than numbers. Pass a numeric array.") from error
+    if samples.ndim > 2 or samples.size == 0:
+        raise InputError(f"array: its shape is {samples.shape}. Pass [samples] or [channels, samples].")
+    if samples.shape[0] > samples.shape[1]:
+        samples = samples.T
+    check_channel_count("array", sensor, len(samples))
+    if sensor == "beats":
+        first_s = first_second(beats := beat_times("array", "", samples[0], rate_hz))
+        return Recording(sensor, beats[None] - first_s, None, first_s=first_s)
+    if rate_hz is None:
+        raise InputError("array: its sampling rate is unknown. Pass rate_hz.")
+    limits.check_rate("array", rate_hz)
+    limits.check_duration("array", samples.shape[1] / rate_hz)
+    return Recording(sensor, samples, float(rate_hz))

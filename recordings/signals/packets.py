@@ -5,7 +5,7 @@ later for good, packets were lost.
 """
 
 import numpy as np
-from scipy.ndimage import minimum_filter1d
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..recording import Floats
 
@@ -24,6 +24,12 @@ def mean_step(times: Floats) -> float:
     """From row to row, whatever the bursts, and leaving out the stretches with long gaps."""
     size = min(_CHUNK_ROWS, len(times) - 1)
     return float(np.median(np.diff(times[::size]))) / size
+
+
+def lowest_ahead(values: Floats, count: int) -> Floats:
+    """Of each value and those that follow it."""
+    lowest: Floats = sliding_window_view(np.pad(values, (0, count - 1), "edge"), count).min(axis=1)
+    return lowest
 
 
 def from_packets(times: Floats) -> tuple[float, Floats, float] | None:
@@ -58,8 +64,7 @@ def _is_coarse_clock(steps: Floats, within: np.ndarray) -> bool:
 def _lost_rows(late: Floats, size: float, step_s: float, *, whole_packets: bool | np.bool_) -> Floats:
     """Before each packet. `late` is how far each arrived behind its last row, counted in rows."""
     window = max(_WINDOW_PACKETS, round(_WINDOW_S / (size * step_s)))
-    ahead = minimum_filter1d(late, window, origin=-(window // 2), mode="nearest")
-    behind = minimum_filter1d(late, window, origin=(window - 1) // 2, mode="nearest")
+    ahead, behind = lowest_ahead(late, window), lowest_ahead(late[::-1], window)[::-1]
     shifts = ahead[1:] - behind[:-1]
     limit = max(_LOST_FROM * size, -1.5 * float(np.quantile(shifts, 0.001)))
     lost = np.zeros(len(late))

@@ -1,9 +1,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from apneakit.features import dsp
-from apneakit.features.ops import NumpyOps
-from apneakit.models.graph import Graph
+from apneakit.features.maths import dsp
+from apneakit.features.maths.ops import NumpyOps
+from apneakit.models.graph.recorder import Graph
 from apneakit.serving.runtime import run
 from scipy import ndimage, signal
 

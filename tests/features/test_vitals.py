@@ -12,7 +12,7 @@ from apneakit.features import (
     mat_breathing_rates,
     mat_heart_rates,
 )
-from apneakit.features.intervals import interval_series
+from apneakit.features.body.intervals import interval_series
 from apneakit.features.mat import wavelet_smooth
 from apneakit.recordings.simulator.physiology import draw_person, live_night
 from apneakit.recordings.simulator.sensors import ballistocardiogram, record

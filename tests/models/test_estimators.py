@@ -6,9 +6,9 @@ from apneakit.features import moments
 from apneakit.models import Boosting, FittedRule, Timeline, TwoStage
 from apneakit.models.calibration import interval_half_width, roc_cutoffs
 from apneakit.models.folds import subject_folds
-from apneakit.models.graph import Graph
-from apneakit.models.trees import lightgbm_trees, sum_of_trees
-from apneakit.recordings.reference import Reference
+from apneakit.models.graph.recorder import Graph
+from apneakit.models.graph.trees import lightgbm_trees, sum_of_trees
+from apneakit.recordings.cohorts.reference import Reference
 from apneakit.serving.model_file import ahi_interval
 from apneakit.serving.runtime import run
 from helpers import breathing, night_of

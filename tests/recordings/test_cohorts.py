@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 import pytest
 from apneakit import InputError, make_cohort, read_cohort, read_scoring
+from apneakit.recordings.cohorts.reference import align
 from apneakit.recordings.files import csv_text, write_atomic
-from apneakit.recordings.reference import align
 from helpers import breathing, write, write_edf
 from samples import SCORINGS
 

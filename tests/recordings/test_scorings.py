@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import wfdb
 from apneakit import InputError, read_scoring
-from apneakit.recordings.reference import align
+from apneakit.recordings.cohorts.reference import align
 from helpers import write
 from samples import SCORINGS
 

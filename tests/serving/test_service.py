@@ -14,7 +14,7 @@ import httpx
 import pytest
 import uvicorn
 from apneakit.reports.night import night_html
-from apneakit.serving import service
+from apneakit.serving.http import service
 from helpers import (
     FORMAT_1,
     answers,

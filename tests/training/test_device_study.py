@@ -12,7 +12,7 @@ import pytest
 from apneakit import InputError, align, compare, read_cohort, train
 from apneakit.serving.runtime import run
 from apneakit.training.pipeline import shelf
-from apneakit.training.uncertainty import mean_interval, subjects_needed
+from apneakit.training.statistics.uncertainty import mean_interval, subjects_needed
 from helpers import FORMAT_1, cli, open_page, strict_json, write
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from apneakit import Events
 from apneakit.training import metrics
-from apneakit.training.uncertainty import compare_pairs, mean_interval
+from apneakit.training.statistics.uncertainty import compare_pairs, mean_interval
 from scipy import stats
 from sklearn import metrics as sk
 
@@ -81,7 +81,7 @@ def test_without_skew_the_interval_is_students():
 
 @pytest.mark.parametrize(("subjects", "nights", "models"), [(8, 1, 2), (8, 3, 2), (8, 1, 4), (30, 2, 2), (100, 1, 2)])
 def test_equally_good_models_rarely_get_a_winner(subjects, nights, models, monkeypatch):
-    monkeypatch.setattr("apneakit.training.uncertainty._auc_difference", lambda *_: {})
+    monkeypatch.setattr("apneakit.training.statistics.uncertainty._auc_difference", lambda *_: {})
     rng, people, winners = np.random.default_rng(1), np.repeat(np.arange(subjects), nights), []
     for _ in range(500):
         truth = rng.gamma(1.5, 15, subjects)[people]

@@ -173,7 +173,7 @@ def test_features_are_computed_once_and_a_damaged_entry_again(simulated, monkeyp
     night.write_bytes(night.read_bytes()[:-2] + b"\1\1")
     os.utime(night, ns=(before.st_atime_ns, before.st_mtime_ns))
     assert computed() == 2
-    monkeypatch.setattr("apneakit.training.cache.code_version", lambda: "next")
+    monkeypatch.setattr("apneakit.training.pipeline.cache.code_version", lambda: "next")
     assert computed() == 20
 
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...features.dsp import bandpass, fast_length, fill_gaps, moving_mean
+from ...features.gate.usable import RATE_HZ, RIPPLE_HZ, WINDOW_S
+from ...features.maths.dsp import bandpass, fast_length, fill_gaps, moving_mean
 from ...features.night import Night
-from ...features.usable import RATE_HZ, RIPPLE_HZ, WINDOW_S
+from ...recordings.cohorts.reference import Reference
 from ...recordings.recording import HEART_SENSORS, Floats, Mask
-from ...recordings.reference import Reference
 from ...recordings.scoring import Events
 from ...serving.estimate import timeline_input
 from ...serving.model import load_model

@@ -12,14 +12,14 @@ from ...models.base import Estimator
 from ...models.fitted_rule import FittedRule
 from ...models.timeline import Timeline
 from ...recordings.cohort import Cohort, CohortNight
+from ...recordings.cohorts.reference import Reference
 from ...recordings.errors import InputError
-from ...recordings.reference import Reference
 from ...recordings.scoring import MAX_AHI
 from ...recordings.text import key
 from ...serving.model import check_suits
 from ...serving.refusals import refusal
-from ..cache import Arrays
-from ..extract import Extractor, estimator_rows, spans
+from .cache import Arrays
+from .extract import Extractor, estimator_rows, spans
 
 COLUMN = "column:"
 

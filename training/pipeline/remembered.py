@@ -7,10 +7,10 @@ import numpy as np
 
 from ...models.folds import Fold
 from ...recordings.scoring import Events
-from ..cache import Arrays, cache_folder, keep, recall
-from ..candidates import Candidate
-from ..study import Study
-from ..validation import HeldOut, Outcome
+from .cache import Arrays, cache_folder, keep, recall
+from .candidates import Candidate
+from .study import Study
+from .validation import HeldOut, Outcome
 
 
 def results_key(candidate: Candidate, study: Study, folds: Sequence[Fold], *, tune: bool, seed: int) -> str:

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
-from ...features.dsp import fill_gaps
+from ...features.gate.usable import RATE_HZ
+from ...features.maths.dsp import fill_gaps
 from ...features.night import Night
-from ...features.usable import RATE_HZ
 from ...recordings.recording import HEART_SENSORS, Floats
 
 _SMOOTHING_S, _REACH_S = 5, 60

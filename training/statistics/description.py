@@ -8,9 +8,9 @@ import numpy as np
 
 from ...features.rule import SEVERITIES, severity_class
 from ...recordings.errors import counted
-from ..candidates import Candidate
-from ..study import Study
-from ..subgroups import MAX_GROUPS, as_numbers, spellings
+from ..pipeline.candidates import Candidate
+from ..pipeline.study import Study
+from .subgroups import MAX_GROUPS, as_numbers, spellings
 
 _SIGNALS = {
     "bed": "a bed sensor",

@@ -12,7 +12,7 @@ from scipy.special import ndtri
 from ...features.rule import CLINICAL_CUTOFFS, SEVERITIES
 from ...recordings.recording import Floats, Ints, Mask
 from .. import metrics
-from ..uncertainty import Interval, jackknife_interval
+from .uncertainty import Interval, jackknife_interval
 
 _Z = float(ndtri(0.975))
 SCORE_BANDS = (0.0, 5.0, 10.0, 15.0, 20.0, 30.0, 40.0, math.inf)

@@ -9,10 +9,10 @@ import numpy as np
 from ...features.night import Night
 from ...features.vitals import breathing_rate, heart_rate
 from ...recordings.cohort import CohortNight
-from ...recordings.reference import Reference
+from ...recordings.cohorts.reference import Reference
 from .. import metrics
-from ..cache import Arrays
-from ..extract import Extractor, NightData
+from ..pipeline.cache import Arrays
+from ..pipeline.extract import Extractor, NightData
 
 RATE_COLUMNS = {
     "heart_rate_bpm": ("heart_rate_bpm", "heart_rate"),

@@ -1,0 +1,1 @@
+"""Filters and array operations, which know nothing of sleep."""

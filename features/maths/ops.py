@@ -1,0 +1,145 @@
+"""A few array operations that NumPy and ONNX both have.
+
+The usable-signal gate is written once against `Ops`. The rules run it in NumPy, and `timeline` carries
+the same code inside its model file. Arrays are `[rows, samples]`, and masks are numbers: 1 or 0.
+"""
+
+from collections.abc import Sequence
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ...recordings.recording import Floats
+from .dsp import sliding
+
+Array = Any
+"""A NumPy array or a node of a graph. Both take + - * / < > abs() and a slice of rows."""
+
+
+class Ops(Protocol):
+    def finite(self, x: Array) -> Array: ...
+
+    def where(self, mask: Array, a: Array, b: Array) -> Array: ...
+
+    def log(self, x: Array) -> Array: ...
+
+    def sqrt(self, x: Array) -> Array: ...
+
+    def maximum(self, a: Array, b: Array) -> Array: ...
+
+    def minimum(self, a: Array, b: Array) -> Array: ...
+
+    def stack(self, rows: Sequence[Array]) -> Array: ...
+
+    def sum(self, x: Array, axis: int) -> Array:
+        """The reduced axis stays, with length 1."""
+
+    def max(self, x: Array, axis: int) -> Array: ...
+
+    def fold(self, x: Array, rows: int) -> Array:
+        """The sum of consecutive groups of `rows` rows."""
+
+    def quantile(self, x: Array, mask: Array, q: float) -> Array:
+        """Of one row, over the samples that `mask` keeps. 0 where it keeps none."""
+
+    def mean(self, x: Array, size: int, step: int = 1) -> Array:
+        """A moving mean centred on each block of `step` samples. Windows shrink at the edges."""
+
+    def fir(self, x: Array, kernels: Floats, step: int = 1) -> Array:
+        """Each row against each kernel, as `[rows × kernels, samples / step]`. Zeros lie beyond the edges."""
+
+    def shift(self, x: Array, by: int) -> Array:
+        """Later by `by` samples, repeating the edge."""
+
+    def repeat(self, x: Array, times: int) -> Array: ...
+
+
+def margins(size: int, step: int) -> tuple[int, int]:
+    """The padding that centres a window of `size` on a block of `step`."""
+    return (size - step) // 2, size - step - (size - step) // 2
+
+
+class NumpyOps:
+    def finite(self, x: Array) -> Array:
+        return np.isfinite(x) * 1.0
+
+    def where(self, mask: Array, a: Array, b: Array) -> Array:
+        return np.where(mask, a, b)
+
+    def log(self, x: Array) -> Array:
+        return np.log(x)
+
+    def sqrt(self, x: Array) -> Array:
+        return np.sqrt(x)
+
+    def maximum(self, a: Array, b: Array) -> Array:
+        return np.maximum(a, b)
+
+    def minimum(self, a: Array, b: Array) -> Array:
+        return np.minimum(a, b)
+
+    def stack(self, rows: Sequence[Array]) -> Array:
+        return np.concatenate(rows)
+
+    def sum(self, x: Array, axis: int) -> Array:
+        return x.sum(axis, keepdims=True)
+
+    def max(self, x: Array, axis: int) -> Array:
+        return x.max(axis, keepdims=True)
+
+    def fold(self, x: Array, rows: int) -> Array:
+        return x.reshape(-1, rows, x.shape[1]).sum(0)
+
+    def quantile(self, x: Array, mask: Array, q: float) -> Array:
+        kept = x[mask > 0]
+        return np.quantile(kept, q, method="lower") if len(kept) else 0.0
+
+    def mean(self, x: Array, size: int, step: int = 1) -> Array:
+        if size == step:
+            return x.reshape(len(x), -1, step) @ np.full(step, 1 / step)
+        sums = sliding(np.add, np.pad(x, [(0, 0), margins(size, step)]), size, step)
+        return sums / _window_sizes(x.shape[1], size, step)
+
+    def fir(self, x: Array, kernels: Floats, step: int = 1) -> Array:
+        size = kernels.shape[1]
+        frames = sliding_window_view(np.pad(x, [(0, 0), margins(size, step)]), size, axis=1)[:, ::step]
+        return np.concatenate([kernels @ np.ascontiguousarray(row).T for row in frames])
+
+    def shift(self, x: Array, by: int) -> Array:
+        return np.pad(x, [(0, 0), (max(by, 0), max(-by, 0))], "edge")[:, max(-by, 0) :][:, : x.shape[1]]
+
+    def repeat(self, x: Array, times: int) -> Array:
+        return np.repeat(x, times, axis=1)
+
+
+def _window_sizes(length: int, size: int, step: int) -> Floats:
+    sizes = np.full(length // step, float(size))
+    for side, margin in zip((sizes, sizes[::-1]), margins(size, step), strict=True):
+        beyond = np.arange(margin, 0, -step)[: len(sizes)]
+        side[: len(beyond)] -= beyond
+    return sizes
+
+
+def widen(ops: Ops, mask: Array, size: int) -> Array:
+    """1 wherever a centred window of `size` holds a 1."""
+    return (ops.mean(mask, size) > 0.5 / size) * 1.0
+
+
+def lasting(ops: Ops, mask: Array, size: int) -> Array:
+    """Only the runs of at least `size` (odd) samples."""
+    return widen(ops, (ops.mean(mask, size) > 1 - 0.5 / size) * 1.0, size)
+
+
+def mean_where(ops: Ops, x: Array, mask: Array, size: int, step: int = 1) -> Array:
+    return ops.mean(x * mask, size, step) / (ops.mean(mask, size, step) + 1e-9)
+
+
+def band_kernels(band_hz: tuple[float, float], seconds: float, rate_hz: float) -> Floats:
+    """A band-pass filter and its twin a quarter cycle later: their squares add up to the squared envelope."""
+    t = (np.arange(size := round(seconds * rate_hz)) - (size - 1) / 2) / rate_hz
+    taper, (low, high) = np.hanning(size + 2)[1:-1], band_hz
+    lowpass = np.sinc((high - low) * t) * taper
+    kernels = np.array([wave(np.pi * (low + high) * t) for wave in (np.cos, np.sin)]) * 2 * lowpass / lowpass.sum()
+    without_offset: Floats = kernels - kernels.sum(axis=1, keepdims=True) * taper / taper.sum()
+    return without_offset

@@ -1,0 +1,94 @@
+"""The timeline's graph from the 4 Hz signal to a row of features per 30 s: the parts that all sensors share."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
+
+from ...features.gate.usable import RATE_HZ, WINDOW_S, Gate
+from ...features.maths.ops import band_kernels
+from .recorder import Graph, Node
+
+CYCLE_EDGES_HZ = (0.003, 0.008, 0.013, 0.018, 0.025, 0.034, 0.047, 0.07, 0.1, 0.15)
+TINY = 1e-12
+
+Features = dict[str, Node]
+"""One value per window. In a name, `_5w` means over five windows and `_90s` over, or at a lag of, 90 seconds."""
+
+
+@dataclass(frozen=True)
+class FrontEnd:
+    gate: Gate
+    rising: Features
+    """Built to rise with disturbed breathing, which the trees are held to."""
+    free: Features
+    trace: Node
+    """Per second, the curve that a reader would look at: the logarithm of breath size or of beat interval."""
+    cue: Node
+    """Per second, how much this moment looks like an event."""
+    candidates: Node
+    """Per second, 1 at the peak of each possible event."""
+    clear: Node | None = None
+    """Per second, where single events can be seen, if that is not everywhere that is usable."""
+    waves: dict[str, Node] = field(default_factory=dict)
+    """Further outputs of the model file, at 4 Hz."""
+
+    @property
+    def table(self) -> Node:
+        """`[features, windows]`. A feature with no value reads 0."""
+        rows = self.cue.graph.stack(list(self.features.values()))
+        return self.cue.graph.op("Where", self.cue.graph.op("IsNaN", rows), 0.0, rows)
+
+    @property
+    def features(self) -> Features:
+        return self.rising | self.free
+
+
+def over(g: Graph, x: Node, windows: int) -> Node:
+    """From a value per second to its mean over so many windows."""
+    return g.mean(g.mean(x, WINDOW_S, WINDOW_S), windows)
+
+
+def weighted(g: Graph, x: Node, weight: Node, windows: int) -> Node:
+    return over(g, weight * x, windows) / (over(g, weight, windows) + TINY)
+
+
+def lowest(g: Graph, x: Node, size: int) -> Node:
+    return 0 - g.highest(0 - x, size)
+
+
+def band_powers(g: Graph, x: Node) -> Node:
+    """A row per band of `CYCLE_EDGES_HZ`, from one value a second to one per window."""
+    rows = []
+    for low, high in pairwise(CYCLE_EDGES_HZ):
+        seconds = int(np.clip(round(0.05 / (high - low)) * 30, 60, 240))
+        parts = g.fir(x, band_kernels((low, high), seconds, 1), 10)
+        rows.append(g.sum(parts * parts, 0))
+    return g.mean(g.stack(rows), WINDOW_S // 10, WINDOW_S // 10)
+
+
+def correlation(g: Graph, a: Node, b: Node, lag: int, windows: int) -> Node:
+    product = g.shift(a, lag // 2) * g.shift(b, lag // 2 - lag)
+    return over(g, product, windows) / g.sqrt(over(g, a * a, windows + 2) * over(g, b * b, windows + 2) + 1e-20)
+
+
+def likeness(g: Graph, x: Node, lags: Iterable[int], windows: int, sign: float = 1.0) -> Node:
+    """The highest autocorrelation among the lags or, with `sign` -1, the most negative."""
+    return g.max(g.stack([correlation(g, x, x, lag, windows) for lag in lags]) * sign, 0)
+
+
+def phase_advance(g: Graph, gate: Gate, band_hz: tuple[float, float], lag: int, windows: int) -> tuple[Node, Node]:
+    """How steadily the breathing's phase advances over `lag` seconds, from 0 to 1, and the cosine of that advance."""
+    real, imaginary = (
+        g.fir(gate.wave, kernel[None], RATE_HZ) / g.sqrt(gate.power + 1e-30)
+        for kernel in band_kernels(band_hz, 16, RATE_HZ)
+    )
+    along = over(g, g.sum(real * g.shift(real, lag) + imaginary * g.shift(imaginary, lag), 0), windows)
+    across = over(g, g.sum(real * g.shift(imaginary, lag) - imaginary * g.shift(real, lag), 0), windows)
+    steadiness = g.sqrt(along * along + across * across + TINY)
+    return steadiness, along / steadiness
+
+
+def peaks(g: Graph, x: Node, size: int) -> Node:
+    return (1 - (x < g.highest(x, size))) * (x > g.shift(x, 1))

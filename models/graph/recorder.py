@@ -1,0 +1,204 @@
+"""Builds an ONNX graph from array expressions: the `Ops` of `features`, recorded instead of run."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import onnx
+from onnx import TensorProto, compose, helper, numpy_helper
+
+from ...features.maths.ops import Array, margins
+from ...recordings.recording import Floats
+
+OPSET, ML_OPSET, IR_VERSION = 17, 3, 8
+_END = 2**31 - 1
+_HUGE = 3e38
+
+
+class Node:
+    """A float32 tensor of a graph. Comparisons give 1 or 0."""
+
+    __array_ufunc__ = None  # So that a NumPy number on the left defers to us.
+
+    def __init__(self, graph: "Graph", name: str) -> None:
+        self.graph, self.name = graph, name
+
+    def __add__(self, other: Array) -> "Node":
+        return self.graph.op("Add", self, other)
+
+    def __sub__(self, other: Array) -> "Node":
+        return self.graph.op("Sub", self, other)
+
+    def __rsub__(self, other: Array) -> "Node":
+        return self.graph.op("Sub", other, self)
+
+    def __mul__(self, other: Array) -> "Node":
+        return self if isinstance(other, float) and other == 1 else self.graph.op("Mul", self, other)
+
+    def __truediv__(self, other: Array) -> "Node":
+        return self.graph.op("Div", self, other)
+
+    def __rtruediv__(self, other: Array) -> "Node":
+        return self.graph.op("Div", other, self)
+
+    def __gt__(self, other: Array) -> "Node":
+        return self.graph.op("Cast", self.graph.op("Greater", self, other), to=TensorProto.FLOAT)
+
+    def __lt__(self, other: Array) -> "Node":
+        return self.graph.op("Cast", self.graph.op("Less", self, other), to=TensorProto.FLOAT)
+
+    def __abs__(self) -> "Node":
+        return self.graph.op("Abs", self)
+
+    def __getitem__(self, rows: slice) -> "Node":
+        return self.graph.op("Slice", self, [rows.start or 0], [rows.stop or _END], [0])
+
+    __radd__, __rmul__ = __add__, __mul__
+
+
+class Graph:
+    """Standard operators only. Lists are int64 constants, and numbers and arrays float32 ones."""
+
+    def __init__(self, input_name: str, shape: Sequence[int | str], prefix: str = "") -> None:
+        """`prefix` keeps its names apart from those of a graph that it is joined to."""
+        self._prefix = prefix
+        self.input = Node(self, input_name)
+        self._input = helper.make_tensor_value_info(input_name, TensorProto.FLOAT, shape)
+        self._nodes: list[onnx.NodeProto] = []
+        self._constants: dict[tuple[Any, ...], TensorProto] = {}
+        self._known: dict[str, Node] = {}
+
+    def op(self, kind: str, *inputs: Array, outputs: int = 1, **attributes: Any) -> Node:
+        names = [value.name if isinstance(value, Node) else self._constant(value) for value in inputs]
+        if (signature := repr((kind, names, attributes))) not in self._known:
+            results = [f"{self._prefix}t{len(self._nodes)}{'_' * extra}" for extra in range(outputs)]
+            self._nodes.append(helper.make_node(kind, names, results, results[0], **attributes))
+            self._known[signature] = Node(self, results[0])
+        return self._known[signature]
+
+    def _constant(self, value: Array) -> str:
+        small = isinstance(value, np.ndarray) and value.dtype == np.int8
+        array = np.asarray(value, dtype=np.int64 if isinstance(value, list) else np.int8 if small else np.float32)
+        key = (array.dtype.str, array.shape, array.tobytes())
+        if key not in self._constants:
+            self._constants[key] = numpy_helper.from_array(array, f"{self._prefix}c{len(self._constants)}")
+        return str(self._constants[key].name)
+
+    def build(self, **outputs: tuple[Node, Sequence[int | str]]) -> onnx.ModelProto:
+        """The model that gives these outputs, each with its shape, less what they do not need."""
+        nodes = [
+            helper.make_node("Identity", [node.name], [name], self._prefix + name)
+            for name, (node, _) in outputs.items()
+        ]
+        needed = {node.name for node, _ in outputs.values()}
+        for node in reversed(self._nodes):
+            if node.output[0] in needed:
+                nodes.append(node)
+                needed.update(node.input)
+        graph = helper.make_graph(
+            nodes[::-1],
+            "apneakit",
+            [self._input],
+            [helper.make_tensor_value_info(name, TensorProto.FLOAT, shape) for name, (_, shape) in outputs.items()],
+            [constant for constant in self._constants.values() if constant.name in needed],
+        )
+        opsets = [helper.make_opsetid("", OPSET)]
+        opsets += [helper.make_opsetid("ai.onnx.ml", ML_OPSET)] * any(node.domain for node in nodes)
+        return helper.make_model(graph, opset_imports=opsets, ir_version=IR_VERSION, producer_name="apneakit")
+
+    def inline(self, other: onnx.ModelProto, value: Node, output: str) -> Node:
+        """An output of another model, with `value` as its one input."""
+        graph = compose.add_prefix(other, prefix := f"{self._prefix}inlined{len(self._nodes)}_").graph
+        self._nodes.append(helper.make_node("Identity", [value.name], [graph.input[0].name], graph.input[0].name))
+        for node in graph.node:
+            node.name = node.output[0]
+            self._nodes.append(node)
+        self._constants |= {(constant.name,): constant for constant in graph.initializer}
+        return Node(self, prefix + output)
+
+    def finite(self, x: Array) -> Node:
+        return abs(self.op("Where", self.op("IsNaN", x), _HUGE, x)) < _HUGE
+
+    def where(self, mask: Array, a: Array, b: Array) -> Node:
+        return self.op("Where", self.op("Greater", mask, 0.0), a, b)
+
+    def log(self, x: Array) -> Node:
+        return self.op("Log", x)
+
+    def sqrt(self, x: Array) -> Node:
+        return self.op("Sqrt", x)
+
+    def maximum(self, a: Array, b: Array) -> Node:
+        return self.op("Max", a, b)
+
+    def minimum(self, a: Array, b: Array) -> Node:
+        return self.op("Min", a, b)
+
+    def stack(self, rows: Sequence[Array]) -> Node:
+        return self.op("Concat", *rows, axis=0)
+
+    def sum(self, x: Array, axis: int) -> Node:
+        return self.op("ReduceSum", x, [axis])
+
+    def max(self, x: Array, axis: int) -> Node:
+        return self.op("ReduceMax", x, axes=[axis])
+
+    def fold(self, x: Array, rows: int) -> Node:
+        folded = self.op("Reshape", self.op("Transpose", x), [0, -1, rows])
+        return self.op("Transpose", self.op("ReduceSum", folded, [1], keepdims=0))
+
+    def quantile(self, x: Array, mask: Array, q: float) -> Node:
+        """The whole row is sorted, so that no shape depends on the values."""
+        count = self.op("ReduceSum", mask > 0, [1], keepdims=0)
+        rank = self.op("Cast", self.op("Floor", self.maximum(count - 1, 0.0) * q), to=TensorProto.INT64)
+        rising = self.op("TopK", self.where(mask, x, _HUGE), self.length(x), outputs=2, largest=0)
+        return self.where(count, self.op("Gather", rising, rank, axis=1), 0.0)
+
+    def length(self, x: Array) -> Node:
+        """Of the rows, as one int64."""
+        return self.op("Gather", self.op("Shape", x), [1])
+
+    def mean(self, x: Array, size: int, step: int = 1) -> Node:
+        if step > 1 or size < 60:
+            return self._pool("AveragePool", x, size, step) if size > 1 else x
+        # A pool's cost grows with its size, so a long one is put together from short ones.
+        (before, after), short = margins(size, 1), math.isqrt(size)
+        padded = self.op("Pad", x, [0, before, 0, after])
+        pooled = self.op("AveragePool", self.op("Unsqueeze", padded, [0]), kernel_shape=[short])
+        pooled, whole = self.op("Squeeze", pooled, [0]) * float(short), size - size % short
+        parts = [self.op("Slice", pooled, [at], [at + short - size or _END], [1]) for at in range(0, whole, short)]
+        parts += [self.op("Slice", padded, [at], [at + 1 - size or _END], [1]) for at in range(whole, size)]
+        length = self.op("Cast", self.op("Squeeze", self.length(x), [0]), to=TensorProto.FLOAT)
+        at = self.op("Range", 0.0, length, 1.0)
+        return self.op("Sum", *parts) / (self.minimum(at, before) + self.minimum(length - at, after + 1))
+
+    def highest(self, x: Array, size: int, step: int = 1) -> Node:
+        """A moving maximum, placed as `mean` is."""
+        return self._pool("MaxPool", x, size, step)
+
+    def _pool(self, kind: str, x: Array, size: int, step: int) -> Node:
+        rows = self.op("Unsqueeze", x, [0])
+        return self.op(
+            "Squeeze", self.op(kind, rows, kernel_shape=[size], strides=[step], pads=margins(size, step)), [0]
+        )
+
+    def fir(self, x: Array, kernels: Floats, step: int = 1) -> Node:
+        rows, pads = self.op("Unsqueeze", x, [1]), margins(kernels.shape[1], step)
+        return self.op("Flatten", self.op("Conv", rows, kernels[:, None], strides=[step], pads=pads), axis=2)
+
+    def shift(self, x: Array, by: int) -> Node:
+        padded = self.op("Pad", x, [0, max(by, 0), 0, max(-by, 0)], mode="edge")
+        return self.op("Slice", padded, [max(-by, 0)], [-by if by > 0 else _END], [1])
+
+    def repeat(self, x: Array, times: int) -> Node:
+        return self.op("Flatten", self.op("Expand", self.op("Unsqueeze", x, [2]), [1, 1, times]), axis=1)
+
+    def pad_to_multiple(self, x: Array, size: int, blocks: int) -> Node:
+        """NaN at the end, up to a whole number of `size` samples, and then for so many more such `blocks`."""
+        padded = self.op("Pad", x, [0, 0, 0, (blocks + 1) * size - 1], np.nan)
+        whole = self.op("Mul", self.op("Div", self.length(padded), [size]), [size])
+        return self.op("Slice", padded, [0], whole, [1])
+
+    def without_last(self, x: Array, count: int) -> Node:
+        return self.op("Slice", x, [0], [-count], [1])

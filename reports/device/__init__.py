@@ -1,1 +1,0 @@
-"""The parts of what `export` writes for a device."""

@@ -1,0 +1,224 @@
+"""The HTTP service: a night goes up, and its result comes back."""
+
+import asyncio
+import ipaddress
+import logging
+import os
+import re
+import shutil
+import socket
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass, fields, make_dataclass, replace
+from pathlib import Path
+from typing import Annotated, Any
+
+from fastapi import BackgroundTasks, Depends, FastAPI, Query, Request, UploadFile
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import HTMLResponse, JSONResponse
+from starlette.exceptions import HTTPException
+
+from ...recordings import limits
+from ...recordings.errors import ApneakitError, InputError
+from ..analysis import Reading, analyse, analyse_nights, as_tape
+from ..model import Model
+from ..scoring import Analysis, Score
+from . import shadow as shadow_log
+from .guards import Gatekeeper
+
+_LOG = logging.getLogger("apneakit")
+_DECODED_PER_UPLOADED = 10
+_WAITING_PER_WORKER = 4
+_ERRORS: dict[int | str, dict[str, Any]] = {
+    status: {"description": f'{meaning} The body is {{"error": message}}.'}
+    for status, meaning in {
+        400: "The file cannot be used.",
+        401: "The token is missing or wrong.",
+        404: "No such model is loaded.",
+        413: "The upload is too large.",
+        422: "The request is malformed.",
+        503: "The service is busy: see Retry-After.",
+    }.items()
+}
+_QUERY = ("model", "sensor", "channel", "rate", "from", "to", "nights")
+_ScoreJson: Any = make_dataclass("Score", [(f.name, f.type) for f in fields(Score) if f.name != "probability"])
+_NightsJson: Any = make_dataclass("Nights", [("nights", list[_ScoreJson])])
+_WHEN = "23:10 on the recording's own clock, 2031-03-09T23:10, or seconds."
+
+
+@dataclass(frozen=True)
+class _Scored:
+    """An upload's one night, or with `nights` each of them."""
+
+    analyses: list[Analysis]
+    nights: bool
+
+
+def create_app(
+    models: Mapping[str, Model],
+    render_night: Callable[[Analysis], str],
+    *,
+    render_nights: Callable[[Iterable[Analysis]], tuple[str, list[Score]]] | None = None,
+    shadow: tuple[str, Model, Path] | None = None,
+    token: str | None = None,
+    max_upload_bytes: int = 200 * 10**6,
+    workers: int = 2,
+) -> FastAPI:
+    """`models` are by the name that requests use. `shadow` is a second model's name, the model and its log."""
+    app = FastAPI(title="apneakit", version="1", docs_url=None, redoc_url=None)  # Those pages load outside scripts.
+    app.add_middleware(Gatekeeper, token, max_upload_bytes, workers * (1 + _WAITING_PER_WORKER))
+    pool = ThreadPoolExecutor(workers)
+
+    def score_upload(file: UploadFile, choices: Mapping[str, Model], how: Reading, nights: bool) -> list[Analysis]:
+        limits.byte_limit.set(min(_DECODED_PER_UPLOADED * max_upload_bytes, limits.MAX_BYTES))
+        with _saved(file) as (path, shown):
+            tape = as_tape(path, how, tuple(dict.fromkeys(s for m in choices.values() for s in m.sensors)))
+            tape = replace(tape, outline=replace(tape.outline, name=shown))
+            name = next(
+                (n for n, model in choices.items() if tape.outline.sensor in model.sensors), next(iter(choices))
+            )
+            model = replace(choices[name], name=name)
+            return list(analyse_nights(tape, model, how)) if nights else [analyse(tape, model, how)]
+
+    def score_shadow(name: str, model: Model, log: Path, first: Analysis) -> None:
+        try:
+            second: Score | None = analyse(first.night.recording, model, Reading()).score
+        except Exception as error:  # Whatever it is, the caller has their answer.
+            _LOG.warning("The shadow model failed: %s", type(error).__name__)
+            second = None
+        try:
+            shadow_log.append(log, {first.score.model: first.score, name: second})
+        except OSError as error:
+            _LOG.warning("%s cannot be written: %s", log, error.strerror)
+
+    async def scored(
+        request: Request,
+        file: UploadFile,
+        later: BackgroundTasks,
+        model: Annotated[str | None, Query(description="One of /v1/models. By default the first that suits.")] = None,
+        sensor: Annotated[str | None, Query(description="belt, bed, imu, beats or ecg.")] = None,
+        channel: Annotated[str | None, Query(description="A label, or several joined by + (written %2B).")] = None,
+        rate: Annotated[float | None, Query(description="In Hz, for a file with no times.")] = None,
+        start: Annotated[str | None, Query(alias="from", description=f"Where to begin: {_WHEN}")] = None,
+        end: Annotated[str | None, Query(alias="to", description=f"Where to end: {_WHEN}")] = None,
+        nights: Annotated[bool, Query(description="Find and score each night of a long recording.")] = False,
+    ) -> _Scored:
+        sent = [name for name, _ in (await request.form()).multi_items()]
+        if sent != ["file"] or request.query_params.keys() - set(_QUERY):
+            raise HTTPException(
+                422, f"Send one file as the field file. Only these go in the query: {', '.join(_QUERY)}."
+            )
+        if model and (model := model.removesuffix(".onnx")) not in models:
+            raise HTTPException(404, f'No model "{model}" is loaded. Choose one of: {", ".join(models)}.')
+        loop = asyncio.get_running_loop()
+        choices = {model: models[model]} if model else models
+        how = Reading(sensor or None, channel or None, rate, start or None, end or None)
+        analyses = await loop.run_in_executor(pool, score_upload, file, choices, how, nights)
+
+        async def afterwards(shadow: tuple[str, Model, Path]) -> None:
+            for analysis in analyses:
+                await loop.run_in_executor(pool, score_shadow, *shadow, analysis)
+
+        if shadow:
+            later.add_task(afterwards, shadow)
+        return _Scored(analyses, nights)
+
+    @app.post("/v1/score", response_model=_ScoreJson | _NightsJson, responses=_ERRORS)
+    async def score(found: Annotated[_Scored, Depends(scored)]) -> JSONResponse:
+        """Score one night, or with `nights` each. One that supports no index gives 200, a null `ahi` and a `reason`."""
+        results = [analysis.score.to_dict() for analysis in found.analyses]
+        return JSONResponse({"nights": results} if found.nights else results[0])
+
+    @app.post("/v1/report", response_class=HTMLResponse, responses=_ERRORS)
+    async def report(found: Annotated[_Scored, Depends(scored)]) -> str:
+        """Score as /v1/score does, and return the report."""
+
+        def render() -> str:
+            if not found.nights:
+                return render_night(found.analyses[0])
+            if render_nights is None:
+                raise HTTPException(422, "This service reports on one night at a time. Choose it with from and to.")
+            return render_nights(found.analyses)[0]
+
+        return await asyncio.get_running_loop().run_in_executor(pool, render)
+
+    @app.get("/v1/models")
+    async def list_models() -> dict[str, Any]:
+        """The models that requests can name."""
+        return {"models": [_described(name, model) for name, model in models.items()]}
+
+    @app.get("/healthz")
+    async def health() -> dict[str, str]:
+        return {"status": "ok"}
+
+    page = Path(__file__).with_name("upload.html").read_text(encoding="utf-8")
+
+    @app.get("/", response_class=HTMLResponse, include_in_schema=False)
+    async def upload_page() -> str:
+        return page
+
+    for kind in (ApneakitError, HTTPException, RequestValidationError):
+        app.add_exception_handler(kind, _as_json)
+    return app
+
+
+async def _as_json(_: Request, error: Exception) -> JSONResponse:
+    if isinstance(error, HTTPException):
+        return JSONResponse({"error": error.detail}, error.status_code, error.headers)
+    if isinstance(error, RequestValidationError):
+        faults = "; ".join(f"{fault['loc'][-1]}: {fault['msg']}" for fault in error.errors())
+        way_out = "Send the recording as the multipart field file" if "file: " in faults else "Correct the query"
+        return JSONResponse({"error": f"{faults}. {way_out}."}, 422)
+    return JSONResponse({"error": str(error)}, 400)
+
+
+def _described(name: str, model: Model) -> dict[str, Any]:
+    cohort = {key: value for key, value in model.metadata.get("cohort", {}).items() if key != "fingerprints"}
+    return {
+        "name": name,
+        "model": model.kind,
+        "sensors": model.sensors,
+        "cohort": cohort or None,
+        "metrics": model.metadata.get("metrics"),
+    }
+
+
+@contextmanager
+def _saved(file: UploadFile) -> Iterator[tuple[Path, str]]:
+    """The upload and its own name. It lies alone in a new folder under a name of ours, so leads to no other file."""
+    name = re.split(r"[/\\]", file.filename or "")[-1] or "upload"
+    suffix = found[0].lower() if (found := re.search(r"\.[A-Za-z0-9]{1,8}$", name)) else ""
+    if suffix == ".hea":
+        raise InputError(f"{name}: a WFDB header points to other files, which an upload may not. Send EDF or CSV.")
+    with tempfile.TemporaryDirectory(prefix="apneakit-") as folder:
+        with (path := Path(folder, f"upload{suffix}")).open("wb") as copy:
+            shutil.copyfileobj(file.file, copy)
+        try:
+            yield path, name
+        except ApneakitError as error:
+            raise InputError(str(error).replace(str(path), name).replace(folder + os.sep, "")) from None
+
+
+def listen(host: str, port: int, token: str | None) -> socket.socket:
+    """The service's socket. Any address but loopback needs a token."""
+    try:
+        loopback = host == "localhost" or ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        loopback = False
+    if not (loopback or token):
+        raise InputError(
+            f"--host {host} is open to other machines, so it needs a token. Set APNEAKIT_TOKEN or --token."
+        )
+    try:
+        return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except (OSError, OverflowError) as error:
+        raise InputError(f"Cannot listen on {host}:{port} ({error}). Choose another --host or --port.") from error
+
+
+def run(app: FastAPI, listening: socket.socket) -> None:
+    """Serve until a stop signal, and then let running requests finish."""
+    import uvicorn
+
+    uvicorn.Server(uvicorn.Config(app, log_level="warning")).run([listening])

@@ -1,0 +1,68 @@
+"""Errors within the groups that a cohort's extra columns define."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from ...recordings.cohort import CohortNight
+from ...recordings.recording import Floats
+
+_BANDS = {"age": (40.0, 60.0), "bmi": (25.0, 30.0)}
+MAX_GROUPS = 12
+_SEXES = {"f": "F", "female": "F", "m": "M", "male": "M"}
+
+
+@dataclass(frozen=True)
+class Subgroup:
+    """`mae` and `bias` are by model."""
+
+    column: str
+    group: str
+    nights: int
+    subjects: int
+    mae: dict[str, float]
+    bias: dict[str, float]
+
+
+def subgroups(nights: Sequence[CohortNight], errors: dict[str, Floats]) -> list[Subgroup]:
+    found = []
+    for column in dict.fromkeys(column for night in nights for column in night.groups):
+        labels, order = _groups(column, [night.groups.get(column) for night in nights])
+        for group in order if len(order) <= MAX_GROUPS else []:
+            if rows := [at for at, label in enumerate(labels) if label == group]:
+                mae, bias = (
+                    {name: float(f(e[rows]).mean()) for name, e in errors.items()} for f in (np.abs, np.asarray)
+                )
+                found.append(Subgroup(column, group, len(rows), len({nights[at].subject for at in rows}), mae, bias))
+    return found
+
+
+def _groups(column: str, cells: list[str | None]) -> tuple[list[str], list[str]]:
+    """Each night's group, and the groups in order. Numbers go in bands, by default split at the median."""
+    numbers = as_numbers(cells)
+    known = numbers[np.isfinite(numbers)]
+    kind = column.split("_")[0]
+    if len(known) and (kind in _BANDS or len(np.unique(known)) > 6):
+        edges = _BANDS.get(kind, (float(np.median(known)),))
+        names = [
+            f"under {edges[0]:g}",
+            *(f"{a:g} to under {b:g}" for a, b in pairwise(edges)),
+            f"{edges[-1]:g} and over",
+        ]
+        return [names[np.digitize(n, edges)] if np.isfinite(n) else "unknown" for n in numbers], [*names, "unknown"]
+    return (labels := spellings(column, cells)), sorted(set(labels))
+
+
+def as_numbers(cells: Sequence[str | None]) -> Floats:
+    """All NaN unless every filled cell is a number."""
+    try:
+        return np.array([float(cell.replace(",", ".")) if cell else np.nan for cell in cells])
+    except ValueError:
+        return np.full(len(cells), np.nan)
+
+
+def spellings(column: str, cells: Sequence[str | None]) -> list[str]:
+    spelling = dict(_SEXES) if column.split("_")[0] in ("sex", "gender") else {}
+    return [spelling.setdefault(cell.casefold(), cell) if cell else "unknown" for cell in cells]

@@ -1,0 +1,100 @@
+"""Intervals over subjects, and which of two models is better.
+
+A percentile bootstrap is too narrow for small cohorts. These are Student intervals on the jackknife that
+leaves out one subject at a time, stretched further on the side to which the subjects' results are skewed.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+from scipy.special import stdtrit
+
+from ...features.rule import CLINICAL_CUTOFFS
+from ...recordings.recording import Floats, Ints, Mask
+from ..metrics import auc
+
+Interval = tuple[float, float]
+MIN_SUBJECTS, MAX_SUBJECTS = 3, 2000
+_POWER = 0.8
+_MAX_BLOCKS = 200
+
+
+@dataclass(frozen=True)
+class Pair:
+    """Differences are `a` less `b`. Intervals hold together at 95% over all pairs.
+
+    Attributes:
+        winner: The model with the lower MAE, or None where `ci` holds 0.
+        auc_differences: By AHI ("5", "15", "30"), the `difference` in AUC and its `ci`.
+        subjects_needed: With no winner, about how many subjects would settle a difference of this size 4 times in 5.
+    """
+
+    a: str
+    b: str
+    mae_difference: float | None
+    ci: Interval | None
+    winner: str | None
+    auc_differences: dict[str, dict[str, float | Interval | None]]
+    subjects_needed: int | None = None
+
+
+def jackknife_interval(statistic: Callable[[Mask], float | None], people: Ints, alpha: float = 0.05) -> Interval | None:
+    """`statistic` takes a mask of the nights to use."""
+    blocks = np.unique(people, return_inverse=True)[1] % _MAX_BLOCKS
+    if (n := len(np.unique(blocks))) < MIN_SUBJECTS:
+        return None
+    whole, *without = np.array([statistic(blocks != block) for block in range(-1, n)], dtype=float)
+    if not np.isfinite([whole, *without]).all():
+        return None
+    influence = np.mean(without) - np.array(without)
+    error, t = np.sqrt((n - 1) * np.square(influence).mean()), stdtrit(n - 1, 1 - alpha / 2)
+    skew = (influence**3).mean() / np.square(influence).mean() ** 1.5 if error > 1e-12 else 0
+    stretch = skew * (2 * t**2 + 1) / (6 * np.sqrt(n))  # Johnson's correction, only ever outward.
+    return float(whole + error * (min(stretch, 0) - t)), float(whole + error * (max(stretch, 0) + t))
+
+
+def mean_interval(values: Floats, people: Ints, alpha: float = 0.05) -> Interval | None:
+    return jackknife_interval(lambda kept: float(values[kept].mean()), people, alpha)
+
+
+def compare_pairs(reference: Floats, estimates: dict[str, Floats], people: Ints) -> list[Pair]:
+    """Every pair of models, with Bonferroni's allowance for their number."""
+    names = list(combinations(estimates, 2))
+    alpha, pairs = 0.05 / max(len(names), 1), []
+    for a, b in names:
+        gaps = np.abs(estimates[a] - reference) - np.abs(estimates[b] - reference)
+        ci = mean_interval(gaps, people, alpha)
+        winner = None if ci is None or (ci[0] <= 1e-9 and ci[1] >= -1e-9) else a if ci[1] < 0 else b
+        aucs = {
+            f"{ahi:g}": _auc_difference(reference >= ahi, estimates[a], estimates[b], people, alpha)
+            for ahi in CLINICAL_CUTOFFS
+        }
+        needed = None if winner else subjects_needed(gaps, people, alpha)
+        pairs.append(Pair(a, b, float(gaps.mean()) if len(gaps) else None, ci, winner, aucs, needed))
+    return pairs
+
+
+def subjects_needed(gaps: Floats, people: Ints, alpha: float) -> int | None:
+    """If further subjects differ as these do. None where over `MAX_SUBJECTS` would not do, or these show no spread."""
+    person = np.unique(people, return_inverse=True)[1]
+    each = np.bincount(person, gaps) / np.bincount(person) if len(gaps) else gaps
+    if len(each) < 2 or (spread := each.std(ddof=1)) < 1e-9:
+        return None
+    n = np.arange(max(len(each) + 1, MIN_SUBJECTS), MAX_SUBJECTS + 1)
+    enough = abs(each.mean()) * np.sqrt(n) >= spread * (stdtrit(n - 1, 1 - alpha / 2) + stdtrit(n - 1, _POWER))
+    return int(n[np.argmax(enough)]) if enough.any() else None
+
+
+def _auc_difference(
+    has_it: Mask, a: Floats, b: Floats, people: Ints, alpha: float
+) -> dict[str, float | Interval | None]:
+    def difference(kept: Mask) -> float | None:
+        first, second = auc(has_it[kept], a[kept]), auc(has_it[kept], b[kept])
+        return None if first is None or second is None else first - second
+
+    ci = jackknife_interval(difference, people, alpha)
+    # Two perfect rankings of a few nights leave no spread to judge by.
+    ci = (max(ci[0], -1.0), min(ci[1], 1.0)) if ci and ci[1] - ci[0] > 1e-9 else None
+    return {"difference": difference(np.ones(len(a), dtype=bool)), "ci": ci}
