@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import tempfile
+import textwrap
 from collections.abc import Sequence
 
 import apneakit
@@ -55,7 +56,7 @@ def real_cohorts() -> None:
     learning, test = (cohort(f"apnea-ecg-beats/challenge-{side}") for side in ("learning", "test"))
     challenge = run(learning, ["timeline"], test).models["timeline"]
     figure = f"accuracy {number(challenge.epoch_accuracy, 3)} and AUC {number(challenge.epoch_auc, 3)}"
-    publish(PAGE, "challenge", f"On the challenge's own split, `timeline` has a minute {figure}.")
+    publish(PAGE, "challenge", f"On the challenge's own split, `timeline` has a per-minute {figure}.")
 
 
 def sleep_and_wake() -> None:
@@ -104,11 +105,13 @@ def vitals() -> None:
 
 
 def readme_output() -> None:
-    folder, arguments = DATA / "apnea-ecg-belts", ["score", "a03.csv", "--channel", "abdomen"]
-    done = subprocess.run(
-        [sys.executable, "-m", "apneakit", *arguments], cwd=folder, capture_output=True, text=True, check=True
-    )
-    publish("README.md", "output", f"```console\n$ apneakit {' '.join(arguments)}\n{done.stderr}{done.stdout}```")
+    shown = []
+    for arguments in (["wrist-embraceplus/night"], ["apnea-ecg-belts/a03.csv", "--channel", "abdomen"]):
+        command = [sys.executable, "-m", "apneakit", "score", *arguments]
+        done = subprocess.run(command, cwd=DATA, capture_output=True, text=True, check=True)
+        warnings = (textwrap.fill(line, 110, subsequent_indent="  ") + "\n" for line in done.stderr.splitlines())
+        shown.append(f"$ apneakit score {' '.join(arguments)}\n{''.join(warnings)}{done.stdout}")
+    publish("README.md", "output", "```console\n" + "\n".join(shown) + "```")
 
 
 def simulated() -> None:

@@ -21,7 +21,9 @@ def blocks(page):
     return re.findall(r"```(bash|python)\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/training.md", "docs/comparing.md", "docs/deploy.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/training.md", "docs/comparing.md", "docs/deploy.md", "docs/notebooks.md"]
+)
 def test_the_examples_run(page):
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     assert blocks(ROOT / page)

@@ -41,6 +41,9 @@ def mirror():
         def do_GET(self):
             start = int(self.headers.get("Range", "bytes=0-")[6:-1])
             self.asked.append((Path(self.path).name, start))
+            if not Path(f"site{self.path}").is_file():
+                self.send_error(404)
+                return
             body = Path(f"site{self.path}").read_bytes()[start:]
             self.send_response(206 if start else 200)
             self.send_header("Content-Length", str(len(body)))
@@ -63,6 +66,16 @@ def test_apnea_ecg_arrives_with_its_licence_and_subjects(mirror):
     assert all(night.has_labels for night in nights)
     assert read_cohort("db/cohort-belt.csv").nights[0].read().hours == pytest.approx(0.1)
     assert "outside.hea" not in [name for name, _ in mirror[1].asked]
+
+
+def test_a_missing_label_file_is_reported_and_a_second_run_repairs_it(mirror):
+    away = (labels := Path("site/apnea-ecg/1.0.0/x01.apn")).rename("away")
+    assert "no label file for x01" in cli("fetch", "apnea-ecg", "--out", "db", "--mirror", mirror[0]).stderr
+    cohort = Path("db/cohort.csv")
+    cohort.write_bytes(cohort.read_bytes().replace(b"s01", b"mine"))
+    away.rename(labels)
+    nights = read_cohort(fetch("apnea-ecg", "db", mirror=mirror[0])[0]).nights
+    assert [(night.subject, night.has_labels) for night in nights[2:]] == [("mine", True), ("s00", True)]
 
 
 def test_an_interrupted_download_picks_up(mirror):

@@ -111,6 +111,16 @@ def test_overload_gets_503_while_health_still_answers():
     assert found == [(200, None)] * 5 + [(503, "2")] * 3
 
 
+def test_a_part_of_an_upload_or_each_of_its_nights_is_scored():
+    with serving() as client:
+        part, nights = (
+            client.post("/v1/score", params=query, files={"file": ("n.edf", BED.read_bytes())}).json()
+            for query in ({"from": "600", "to": "4800"}, {"nights": "true"})
+        )
+    assert (part["span_s"], part["ahi"]) == ([600, 4800], apneakit.score(BED, "envelope", start=600, end=4800).ahi)
+    assert [night["ahi"] for night in nights["nights"]] == [apneakit.score(BED, "envelope").ahi]
+
+
 def test_the_shadow_goes_to_a_log_that_compare_reads(tmp_path):
     belt = write_edf("private-name.edf", chest=breathing()).read_bytes()  # Which the shadow cannot read.
     with serving(shadow=("trees", MODELS["trees"], log := tmp_path / "shadow.jsonl")) as client:
