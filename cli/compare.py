@@ -105,8 +105,11 @@ def show(found: "Comparison") -> None:
     leaders = list(found.ranked)
     if pairs := [p for p in found.pairs if len(found.pairs) <= _LISTED or leaders[0] in (p.a, p.b)]:
         say()
-        rows = ((p.a, p.b, figure(p.mae_difference), between(p.ci), p.winner or "cannot tell") for p in pairs)
-        table(("a", "b", "MAE of a - b", "interval", "better"), rows, text_columns=2)
+        better = [{None: "cannot tell", p.a: "first", p.b: "second"}[p.winner] for p in pairs]
+        rows = (
+            (f"{p.a} vs {p.b}", figure(p.mae_difference), between(p.ci), b) for p, b in zip(pairs, better, strict=True)
+        )
+        table(("pair", "MAE difference", "interval", "better"), rows)
     if found.prevalence:
         say(f"\nThe probability of AHI 15 or more, from {found.prevalence:.0%} before the test:")
         after = {name: m.thresholds["15"] for name, m in found.ranked.items()}

@@ -53,6 +53,13 @@ def test_times_give_the_rate_the_start_and_a_missing_hour(kind):
     assert (found.sensor, found.start, found.recording_hours, found.ahi) == ("belt", START.isoformat(), 3, plain.ahi)
 
 
+def test_a_change_of_daylight_saving_loses_no_hour_and_is_pointed_out():
+    index = pd.date_range("2031-03-30 00:30", periods=len(WAVE), freq="100ms", tz="Europe/Berlin")
+    found = apneakit.score(pd.DataFrame({"chest": WAVE}, index))
+    assert found.recording_hours == 3
+    assert "stay at UTC+01:00" in " ".join(found.warnings)
+
+
 def test_a_frame_with_no_times_or_names_is_still_an_array():
     assert apneakit.score(pd.Series(WAVE), sensor="belt", rate_hz=10) == apneakit.score(WAVE, sensor="belt", rate_hz=10)
 

@@ -261,7 +261,7 @@ def _summed_up(study: Study, tested: dict[str, HeldOut], validation: str, preval
         validation,
         study.simulated,
         pairs,
-        subgroups([study.nights[at].row for at in with_ahi], errors),
+        subgroups([study.nights[at].row for at in with_ahi], study.people[with_ahi], errors),
         between,
         _unscored(nights),
         study.skipped,

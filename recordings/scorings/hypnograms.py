@@ -1,6 +1,7 @@
 """Hypnograms with no durations: a stage per line, alone or with the time at which it starts or ends."""
 
 import re
+from itertools import dropwhile
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,9 @@ from ..clock import is_stamp, parse_stamps
 from ..errors import InputError
 from ..numbers import parse_numbers
 from ..recording import Floats
-from ..text import key
+from ..signals.channels import sensor_of
+from ..signals.timebase import is_time_label, named_unit_s
+from ..text import Table, find_table, key
 from .labels import EPOCH_S, STAGES, Labels, Marks, meaning_of
 
 _UCDDB_STAGES = ("W", "REM", "N1", "N2", "N3", "N3", "Unscored", "Unscored", "Unscored", "Unscored")
@@ -19,32 +22,56 @@ _MAX_CHANGES = 0.02
 """Of lines with a code per second. A signal changes far more often."""
 _CODE = re.compile(r"-?\d(?:\.0+)?")
 _STAGE_NAME = re.compile(r"(sleep_?)?(stages?|staging|hypno(gram)?)")
+_TIME_WORDS = {"end", "stop", "until", "duration", "onset", "start", "time", "timestamp", "epoch", "s"}
 _OPENING_LINES = 50
 
 
 def read_hypnogram(path: Path, text: str, table: Labels) -> Marks | None:
+    if _STAGE_NAME.search(text[:4000].lower()) and (found := find_table(str(path), text, _names_stages)):
+        return _with_header(path, found)
     if not (opening := _rows(text[:4000])[:_OPENING_LINES]) or (width := len(opening[0])) > 2:
         return None
-    named = [at for at, cell in enumerate(opening[0]) if _STAGE_NAME.fullmatch(key(cell))]
-    body = [row for row in opening[bool(named) :] if len(row) == width]
+    is_named = width == 1 and bool(_STAGE_NAME.fullmatch(key(opening[0][0])))
+    body = [row for row in opening[is_named:] if len(row) == width]
 
     def holds_stages(at: int) -> bool:
         staged = [meaning_of(row[at], table) in STAGES and not _CODE.fullmatch(row[at]) for row in body]
         return sum(staged) > 0.8 * len(body) or (width == 1 and all(_CODE.fullmatch(row[0]) for row in body))
 
-    if not body or (column := next(iter(named or filter(holds_stages, range(width))), None)) is None:
+    if not body or (column := 0 if is_named else next(filter(holds_stages, range(width)), None)) is None:
         return None
-    rows = _rows(text)[bool(named) :]
+    rows = _rows(text)[is_named:]
     if any(len(row) != width for row in rows):
         return None
     labels = [row[column] for row in rows]
     if width == 1:
-        return _one_per_line(path, labels, is_named=bool(named))
-    return _timed(path, labels, [row[1 - column] for row in rows], key(opening[0][1 - column]) if named else "")
+        return _one_per_line(path, labels, is_named=is_named)
+    return _timed(path, labels, [row[1 - column] for row in rows], "")
+
+
+def _names_stages(names: list[str]) -> bool:
+    return any(map(_STAGE_NAME.fullmatch, names)) and any(map(_is_time, names))
+
+
+def _is_time(name: str) -> bool:
+    return bool(_TIME_WORDS & set(name.split("_"))) or is_time_label(name)
+
+
+def _with_header(path: Path, table: Table) -> Marks | None:
+    """None for a signal that has the stage in a column beside it."""
+    stage = next(filter(_STAGE_NAME.fullmatch, table.columns))
+    timed = [name for name in table.columns if _is_time(name)]
+    time = min(timed, key=lambda name: "epoch" in name)
+    further = [name for name in table.columns if name and name not in (stage, *timed)]
+    if not table.rows or (further and (len(table.rows) > _MAX_EPOCHS or any(map(sensor_of, further)))):
+        return None
+    marks = _timed(path, table.column(stage), table.column(time), time)
+    return None if further and np.median(marks.duration_s) <= 1 else marks
 
 
 def _rows(text: str) -> list[list[str]]:
-    lines = [line for line in map(str.strip, text.split("\n")) if line and line[0] not in "#*"]
+    """Less the remarks above the first."""
+    lines = list(dropwhile(lambda line: line[0] in "#*", filter(None, map(str.strip, text.split("\n")))))
     mark = next((mark for mark in "\t;," if lines and mark in lines[0]), r"\s+(?=[\d.:]+$)(?<!stage )")
     return [[cell.strip(' "') for cell in re.split(mark, line)] for line in lines]
 
@@ -74,16 +101,14 @@ def _one_per_line(path: Path, labels: list[str], *, is_named: bool) -> Marks | N
     )
 
 
-def _timed(path: Path, labels: list[str], cells: list[str], name: str) -> Marks | None:
+def _timed(path: Path, labels: list[str], cells: list[str], name: str) -> Marks:
     """`name` is that of the column of times, where it has one."""
     start, words = None, set(name.split("_"))
     times: Floats
     if is_stamp(cells[0]):
         start, times = parse_stamps(str(path), cells, ordered=True)
     else:
-        times = parse_numbers(str(path), [cells])[0][0]
-    if name and not words & {"end", "stop", "until", "duration", "onset", "start", "time", "timestamp", "epoch", "s"}:
-        return None
+        times = parse_numbers(str(path), [cells])[0][0] * (named_unit_s(name) or 1)
     if not np.isfinite(times).all():
         raise InputError(f'{path}: "{cells[int(np.argmax(~np.isfinite(times)))]}" is no time. Correct it.')
     steps = np.diff(times)

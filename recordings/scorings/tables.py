@@ -12,9 +12,11 @@ from ..errors import InputError
 from ..numbers import MISSING, parse_numbers
 from ..recording import Floats
 from ..scoring import Events, Scoring
+from ..signals.timebase import named_unit_s
 from ..text import Table, find_table, key
 from .labels import STAGES, Marks, label_table, meaning_of
 
+_UNITS = ("sec", "seconds", "ms", "min", "minutes", "h", "hours")
 _ONSET = (
     "onset_s",
     "onset",
@@ -25,12 +27,13 @@ _ONSET = (
     "time_hh_mm_ss",
     "heure_hh_mm_ss",
     "start",
+    *(f"{name}_{unit}" for name in ("onset", "start") for unit in _UNITS),
 )
-_DURATION = ("duration_s", "duration", "duree", "duree_s", "dur_e", "dur_e_s")
+_DURATION = ("duration_s", "duration", "duree", "duree_s", "dur_e", "dur_e_s", *(f"duration_{unit}" for unit in _UNITS))
 _LABEL = ("label", "event", "evenement", "v_nement", "ev_nement", "trial_type", "type")
 _STAGE = ("stage", "sleep_stage", "stage_hum")
 _STAGE_NAME = re.compile(r"(sleep_?)?(stages?|staging|hypnogram)")
-_END = ("end_s", "end", "end_time", "stop", "stop_s")
+_END = ("end_s", "end", "end_time", "stop", "stop_s", *(f"end_{unit}" for unit in _UNITS))
 _VERDICTS = {
     **dict.fromkeys(("1", "1.0", "1,0", "true", "yes", "y", "a"), True),
     **dict.fromkeys(("0", "0.0", "0,0", "false", "no", "n"), False),
@@ -87,7 +90,9 @@ def _times(table: Table, onset: str, duration: str) -> tuple[datetime | None, Fl
         if odd.any():
             at = int(np.argmax(odd))
             raise InputError(f'{table.name}: line {table.lines[at]}: {column} "{cells[at]}" is no time. Correct it.')
-    return start, parsed[0][0], parsed[1][0] - (parsed[0][0] if duration in _END else 0)
+    onsets = parsed[0][0] * (1 if start else named_unit_s(onset) or 1)
+    others = parsed[1][0] * (1 if start and duration in _END else named_unit_s(duration) or 1)
+    return start, onsets, others - onsets if duration in _END else others
 
 
 def _english_halves(table: Table, times: list[str]) -> list[str]:

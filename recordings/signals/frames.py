@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import datetime, timedelta, timezone
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -57,7 +57,17 @@ def open_in_memory(value: Any, rate_hz: float | None) -> tuple[str, Source] | No
     source = table_source(table, rate_hz)
 
     def dated(block: Block) -> Block:
-        return replace(block, start=start + timedelta(seconds=block.first_s), first_s=0.0) if start else block
+        if start is None:
+            return block
+        fixed = start.replace(tzinfo=timezone(offset)) if (offset := start.utcoffset()) is not None else start
+        seconds = len(block.rows[0]) / block.rates_hz[0] if block.rates_hz else block.rows[0].max(initial=0)
+        changes = (
+            offset is not None and (fixed + timedelta(seconds=seconds)).astimezone(start.tzinfo).utcoffset() != offset
+        )
+        note = f"Its clock changes for daylight saving. All times of day, given and shown, stay at {fixed:%Z}."
+        return replace(
+            block, start=fixed + timedelta(seconds=block.first_s), first_s=0.0, notes=[*block.notes, *[note] * changes]
+        )
 
     beats = source.read_beats
     return table.name, replace(

@@ -92,13 +92,20 @@ def to_seconds(name: str, label: str, values: Floats, rate_hz: float | None) -> 
     if rate_hz:
         fitting = [u for u in (1, 1e-3, 1e-6, 1e-9) if abs(step * u * rate_hz - 1) < 0.2]
         counts_rows = step == 1 and not fitting
-        return None, values / rate_hz if counts_rows else values * (fitting or [1])[0]
+        return None, _unwrapped(values) / rate_hz if counts_rows else values * (fitting or [1])[0]
     if step > 1.5 or (step == 1 and (not is_time_label(label) or len(values) > 2 * 86400)):
         raise InputError(
             f'{name}: column "{label}" rises by {step:g} a row, which could be seconds, milliseconds or a '
             "count. Name it time_s or time_ms, or give --rate."
         )
     return None, values
+
+
+def _unwrapped(counts: Floats) -> Floats:
+    """A counter of 8, 16 or more bits starts again at 0."""
+    period = 2 ** np.ceil(np.log2(np.nanmax(np.abs(counts)) + 1))
+    unwrapped: Floats = counts + period * np.cumsum(np.diff(counts, prepend=counts[0]) < -0.9 * period)
+    return unwrapped
 
 
 def doubt_of_counter(name: str, label: str, times: Floats, row: Floats) -> list[str]:

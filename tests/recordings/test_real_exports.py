@@ -72,6 +72,10 @@ def test_alice_uses_machine_staging_and_each_events_family():
         ["stage"] + ["Wake"] * 60 + ["N2"] * 600,
         ["*Duration_sec\t19800", "Wake\t1800.0", "N2\t9000.0", "REM\t10800.0", "N2\t19800.0"],
         ["Wake 1800", "Sleep stage 2 19800"],
+        ["Sleep study", "", "sep=;", "end;stage;scorer", "1800;W;AB", ";;", "19800;N2;AB"],
+        ["end_min,stage", "30,W", "330,N2"],
+        ["onset_min,duration_ms,stage", "0,1800000,W", "30,18000000,N2"],
+        ["second,stage", *(f"{at},{'W' if at < 1800 else 'R'}" for at in range(19800))],
         ["end;stage", "1800;W", "19800;N2"],
         ["time_s,stage", *(f"{at},{'W' if at < 1800 else 'N3'}" for at in range(19800))],
         ["start,end,stage", "0,1800,W", "1800,19800,N2"],
@@ -81,6 +85,11 @@ def test_alice_uses_machine_staging_and_each_events_family():
 def test_hypnograms_without_durations(lines):
     found = apneakit.inspect(write("h.txt", lines))
     assert (found["kind"], found["sleep_hours"]) == ("scoring", 5)
+
+
+def test_a_signal_with_its_stages_beside_it_stays_a_signal():
+    path = write("n.csv", ["time_s,sensor7,stage", *(f"{at / 10},{np.sin(at / 6):.2f},N2" for at in range(3000))])
+    assert apneakit.inspect(path)["kind"] == "recording"
 
 
 def test_codes_per_second_are_asked_about_and_not_guessed():

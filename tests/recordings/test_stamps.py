@@ -63,6 +63,7 @@ def test_a_row_counter_under_a_times_name_asks_for_the_rate():
     with pytest.raises(InputError, match="--rate"):
         read_recording(path)
     assert read_recording(path, rate_hz=10).hours == 1
+    assert read_recording(saved("timestamp,chest", np.arange(36000) % 256, breathing(1)), rate_hz=10).hours == 1
     assert read_recording(saved("timestamp,chest", range(3600), breathing(1, 1))).hours == 1
 
 

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from ...recordings.cohort import CohortNight
-from ...recordings.recording import Floats
+from ...recordings.recording import Floats, Ints
 
 _BANDS = {"age": (40.0, 60.0), "bmi": (25.0, 30.0)}
 MAX_GROUPS = 12
@@ -26,7 +26,7 @@ class Subgroup:
     bias: dict[str, float]
 
 
-def subgroups(nights: Sequence[CohortNight], errors: dict[str, Floats]) -> list[Subgroup]:
+def subgroups(nights: Sequence[CohortNight], people: Ints, errors: dict[str, Floats]) -> list[Subgroup]:
     found = []
     for column in dict.fromkeys(column for night in nights for column in night.groups):
         labels, order = _groups(column, [night.groups.get(column) for night in nights])
@@ -35,7 +35,7 @@ def subgroups(nights: Sequence[CohortNight], errors: dict[str, Floats]) -> list[
                 mae, bias = (
                     {name: float(f(e[rows]).mean()) for name, e in errors.items()} for f in (np.abs, np.asarray)
                 )
-                found.append(Subgroup(column, group, len(rows), len({nights[at].subject for at in rows}), mae, bias))
+                found.append(Subgroup(column, group, len(rows), len(set(people[rows])), mae, bias))
     return found
 
 
