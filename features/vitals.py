@@ -21,7 +21,7 @@ _MIN_SECONDS = 20
 _MIN_GATED_S = 300
 """A shorter recording is too short for a gate to judge noise, or for a wrist to show its postures."""
 _SAME_RHYTHM = 0.15
-MIN_STEADY_SHARE = 0.15
+_MIN_STEADY_SHARE = 0.15
 """Of windows. Noise from 0.1 to 0.5 Hz gives 0.13, and our real belts 0.38 or more."""
 _NO_BREATHING = "No breathing rate: no steady breathing shows in the signal."
 _NO_HEARTBEAT = "No heart rate: no steady heartbeat shows in the signal."
@@ -98,11 +98,11 @@ def _breathing_rate(night: Night, *, fundamental: bool) -> Rate:
     live = _live(night, size)
     if fundamental:
         repeating = repeating_rates(rows, size, HOP_S)
-        if max(np.isfinite(found[live]).sum() for found in (rates, repeating)) < MIN_STEADY_SHARE * live.sum():
+        if max(np.isfinite(found[live]).sum() for found in (rates, repeating)) < _MIN_STEADY_SHARE * live.sum():
             return Rate(np.full(len(rates), np.nan), reason=_NO_BREATHING, absent=True)  # Noise passes each at times.
         # The spectrum is the more exact of the two, where it has found the same rhythm.
         rates = np.where(np.isnan(repeating) | (np.abs(rates / repeating - 1) < _SAME_RHYTHM), rates, repeating)
-    return _agreed(rates, live, MIN_STEADY_SHARE, _NO_BREATHING)
+    return _agreed(rates, live, _MIN_STEADY_SHARE, _NO_BREATHING)
 
 
 def _strongest_rates(rows: Floats, size: int) -> Floats:

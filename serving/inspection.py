@@ -92,7 +92,9 @@ def _recording(file: PathLike, first: Path, sensor: str | None, rate_hz: float |
     except InputError as error:
         warnings.append(str(error))
     rates = source.rates_hz or []
-    if picked == "beats" or source.knows_rate or rate_hz:
+    if rates and 0 < max(rates[at] for at in chosen or range(len(rates))) < 1:
+        warnings.append("It is sampled more slowly than 1 Hz, which cannot show breathing.")
+    elif picked == "beats" or source.knows_rate or rate_hz:
         channel = [source.labels[at] for at in chosen or [int(np.argmax(rates or [0]))]]
         tape = open_tape(file, picked or "belt", channel, rate_hz, (), one_night=False)
         recording = tape.outline

@@ -17,6 +17,8 @@ MAX_IRREGULAR_SHARE = 0.5
 _HUM_FROM_PER_MIN, _MIN_SLOW_POWER = 33, 0.1
 """A mean of each quarter second lets a fifth of a hum at 3.3 Hz through, as 42 breaths a minute."""
 _USUAL_HZ = 0.25
+_MAX_OVERTONE = 3.5
+"""Airflow's strongest frequency may be two or three times its breathing rate."""
 _ALIAS_FROM_PER_MIN = 28
 """A rhythm ten times too fast repeats at 4 Hz as if it were breathing at this pace or more."""
 _BEAT_GAP_S = (4.0, 20.0)
@@ -82,10 +84,10 @@ def _wrong_time_base(night: Night, ahi: float) -> str | None:
     recording = night.recording
     if night.sensor == "imu" or not recording.rate_hz or night.too_coarse:
         return None
-    if (breathing_rate(night).typical or np.inf) < _ALIAS_FROM_PER_MIN:
+    if ((typical := breathing_rate(night).typical) or np.inf) < _ALIAS_FROM_PER_MIN:
         return None
     hz = dominant_hz(recording.samples[0], recording.rate_hz)
-    if hz is None or BREATHING_HZ[0] <= hz <= BREATHING_HZ[1]:
+    if hz is None or BREATHING_HZ[0] <= hz <= max(BREATHING_HZ[1], _MAX_OVERTONE * (typical or 0) / 60):
         return None
     if ahi >= CLINICAL_CUTOFFS[1] and not breathing_rate(night).absent:  # Such as the cycle of a severe night's events.
         return None

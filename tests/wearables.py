@@ -12,7 +12,7 @@ import numpy as np
 UNIX = 1930860000  # 2031-03-09 22:00 UTC
 
 
-def wrist(hours=3.0, rate=16, every=0, mg=4.0, twitch_s=0, turn_s=1800, up=(), seed=0, pulse_bpm=0):
+def wrist(hours=3.0, rate=16, every=0, mg=4.0, twitch_s=0, turn_s=1800, up=(), seed=0, pulse_bpm=0, pulse_mg=6):
     """Three axes in g. An apnea of 22 s comes `every` so many seconds, and `up` lists hours spent up and about."""
     rng, t = np.random.default_rng(seed), np.arange(round(hours * 3600 * rate)) / rate
     posture = (t // turn_s).astype(int)
@@ -21,7 +21,7 @@ def wrist(hours=3.0, rate=16, every=0, mg=4.0, twitch_s=0, turn_s=1800, up=(), s
     x = down[:, posture] + along[:, posture] * mg / 1000 * size * np.sin(2 * np.pi * 0.22 * t + np.sin(t / 40))
     if pulse_bpm:
         phase = t * pulse_bpm / 60 % 1 * 60 / pulse_bpm
-        x += along[::-1][:, posture] * 0.006 * np.exp(-phase / 0.15) * np.sin(2 * np.pi * 6 * phase)
+        x += along[::-1][:, posture] * pulse_mg / 1000 * np.exp(-phase / 0.15) * np.sin(2 * np.pi * 6 * phase)
     shaken = (t % turn_s < 5) | (np.abs(t % (every or 1) - 22 - twitch_s / 2) < twitch_s / 2)
     for first, last in up:
         shaken |= (awake := (t >= first * 3600) & (t < last * 3600))

@@ -172,6 +172,7 @@ def _with_step(parent: Model, step: tuple[float, float], metadata: Metadata) -> 
     g = Graph(f"{prefix}parent", ["nights"], prefix)
     tail = g.build(ahi=(adapted_ahi(g, g.input, *step), ["nights"])).graph
     for node in model.graph.node:
+        node.name = g.input.name if node.name == "ahi" else node.name
         for names in (node.input, node.output):
             names[:] = [g.input.name if name == "ahi" else name for name in names]
     model.graph.node.extend(tail.node)

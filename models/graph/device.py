@@ -5,7 +5,6 @@ import onnx
 
 from ...features.gate.usable import MIN_HOURS, RATE_HZ, WINDOW_S, Gate
 from ...features.rule import CLINICAL_CUTOFFS
-from ...features.vitals import MIN_STEADY_SHARE
 from ...serving.model_file import chance_scale
 from ...serving.refusals import MAX_IRREGULAR_SHARE
 from .recorder import Graph, Node
@@ -16,6 +15,10 @@ _HZ = np.arange(0.04, 0.81, 0.02)
 _BREATHING_HZ = (0.1, 0.74)
 _PEAK_REACH_HZ, _MIN_PEAK_SHARE = 0.05, 0.5
 _LAGS_S, _MIN_LIKENESS = np.arange(1, 11.6, 0.25), 0.75
+_MIN_STEADY_SHARE = 0.25
+"""Noise from 0.1 to 0.5 Hz gives up to 0.15, and our real nights 0.48 or more."""
+_UNFADING = 0.75
+"""The taper makes long lags look less alike. Undoing all of that would let noise pass."""
 _TAIL = "uncertainty_"
 
 
@@ -32,7 +35,7 @@ def steady_share(g: Graph, axes: Node, live: Node) -> Node:
     near = g.op("MatMul", (np.abs(_HZ - peaks_hz) <= _PEAK_REACH_HZ) * _HZ, power)
     stands_out = g.max(near, 0) > _MIN_PEAK_SHARE * g.op("MatMul", _HZ[None], power)
     fading = np.correlate(taper, taper, "full")[size - 1 + (_LAGS_S * RATE_HZ).astype(int), None] / (taper @ taper)
-    likeness = g.op("MatMul", np.cos(2 * np.pi * _LAGS_S[:, None] * _HZ) / np.sqrt(fading), power)
+    likeness = g.op("MatMul", np.cos(2 * np.pi * _LAGS_S[:, None] * _HZ) / fading**_UNFADING, power)
     is_peak = likeness[1:-1] > g.maximum(likeness[:-2], likeness[2:])
     repeats = g.max(likeness[1:-1] * is_peak, 0) > _MIN_LIKENESS * g.sum(power, 0)
     windows = g.mean(live, WINDOW_S, WINDOW_S) > 0.8
@@ -40,7 +43,7 @@ def steady_share(g: Graph, axes: Node, live: Node) -> Node:
 
 
 def no_steady_breathing(g: Graph, axes: Node, live: Node, ahi: Node) -> Node:
-    return (steady_share(g, axes, live) < MIN_STEADY_SHARE) * (ahi < CLINICAL_CUTOFFS[1])
+    return (steady_share(g, axes, live) < _MIN_STEADY_SHARE) * (ahi < CLINICAL_CUTOFFS[1])
 
 
 def mostly_irregular(g: Graph, gate: Gate) -> Node:
@@ -52,7 +55,7 @@ def mostly_irregular(g: Graph, gate: Gate) -> Node:
 
 def drop_uncertainty(model: onnx.ModelProto) -> None:
     graph = model.graph
-    own = {node.output[0] for node in graph.node if node.name.startswith(_TAIL)}
+    own = {node.output[0] for node in graph.node if node.output[0].startswith((_TAIL, "ahi_interval", "chance_over"))}
     for values, is_own in (
         (graph.node, lambda node: node.output[0] in own),
         (graph.output, lambda value: value.name in own),

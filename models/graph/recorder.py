@@ -87,10 +87,7 @@ class Graph:
 
     def build(self, **outputs: tuple[Node, Sequence[int | str]]) -> onnx.ModelProto:
         """The model that gives these outputs, each with its shape, less what they do not need."""
-        nodes = [
-            helper.make_node("Identity", [node.name], [name], self._prefix + name)
-            for name, (node, _) in outputs.items()
-        ]
+        nodes = [helper.make_node("Identity", [node.name], [name], name) for name, (node, _) in outputs.items()]
         needed = {node.name for node, _ in outputs.values()}
         for node in reversed(self._nodes):
             if node.output[0] in needed:

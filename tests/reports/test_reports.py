@@ -31,7 +31,7 @@ def test_the_comparison_report(simulated, browser):
     text, figures = assert_reads_well(browser, apneakit.write_comparison_report(found, "r.html"))
     assert text.index(found.verdict) < text.index("Ranking") < text.index("Subgroups") < text.index("Method")
     assert "simulated" in text.splitlines()[0]
-    assert figures == len(svgs := list(Path("r_files").glob("*.svg"))) == 9
+    assert figures == len(svgs := list(Path("r_files").glob("*.svg"))) == 11
     assert all("simulated" in "".join(ElementTree.parse(svg).getroot().itertext()) for svg in svgs)
     tables = {
         path.name: list(csv.reader(path.read_text("utf-8").splitlines())) for path in Path("r_files").glob("*.csv")

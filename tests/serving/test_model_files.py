@@ -60,7 +60,7 @@ def one_flipped_weight():
         (lambda: (FORMAT_1 / "envelope.onnx").read_bytes().replace(b'"slow_s": 60', b'"slow_s": 20'), "damaged"),
         (lambda: altered(lambda _, facts: facts.pop("cutoffs")), "damaged"),
         (lambda: altered(lambda model, _: model.ClearField("metadata_props")), "did not make"),
-        (lambda: altered(lambda _, facts: facts.update(format_version=2)), "Upgrade apneakit"),
+        (lambda: altered(lambda _, facts: facts.update(format_version=3)), "Upgrade apneakit"),
         (lambda: altered(lambda _, facts: facts.update(model="newer")), "Upgrade apneakit"),
         (lambda: altered(external), "other files"),
     ],
@@ -82,7 +82,7 @@ def test_the_bundled_models_are_small_real_and_anonymous(sensor):
     assert len(model.content) < 10**6
     assert model.metadata["cohort"]["simulated"] is False
     assert not [word for word in ("/", "ucddb0", '"a01"', '"s00"') if word in json.dumps(model.metadata)]
-    assert {opset.domain for opset in onnx.load_from_string(model.content).opset_import} == {"", "ai.onnx.ml"}
+    assert {opset.domain for opset in onnx.load_from_string(model.content).opset_import} == {""}
 
 
 def test_a_night_unlike_the_training_nights_is_flagged():

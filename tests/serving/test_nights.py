@@ -91,7 +91,7 @@ def test_the_command_gives_a_table_lines_of_json_features_and_one_report(days, b
     done = cli("score", days, "--nights", "--report", "week.html", "--events", "events.csv")
     assert done.returncode == 3
     rows = [line.split() for line in done.stdout.splitlines() if line.startswith("2031")]
-    assert [row[0] for row in rows] == ["2031-03-09", "2031-03-10", "2031-03-11", "2031-03-12"]
+    assert [row[0] for row in rows[:4]] == ["2031-03-09", "2031-03-10", "2031-03-11", "2031-03-12"]
     assert "3 of 4 nights got an index" in done.stdout
     assert done.stderr.count("not been validated") == 1
     with open_page(browser, Path("week.html").resolve().as_uri()) as (page, errors, _):

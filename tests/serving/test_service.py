@@ -115,9 +115,9 @@ def test_a_part_of_an_upload_or_each_of_its_nights_is_scored():
     with serving() as client:
         part, nights = (
             client.post("/v1/score", params=query, files={"file": ("n.edf", BED.read_bytes())}).json()
-            for query in ({"from": "600", "to": "4800"}, {"nights": "true"})
+            for query in ({"from": "600", "to": "4400"}, {"nights": "true"})
         )
-    assert (part["span_s"], part["ahi"]) == ([600, 4800], apneakit.score(BED, "envelope", start=600, end=4800).ahi)
+    assert (part["span_s"], part["ahi"]) == ([600, 4400], apneakit.score(BED, "envelope", start=600, end=4400).ahi)
     assert [night["ahi"] for night in nights["nights"]] == [apneakit.score(BED, "envelope").ahi]
 
 

@@ -78,9 +78,15 @@ def test_units_mounting_and_a_loggers_codes_change_nothing(change):
     assert scored(other).ahi == pytest.approx(scored(x).ahi, abs=1.5)
 
 
-@pytest.mark.parametrize(("bpm", "rate"), [(44, 32), (58, 16), (75, 50), (104, 32)])
+@pytest.mark.parametrize(("bpm", "rate"), [(58, 16), (75, 50), (104, 32)])
 def test_the_heart_rate_of_a_still_wrist(bpm, rate):
     assert scored(wrist(1, rate, pulse_bpm=bpm), rate=rate).heart_rate_bpm == pytest.approx(bpm, abs=1)
+
+
+def test_a_slow_heart_needs_a_stronger_pulse_and_is_never_doubled():
+    faint, strong = (scored(wrist(1, 32, pulse_bpm=44, pulse_mg=mg), rate=32).heart_rate_bpm for mg in (6, 10))
+    assert faint is None or faint == pytest.approx(44, abs=1)
+    assert strong == pytest.approx(44, abs=1)
 
 
 def test_movement_and_beats_two_classes_apart_are_pointed_out():

@@ -75,7 +75,11 @@ def test_a_night_is_known_again_when_cut_elsewhere_with_other_gain_and_noise(sen
         copy = Recording("beats", (times - times[0] + rng.normal(0, 0.003, len(times)))[None], None)
     else:
         cut = nights[1].samples[:, round(777.3 * nights[1].rate_hz) :]
-        copy = replace(nights[1], samples=-3 * cut + rng.normal(0, 0.02 * np.nanstd(np.diff(cut)), cut.shape))
+        copy = replace(
+            nights[1],
+            samples=-3 * cut
+            + rng.normal(0, 0.1 * np.nanmedian(np.abs(np.diff(cut)), axis=1, keepdims=True), cut.shape),
+        )
     assert repeated_pairs([landmarks_s(Night(night)) for night in (*nights, copy)]) == [(1, 4)]
 
 

@@ -99,7 +99,8 @@ def test_a_split_column_and_a_test_cohort_are_the_same(belts):
     )
     assert by_column.nights == 4
     assert "overlap" not in " ".join(by_column.warnings)
-    assert "subjects overlap" in " ".join(compare(belts, ["envelope"], test=second, track=False).warnings)
+    one_person = edited(first, lambda at, _: {"subject": second.nights[0].subject} if at == 0 else {})
+    assert "subjects overlap" in " ".join(compare(one_person, ["envelope"], test=second, track=False).warnings)
 
 
 def test_one_recording_under_two_subjects_stays_on_one_side(belts):
@@ -165,7 +166,7 @@ def test_features_are_computed_once_and_a_damaged_entry_again(simulated, monkeyp
         return compare(cohort, ["boosting"], track=False).features_computed
 
     assert [computed(), computed()] == [20, 0]
-    entry = next(Path("own-cache").rglob("*.npz"))
+    entry = next(path for path in Path("own-cache").rglob("*.npz") if b"row.npy" in path.read_bytes())
     entry.write_bytes(entry.read_bytes()[:-1] + b"?")
     assert [computed(), computed()] == [1, 0]
     night = cohort.with_name("sim0-001.edf")
