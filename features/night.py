@@ -14,7 +14,7 @@ from ..recordings.recording import HEART_SENSORS, Floats, Mask, Recording, runs
 from ..recordings.scoring import Events
 from .body import bcg
 from .body.acceleration import accelerometer
-from .body.intervals import interval_series, patternless_seconds, r_peaks
+from .body.intervals import clean_intervals, interval_series, patternless_seconds, r_peaks
 from .body.rest import Movement, movement_of
 from .gate import usable
 from .gate.beats import beats_gate
@@ -127,7 +127,14 @@ class Night:
     @cached_property
     def intervals_s(self) -> Floats:
         """The beat-to-beat interval at 4 Hz."""
-        return interval_series(self.beats_s, self.seconds * usable.RATE_HZ, usable.RATE_HZ)
+        return interval_series(
+            self.beats_s, self.seconds * usable.RATE_HZ, usable.RATE_HZ, cleaned=self.clean_intervals_s
+        )
+
+    @cached_property
+    def clean_intervals_s(self) -> Floats:
+        """From each beat to the next, and NaN where it was set aside."""
+        return clean_intervals(self.beats_s)
 
     @cached_property
     def irregular(self) -> Mask:

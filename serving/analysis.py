@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
+from operator import attrgetter
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -78,7 +79,7 @@ def score_nights(
     Times of day as `start` and `end` hold for every night. Dates or seconds choose the part to look in.
     """
     how = Reading(sensor, channel, rate_hz, start, end)
-    scores = [analysis.score for analysis in analyse_nights(source, model, how, windowed=windowed)]
+    scores = map(attrgetter("score"), analyse_nights(source, model, how, windowed=windowed))
     return [with_redo(one, partial(_nth_night, source, model, how, at)) for at, one in enumerate(scores)]
 
 
@@ -112,10 +113,9 @@ def analyse(source: Source | Tape, model: Model | PathLike | None, how: Reading,
 def analyse_nights(
     source: Source | Tape, model: Model | PathLike | None, how: Reading, *, windowed: bool = False
 ) -> Iterator[Analysis]:
-    """One at a time, so that a week is never in memory."""
+    """One at a time, so that a week is never in memory. A loop variable would keep one night too many."""
     tape, chosen = _opened(source, model, how, one_night=False)
-    for recording in nights_of(tape, how):
-        yield night_result(chosen, recording, windowed=windowed)
+    return map(partial(night_result, chosen, windowed=windowed), nights_of(tape, how))
 
 
 def nights_of(tape: Tape, how: Reading) -> Iterator[Recording]:

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ..features.body.intervals import clean_intervals
 from ..features.gate.bridged import MAX_BRIDGED_S
 from ..features.gate.converter import clipped_share
 from ..features.gate.usable import MIN_HOURS, RATE_HZ
@@ -85,7 +84,7 @@ def about_signal(night: Night, found: Estimate) -> list[str]:
     notes = []
     if night.recording.simulated:
         notes.append("This night is simulated.")
-    intervals = clean_intervals(night.beats_s) if night.sensor in HEART_SENSORS else np.empty(0)
+    intervals = night.clean_intervals_s if night.sensor in HEART_SENSORS else np.empty(0)
     if len(intervals) and (dropped := np.isnan(intervals).mean()) > 0.15:
         notes.append(
             f"{dropped:.0%} of the beats are irregular and were set aside. Atrial fibrillation, ectopic "

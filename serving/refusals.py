@@ -3,7 +3,6 @@
 import numpy as np
 
 from ..features.body.acceleration import coarse_step_g
-from ..features.body.intervals import clean_intervals
 from ..features.gate.usable import MIN_HOURS, RATE_HZ
 from ..features.maths.dsp import bandpass
 from ..features.night import BREATHING_RATE_HZ, Night, hours
@@ -48,7 +47,7 @@ def _mostly_irregular(night: Night, by_graph: bool) -> str | None:
     beating = cover(beats[:-1][unbroken].astype(int), beats[1:][unbroken].astype(int), night.seconds)
     if hours(beating) < MIN_HOURS:
         return None
-    set_aside = np.isnan(clean_intervals(beats))[unbroken].mean()
+    set_aside = np.isnan(night.clean_intervals_s)[unbroken].mean()
     if (share := max(night.irregular[beating].mean(), set_aside)) <= MAX_IRREGULAR_SHARE and not by_graph:
         return None
     return (

@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from operator import attrgetter
 from pathlib import Path
 
 import numpy as np
@@ -61,7 +62,7 @@ def _score(
             if nights
             else [analyse(path, model, how, windowed=windowed)]
         )
-        return [replace(analysis.score, file=name) for analysis in found]
+        return [replace(score, file=name) for score in map(attrgetter("score"), found)]
     except ApneakitError as error:
         return Failure(name, str(error).replace(path, name))
 

@@ -60,9 +60,11 @@ def patternless_seconds(beats_s: Floats, size: int) -> Mask:
     return cover(beats_s[:-1][irregular].astype(int), beats_s[1:][irregular].astype(int), size)
 
 
-def interval_series(beats_s: Floats, size: int, rate_hz: float, bridge_s: float = _MAX_BRIDGE_S) -> Floats:
+def interval_series(
+    beats_s: Floats, size: int, rate_hz: float, bridge_s: float = _MAX_BRIDGE_S, cleaned: Floats | None = None
+) -> Floats:
     """Each clean interval at the beat that ends it, joined by straight lines. NaN across gaps of over 8 s."""
-    intervals = clean_intervals(beats_s)
+    intervals = clean_intervals(beats_s) if cleaned is None else cleaned
     kept = np.isfinite(intervals)
     if kept.sum() < 2:
         return np.full(size, np.nan)

@@ -65,8 +65,8 @@ def _presence(tape: Tape, within: Span) -> Mask:
     present = np.zeros(int(within[1] - within[0]), dtype=bool)
     for at in range(0, len(present), _PIECE_S):
         first = max(at - _OVERLAP_S, 0)
-        piece = tape.cut(within[0] + first, min(within[0] + at + _PIECE_S + _OVERLAP_S, within[1]))
-        found = in_bed(Night(piece))[at - first :][: min(_PIECE_S, len(present) - at)]
+        span = (within[0] + first, min(within[0] + at + _PIECE_S + _OVERLAP_S, within[1]))
+        found = in_bed(Night(tape.cut(*span)))[at - first :][: min(_PIECE_S, len(present) - at)]
         present[at : at + len(found)] = found
     return present
 
