@@ -21,6 +21,8 @@ from .layout import find_layout
 from .source import Block, Source, distinct
 
 _OPENING_BYTES, _OPENING_ROWS, _MIN_ROWS = 2**17, 1000, 10
+_LARGEST = 1e150
+"""A larger number is a code for "missing", and its square would overflow."""
 _DATES = ("date", "datum", "day")
 _ROW_COUNTERS = ("index", "sample", "samples", "row", "n", "unnamed_0", "index_level_0")
 
@@ -267,7 +269,7 @@ def _numbers(table: Columns, columns: list[pl.Series], labels: list[str]) -> lis
         raise InputError(f"{table.name}: holds no samples. Export it again.")
     if all(column.dtype != pl.String for column in columns):
         rows = [column.cast(pl.Float64).to_numpy() for column in columns]
-        return [np.where(np.isfinite(row), row, np.nan) for row in rows]
+        return [np.where(np.abs(row) < _LARGEST, row, np.nan) for row in rows]
     parsed = parse_numbers(table.name, columns)
     for (_, odd), column, label in zip(parsed, columns, labels, strict=True):
         if odd.any():
@@ -279,4 +281,4 @@ def _numbers(table: Columns, columns: list[pl.Series], labels: list[str]) -> lis
                 raise InputError(f"{table.name}: {found}. Correct them, or leave them blank.")
             if (note := f"{found}. They were read as missing.") not in table.notes:
                 table.notes.append(note)
-    return [values for values, _ in parsed]
+    return [np.where(np.abs(values) < _LARGEST, values, np.nan) for values, _ in parsed]
