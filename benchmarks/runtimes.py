@@ -30,14 +30,15 @@ ON_ARM = ("CC=arm-linux-gnueabihf-gcc", "LDFLAGS=-static", "RUN=qemu-arm")
 
 
 def printed(*command: object, cwd: Path) -> str:
-    return subprocess.run(list(map(str, command)), cwd=cwd, capture_output=True, text=True, check=True).stdout
+    """Through a shell that stays, since a direct child would inherit this process's peak memory."""
+    whole = ["sh", "-c", '"$@" || exit', "sh", *map(str, command)]
+    return subprocess.run(whole, cwd=cwd, capture_output=True, text=True, check=True).stdout
 
 
-def measured(sensor: str, folder: Path) -> dict[str, str]:
-    apneakit.export("timeline", folder, sensor=sensor, c=True)
+def in_runtimes(sensor: str, folder: Path) -> dict[str, str]:
     recording = apneakit.read_recording(DATA / NIGHTS[sensor], sensor=sensor)
     (signal := timeline_input(Night(recording))).astype("<f4").tofile(folder / "night.f32")
-    model, ahi = folder / "model.onnx", apneakit.score(recording).ahi
+    model, ahi = ROOT / f"serving/bundled/timeline-{sensor}.onnx", apneakit.score(recording).ahi
     cells = {"Model file": f"{model.stat().st_size / 1e3:.0f} kB, {len(onnx.load(model).graph.node):,} nodes"}
     for title, program, name in RUNTIMES:
         script = RUNNER.with_suffix(".mjs" if name == "web" else ".py")
@@ -45,7 +46,12 @@ def measured(sensor: str, folder: Path) -> dict[str, str]:
         last = found["results"][-1]
         assert abs(last["ahi"][0] - ahi) <= 0.3, (sensor, name, last, ahi)
         cells[f"{title} {found['version']}"] = f"{found['peak_mb']:.0f} MB, {last['seconds']:.2f} s"
-    contract = (folder / "CONTRACT.md").read_text("utf-8")
+    return cells
+
+
+def as_c(sensor: str, folder: Path) -> dict[str, str]:
+    apneakit.export("timeline", folder, sensor=sensor, c=True)
+    cells, contract = {}, (folder / "CONTRACT.md").read_text("utf-8")
     assert "All vectors passed" in contract
     memory, size, seconds = re.findall(r"(?s)workspace of ([\d.]+).*object file of (\d+) kB, and ([\d.]+)", contract)[0]
     cells["C for 10 h, gcc -O1"] = f"{memory} MB, {seconds} s, {size} kB of code"
@@ -75,6 +81,8 @@ def envelope(folder: Path) -> str:
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         publish(PAGE, "envelope", envelope(Path(scratch, "envelope")))
-        columns = {sensor: measured(sensor, Path(scratch, sensor)) for sensor in NIGHTS}
+        columns = {
+            sensor: in_runtimes(sensor, Path(scratch)) | as_c(sensor, Path(scratch, sensor)) for sensor in NIGHTS
+        }
     rows = [(title, *(cells[title] for cells in columns.values())) for title in columns["belt"]]
     publish(PAGE, "runtimes", table(("", "`belt` and `bed`", "`beats`", "`imu`"), rows))
