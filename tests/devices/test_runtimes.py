@@ -26,6 +26,8 @@ RUNTIMES = {
     "newest": (Path(sys.executable), "onnxruntime"),
     "web": (ROOT / "examples/node_modules/onnxruntime-web", "web"),
 }
+slow = pytest.mark.skipif(not RUNTIMES["oldest"][0].exists(), reason="run make runtimes")
+GRAPHS = ["belt", pytest.param("imu", marks=slow), "beats"]  # The bed's graph is the belt's.
 needs_compiler = pytest.mark.skipif(not (shutil.which("cc") and shutil.which("make")), reason="needs cc and make")
 
 
@@ -46,7 +48,7 @@ def packages(tmp_path_factory):
 
 
 @pytest.mark.parametrize("runtime", RUNTIMES)
-@pytest.mark.parametrize("sensor", ["belt", "imu", "beats"])  # The bed's graph is the belt's.
+@pytest.mark.parametrize("sensor", GRAPHS)
 def test_every_runtime_gives_the_same_results_and_refusals(packages, sensor, runtime):
     needed, name = RUNTIMES[runtime]
     if not needed.exists():
@@ -82,7 +84,7 @@ def test_the_graph_says_what_the_command_says_and_padding_changes_nothing(sensor
         assert padded["ahi"] == pytest.approx(out["ahi"], abs=1e-4)
 
 
-@pytest.mark.parametrize("sensor", ["belt", "imu", "beats"])
+@pytest.mark.parametrize("sensor", GRAPHS)
 def test_each_refusal_of_the_command_has_a_vector(packages, sensor):
     vectors = json.loads((packages(sensor) / "vectors/expected.json").read_text())
     for name, night in refused_recordings(recordings(sensor)["healthy"]).items():
