@@ -15,6 +15,8 @@ from .vitals import breathing_rate
 
 _ACCELEROMETER, _GYROSCOPE = 0, 3  # The first of each one's three rows.
 _BESIDE_S = 15  # Half of the slow trend's window.
+_MAX_BREATHS_PER_MIN = 21
+"""Twice this is the top of the paper's band."""
 
 
 @dataclass(frozen=True)
@@ -76,7 +78,8 @@ class AreaRatioRule(Rule):
             indices["area_rei_gyroscope"] = event_rate(turns, turning)
         elif night.sensor == "imu":
             notes.append("Without a working gyroscope, RES is not available: only the accelerometer's REI is.")
-        if night.sensor == "imu" and len(night.signal) > 1 and (breathing_rate(night).typical or 0) > 21:
+        takes_norm = night.sensor == "imu" and len(night.signal) > 1
+        if takes_norm and (breathing_rate(night).typical or 0) > _MAX_BREATHS_PER_MIN:
             notes.append("Above 21 breaths a minute the wrist method's filter weakens the breathing it looks for.")
         if night.sensor == "imu":
             notes += _beside_movement(events, night)
@@ -112,7 +115,7 @@ def _beside_movement(events: Events, night: Night) -> list[str]:
 
 
 def _usable_gyroscope(night: Night) -> Mask | None:
-    if len(night.signal) < 6:
+    if len(night.signal) < _GYROSCOPE + 3:
         return None
     seconds = night.once("gyroscope", lambda: night.usable & night.gate(night.signal[_GYROSCOPE:])[0])
     return seconds if hours(seconds) >= max(0.5 * hours(night.usable), 1) else None

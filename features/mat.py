@@ -16,6 +16,10 @@ from .maths.dsp import bandpass, local_maxima, moving_percentile, resample, wind
 WINDOW_S, HOP_S = 30, 15
 BREATHING_BAND_HZ = (0.01, 0.4)
 _RATE_HZ = 50
+_MOTION_MADS = 4
+"""The paper's."""
+_USUAL_OVER_WINDOWS, _MIN_MOTION_OVER_USUAL, _EMPTY_SHARE = 41, 2, 0.1
+"""Ours, as `bed_states` explains."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,10 +52,10 @@ def bed_states(signal: Floats, rate_hz: float, *, literal: bool = False, empty_s
     median = np.median(sd)
     mad = np.median(np.abs(sd - median))
     if literal:
-        return BedStates(sd > 4 * mad, sd < empty_sd)
-    usual = moving_percentile(sd, 41, 50)  # Posture changes the gain.
-    empty = sd <= 0.1 * median
-    return BedStates((sd > np.maximum(usual + 4 * mad, 2 * usual)) & ~empty, empty)
+        return BedStates(sd > _MOTION_MADS * mad, sd < empty_sd)
+    usual = moving_percentile(sd, _USUAL_OVER_WINDOWS, 50)  # Posture changes the gain.
+    empty = sd <= _EMPTY_SHARE * median
+    return BedStates((sd > np.maximum(usual + _MOTION_MADS * mad, _MIN_MOTION_OVER_USUAL * usual)) & ~empty, empty)
 
 
 def mat_breathing(signal: Floats, rate_hz: float) -> Floats:

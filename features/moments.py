@@ -29,6 +29,8 @@ DEFINITIONS = {
 TREE_BANDS = ("kurtosis_0.06", "kurtosis_1.18", "skewness_1.68")  # X1, X4, X6
 LINE_BANDS = ("skewness_0.36", "skewness_0.96", "kurtosis_1.40")  # X2, X3, X5
 WINDOW_S, _HOP_S = 3 * 3600, 1800
+_OUTLIER_SDS, _SD_PER_MAD = 3, 1.4826
+"""Hampel's usual limit."""
 
 
 def band_moments(signal: Floats, rate_hz: float, highest_hz: float) -> dict[str, float]:
@@ -71,4 +73,4 @@ def mean_without_outliers(estimates: Floats) -> float:
     if not len(estimates := estimates[np.isfinite(estimates)]):
         return float("nan")
     off = np.abs(estimates - np.median(windows(np.pad(estimates, 2, "reflect"), 5, 1), axis=1))
-    return float(estimates[off <= max(3 * 1.4826 * np.median(off), 1)].mean())
+    return float(estimates[off <= max(_OUTLIER_SDS * _SD_PER_MAD * np.median(off), 1)].mean())

@@ -14,6 +14,12 @@ from .night import BREATHING_RATE_HZ as RATE_HZ
 from .night import Night, inside, per_hour, weights
 from .rule import Evidence, Measurement, Rule
 
+_BREATHING_HZ = (0.1, 0.7)
+_FLOOR_REACH = 1.5
+"""A peak is held against the median of the spectrum up to this many times the band's top."""
+_DENSE_OF, _MIN_DENSE = 7, 3
+"""Half segments. A rhythm counts where it holds in this many of those around it."""
+
 
 @dataclass(frozen=True)
 class PeriodicityRule(Rule):
@@ -50,7 +56,7 @@ class PeriodicityRule(Rule):
 
     def envelope(self, night: Night) -> Floats:
         """One value a second."""
-        breathing = np.abs(bandpass(night.bridged(RATE_HZ)[0], RATE_HZ, (0.1, 0.7)), dtype=float)
+        breathing = np.abs(bandpass(night.bridged(RATE_HZ)[0], RATE_HZ, _BREATHING_HZ), dtype=float)
         running = moving_max(breathing, odd_size(self.window_s, RATE_HZ))
         return np.maximum(moving_mean(running, odd_size(self.average_s, RATE_HZ))[::RATE_HZ], 1e-30)
 
@@ -64,11 +70,11 @@ class PeriodicityRule(Rule):
         is_peak = (size > np.roll(size, 1, axis=1)) & (size >= np.roll(size, -1, axis=1))
         peaks = size * is_peak * ((hz >= self.band_hz[0]) & (hz <= self.band_hz[1]))
         height, found = peaks.max(axis=1), hz[peaks.argmax(axis=1)]
-        around = np.median(size[:, hz <= 1.5 * self.band_hz[1]], axis=1)
+        around = np.median(size[:, hz <= _FLOOR_REACH * self.band_hz[1]], axis=1)
         candidate = (height > self.min_peak_ratio * around) & (height > self.min_modulation)
         holds = candidate[1:] & candidate[:-1] & (np.abs(np.diff(np.log(np.maximum(found, 1e-9)))) < self.max_drift)
         stable = np.r_[holds, False] | np.r_[False, holds]
-        dense = np.convolve(stable, np.ones(7))[3:-3] >= 3
+        dense = np.convolve(stable, np.ones(_DENSE_OF))[_DENSE_OF // 2 : -(_DENSE_OF // 2)] >= _MIN_DENSE
         return np.where(stable & dense, found, 0)
 
     def time_path(self, envelope: Floats) -> Events:

@@ -10,6 +10,10 @@ from .night import Night
 _SEGMENT_S, _HOP_S = 300, 60
 _CYCLES_HZ = (0.012, 0.05)
 _SHARES = (0.3, 0.45, 0.6)
+_MIN_USABLE_SHARE = 0.8
+_EVEN_KURTOSIS, _FAIRLY_EVEN_KURTOSIS = 2.6, 3.2
+"""A sine wave has 1.5, and noise 3."""
+_BROKEN_FOCUS, _FAIRLY_BROKEN_FOCUS = 0.4, 0.5
 DEFINITIONS = {
     **{
         f"rhythm_{share:.0%}".rstrip("%"): "Cycles per usable hour in the 5-minute segments with over "
@@ -35,7 +39,7 @@ def rhythm(night: Night) -> dict[str, float]:
         trace = 0.5 * np.log(np.maximum(power, 0) + 1e-4 * np.median(power) + 1e-300)
     trace = trace.reshape(-1, RATE_HZ).mean(axis=1)
     trace -= moving_mean(trace, 181)
-    kept = windows(night.usable, _SEGMENT_S, _HOP_S).mean(axis=1) > 0.8
+    kept = windows(night.usable, _SEGMENT_S, _HOP_S).mean(axis=1) > _MIN_USABLE_SHARE
     if not kept.any():
         return dict.fromkeys(DEFINITIONS, np.nan)
     taper, hz = np.hanning(_SEGMENT_S), np.fft.rfftfreq(_SEGMENT_S)
@@ -52,9 +56,9 @@ def rhythm(night: Night) -> dict[str, float]:
         weak,
         clear,
         strong,
-        weak & (kurtosis < 2.6),
-        clear & (focus < 0.4),
-        clear & (focus < 0.5) & (kurtosis < 3.2),
+        weak & (kurtosis < _EVEN_KURTOSIS),
+        clear & (focus < _BROKEN_FOCUS),
+        clear & (focus < _FAIRLY_BROKEN_FOCUS) & (kurtosis < _FAIRLY_EVEN_KURTOSIS),
     )
     rates = [np.mean(per_hour * segments) for segments in chosen]
     size = np.median(np.sqrt(2 * inside / _SEGMENT_S / (taper @ taper)))

@@ -17,6 +17,8 @@ _SOFTENING = (0.35, 0.0, 0.0)
 """Per copy: shallower events and gentler recoveries, as when the chest keeps moving against a closed airway."""
 _NOISE = 0.25  # At most, of the usual breath.
 _BLUNTING, _RIPPLE = (0.4, 1.0), (0.2, 1.0)  # What is left of all variation, and of that the fast part.
+_BEAT_JITTER_S, _MISSED_BEATS = (0.002, 0.008), 0.02
+_MOVING_OVER_NOISE = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +82,7 @@ def _other_wrist(rng: np.random.Generator, axes: Floats, gain: Floats) -> Floats
     rows = np.array([fill_gaps(row) for row in axes.astype(float)])
     jitter = np.abs(np.diff(rows, 4, prepend=rows[:, :2], append=rows[:, -2:])) / np.sqrt(70)
     noise = 1.4826 * np.median(jitter, axis=1, keepdims=True)
-    moving = moving_mean(1.0 * (jitter.sum(axis=0) > 4 * noise.sum()), 65) > 0
+    moving = moving_mean(1.0 * (jitter.sum(axis=0) > _MOVING_OVER_NOISE * noise.sum()), 65) > 0
     gain = np.where(moving, 1, gain)
     wave = rows - np.array([_baseline(row) for row in rows])
     breaths = np.array([moving_mean(moving_mean(row, 3), 3) for row in wave])
@@ -96,5 +98,6 @@ def _other_heart(rng: np.random.Generator, night: Night) -> Floats:
     intervals = usual + rng.uniform(*_BLUNTING) * (slow - usual + rng.uniform(*_RIPPLE) * (intervals - slow))
     count = np.cumsum(1 / RATE_HZ / np.maximum(intervals, 0.25))
     beats = np.interp(np.arange(1, count[-1]), count, np.arange(len(count)) / RATE_HZ)
-    beats = np.sort(beats + rng.normal(0, rng.uniform(0.002, 0.008), len(beats)))[rng.random(len(beats)) > 0.02]
+    beats = np.sort(beats + rng.normal(0, rng.uniform(*_BEAT_JITTER_S), len(beats)))
+    beats = beats[rng.random(len(beats)) > _MISSED_BEATS]
     return np.where(np.isnan(night.intervals_s), np.nan, interval_series(beats, len(count), RATE_HZ))[None]

@@ -19,7 +19,8 @@ _EDGE_S = (0.5, 5)
 _CLEAR_WINDOWS = 2
 """No event is planted this near to a scored one."""
 _TURNS_PER_HOUR, _MOVEMENTS_PER_HOUR, _DROPOUTS_PER_HOUR = 5, 8, 60
-_MOVES_AFTER_EVENT = 0.3
+_MOVES_AFTER_EVENT, _SHAKING_TURNS, _SHAKING_FIDGETS, _COPIES_WITH_DROPOUTS = 0.3, 0.6, 0.4, 0.3
+"""Shares."""
 _FIDGET_STEP = 8  # Times the usual breath.
 _RESTLESS_SPELLS, _RESTLESS_S, _FIDGET_EVERY_S = 3, (300, 1800), (12, 70)
 """Lying awake: one movement after another, with ordinary breaths between them."""
@@ -27,7 +28,7 @@ _RESTLESS_SPELLS, _RESTLESS_S, _FIDGET_EVERY_S = 3, (300, 1800), (12, 70)
 
 def planted_events(rng: np.random.Generator, calm: Mask, size: int) -> tuple[Events, Floats]:
     """Events in the `calm` windows, alone and in runs, and what they do to the size of each of `size` samples."""
-    free = np.repeat(moving_mean(calm * 1.0, 2 * _CLEAR_WINDOWS + 1) > 0.99, WINDOW_S)[: size // RATE_HZ]
+    free = np.repeat(_far_from_events(calm), WINDOW_S)[: size // RATE_HZ]
     gain, spans = np.ones(size), []
     starts = np.flatnonzero(free)
     for at in rng.permutation(starts)[: round(rng.uniform(*_STARTS_PER_HOUR) * len(starts) / 3600)]:
@@ -40,6 +41,10 @@ def planted_events(rng: np.random.Generator, calm: Mask, size: int) -> tuple[Eve
             spans.append((at, duration))
             free[first:last], at = False, at + duration + pause
     return Events(*np.array(spans, dtype=float).reshape(-1, 2).T), gain
+
+
+def _far_from_events(calm: Mask) -> Mask:
+    return moving_mean(calm * 1.0, size := 2 * _CLEAR_WINDOWS + 1) > 1 - 0.5 / size
 
 
 def _event(rng: np.random.Generator, duration_s: int) -> Floats:
@@ -55,7 +60,7 @@ def restless_spells(rng: np.random.Generator, calm: Mask) -> Mask:
     spells = np.zeros(len(calm), dtype=bool)
     for at in rng.integers(len(calm), size=_RESTLESS_SPELLS):
         spells[at : at + int(rng.integers(*_RESTLESS_S)) // WINDOW_S] = True
-    return spells & (moving_mean(calm * 1.0, 2 * _CLEAR_WINDOWS + 1) > 0.99)
+    return spells & _far_from_events(calm)
 
 
 def _fidgets(rng: np.random.Generator, restless: Mask, size: int) -> Ints:
@@ -86,12 +91,12 @@ def mishaps(rng: np.random.Generator, wave: Floats, usual: Floats, events: Event
     slow = moving_mean(moving_mean(wave, 121), 121)
     out = (wave - slow) * moving_mean(gain, ramp) + slow + moving_mean(load, ramp)
     arousals = events.end_s[rng.random(len(events)) < _MOVES_AFTER_EVENT] * RATE_HZ
-    shaken = [at - 2 * RATE_HZ for at in turns if at > 2 * RATE_HZ and rng.random() < 0.6]
-    shaken += fidgets[(shifts == 0) | (rng.random(len(fidgets)) < 0.4)].tolist()
+    shaken = [at - 2 * RATE_HZ for at in turns if at > 2 * RATE_HZ and rng.random() < _SHAKING_TURNS]
+    shaken += fidgets[(shifts == 0) | (rng.random(len(fidgets)) < _SHAKING_FIDGETS)].tolist()
     for at in [*shaken, *moments(_MOVEMENTS_PER_HOUR), *arousals.astype(int).tolist()]:
         burst = out[at : at + round(np.exp(rng.uniform(np.log(2), np.log(15))) * RATE_HZ)]
         strength = np.exp(rng.uniform(np.log(1.5), np.log(20))) * usual[at] * abs(gain[at])
         burst += strength * 1.7 * moving_mean(rng.standard_normal(len(burst) + 2), 3)[1:-1]
-    for at in moments(_DROPOUTS_PER_HOUR) if rng.random() < 0.3 else []:
+    for at in moments(_DROPOUTS_PER_HOUR) if rng.random() < _COPIES_WITH_DROPOUTS else []:
         out[at : at + int(rng.integers(RATE_HZ, 4 * RATE_HZ))] = np.nan
     return out

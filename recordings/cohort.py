@@ -13,8 +13,9 @@ import numpy as np
 from .cohorts.columns import OWN_COLUMNS, REQUIRED, SCORINGS, faults_between_rows, misspelt
 from .cohorts.memory import Held, text_and_objects
 from .cohorts.reference import Placed, place, used_span
-from .errors import InputError, counted, reading, require
-from .files import PathLike, existing, head, main_part, parts_of
+from .cohorts.workbook import is_workbook, read_sheets
+from .errors import InputError, counted
+from .files import PathLike, existing, main_part, parts_of
 from .numbers import MISSING
 from .read import open_source, open_tape, read_recording
 from .recording import Recording, check_sensor
@@ -27,6 +28,11 @@ from .signals.frames import frame_rows, is_frame
 from .signals.tables import unknown_rate
 from .tape import Tape
 from .text import Table, find_table, read_document, table_from_rows
+
+_LOWEST_SLEEP_SHARE = 0.6
+"""Of a recording with no hypnogram."""
+_AHI_SLACK, _AHI_SLACK_SHARE = 5, 0.2
+"""A stated AHI may be this far from the events' own count, as laboratories count by different rules."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -183,21 +189,10 @@ def cohort_table(path: Path) -> Table | None:
     def is_header(names: list[str]) -> bool:
         return len(set(names) & set(REQUIRED)) >= 2
 
-    if head(path, 4) not in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
+    if not is_workbook(path):
         return find_table(str(path), read_document(path), is_header)
     tables = (table_from_rows(str(path), enumerate(sheet, 1), is_header) for sheet in read_sheets(path))
     return next((table for table in tables if table), None)
-
-
-def read_sheets(path: Path) -> list[list[list[str]]]:
-    """Each sheet of a workbook as rows of text."""
-    require("train", f"{path}: reading a spreadsheet", "fastexcel")
-    import fastexcel
-
-    with reading(path, "a spreadsheet"):
-        book = fastexcel.read_excel(path.read_bytes())
-        sheets = [book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string") for name in book.sheet_names]
-        return [[[cell or "" for cell in row] for row in sheet.to_polars().rows()] for sheet in sheets]
 
 
 def _one_spelling(nights: list[CohortNight]) -> tuple[CohortNight, ...]:
@@ -315,8 +310,9 @@ def _with_ahi(night: CohortNight, notes: list[str]) -> CohortNight:
             )
         return replace(night, ahi=count / hours)
     counted = count / max(hours, 1e-9)
-    highest = counted if sleep_hours else counted / 0.6  # Not all of a recording is sleep.
-    if not counted - max(5, 0.2 * counted) <= night.ahi <= highest + max(5, 0.2 * highest):
+    highest = counted if sleep_hours else counted / _LOWEST_SLEEP_SHARE
+    under, over = (max(_AHI_SLACK, _AHI_SLACK_SHARE * ahi) for ahi in (counted, highest))
+    if not counted - under <= night.ahi <= highest + over:
         per = "sleep" if sleep_hours else "recording"
         notes.append(
             f"the stated AHI of {night.ahi:g} disagrees with the events: {counted:.1f} per hour of {per}. "

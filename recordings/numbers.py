@@ -9,6 +9,12 @@ from .errors import InputError
 from .recording import Floats, Mask
 
 MISSING = ("", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "-", "--", "–", "—", "?", ".")
+_MAX_ODD_SHARE, _FEW_ODD = 0.01, 2
+
+
+def too_many(odd: Mask) -> bool:
+    """Whether more cells are no numbers than a damaged line here and there explains."""
+    return bool(odd.sum() > max(_MAX_ODD_SHARE * len(odd), _FEW_ODD))
 
 
 def parse_numbers(name: str, columns: Sequence[Sequence[str] | pl.Series]) -> list[tuple[Floats, Mask]]:

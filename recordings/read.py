@@ -24,6 +24,8 @@ from .signals.wearables.read import wearable_reader
 from .tape import Tape
 
 _STUB_BYTES = 1000
+_SAME_RATE = 0.02
+"""A device's true rate is often a percent off the one on its label."""
 
 
 def read_recording(
@@ -151,7 +153,7 @@ def _tape(
         rate, rows = block.rates_hz[0], block.rows
         limits.check_rate(path, rate)
         limits.check_duration(path, (block.on_demand[0] if block.on_demand else len(rows[0])) / rate)
-        if rate_hz and abs(rate_hz / rate - 1) > 0.02:
+        if rate_hz and abs(rate_hz / rate - 1) > _SAME_RATE:
             raise InputError(
                 f"{path}: the file says {rate:.5g} Hz and the rate given is {rate_hz:g} Hz. "
                 "Leave out --rate (rate_hz in a cohort), or correct the file."

@@ -9,6 +9,7 @@ from .recording import Floats, Ints, Mask, cover, runs
 
 MAX_AHI = 250
 SLEEP_STAGES = ("N1", "N2", "N3", "NREM", "REM")
+_MAX_UNSTAGED_SHARE = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,4 +120,4 @@ def beyond_hypnogram(events: Events, stages: Events) -> list[str]:
         f"{outside} of {len(events)} events lie outside the hypnogram, so an AHI counted from the two may be too "
         "high. Check that the hypnogram is whole."
     )
-    return [note] if outside > max(0.05 * len(events), 2) else []
+    return [note] if outside > max(_MAX_UNSTAGED_SHARE * len(events), 2) else []

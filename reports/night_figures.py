@@ -18,6 +18,7 @@ from .style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, time_axis
 
 _COLUMNS = 900
 _CLOSE_UP_S = 150
+_MIN_BAR_HOURS = 0.25
 
 
 def _signal(night: Night) -> tuple[Floats, str]:
@@ -114,7 +115,7 @@ def events_per_hour(analysis: Analysis, events: Events) -> Figure:
     night, start = analysis.night, start_of(analysis.score)
     edges = np.arange(-(60 * start.minute + start.second) if start else 0, night.seconds + 3600, 3600)
     usable_h = np.add.reduceat(night.usable.astype(float), np.maximum(edges[:-1], 0)) / 3600
-    rates = np.where(usable_h >= 0.25, np.histogram(events.onset_s, edges)[0] / np.maximum(usable_h, 0.25), np.nan)
+    rates = np.histogram(events.onset_s, edges)[0] / np.where(usable_h >= _MIN_BAR_HOURS, usable_h, np.nan)
     figure = Figure((9, 2.2))
     axes = figure.subplots()
     axes.bar(edges[:-1] / 3600 + 0.5, np.nan_to_num(rates), 0.9, color=ORANGE)

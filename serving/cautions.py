@@ -33,6 +33,15 @@ _WORN_ON = {"imu": "a wrist", "bed": "a bed sensor"}
 _MIN_NOTED_HOURS = 0.05
 _USUAL_BPM, _USUAL_BREATHS = (35, 120), (7.5, 28)
 """Half or twice a usual rate lies outside these, as from a sampling rate that is wrong by that much."""
+# When a warning is given. These are our own choices, and none changes an index.
+_MAX_IRREGULAR_BEATS, _MIN_USABLE_SHARE, _MAX_CLIPPED_SHARE = 0.15, 0.95, 0.01
+_PAUSE_S, _MAX_PAUSES_PER_HOUR = (10, 90), 2
+"""Constant stretches as long as apneas."""
+_MIN_R = 0.5
+_UNDER_RANGE, _OVER_RANGE = 5, 1.1
+"""Events an hour under the lowest AHI trained on, and times the highest."""
+_RANGE_MARGIN, _MAX_ODD_SHARE = 0.25, 0.1
+"""A feature is odd this far beyond its range in training, as a share of that range."""
 
 
 def excluded_hours(night: Night) -> dict[str, float]:
@@ -85,7 +94,7 @@ def about_signal(night: Night, found: Estimate) -> list[str]:
     if night.recording.simulated:
         notes.append("This night is simulated.")
     intervals = night.clean_intervals_s if night.sensor in HEART_SENSORS else np.empty(0)
-    if len(intervals) and (dropped := np.isnan(intervals).mean()) > 0.15:
+    if len(intervals) and (dropped := np.isnan(intervals).mean()) > _MAX_IRREGULAR_BEATS:
         notes.append(
             f"{dropped:.0%} of the beats are irregular and were set aside. Atrial fibrillation, ectopic "
             "beats or poor beat detection make an estimate from heartbeats unreliable."
@@ -93,15 +102,15 @@ def about_signal(night: Night, found: Estimate) -> list[str]:
     if np.isfinite(found.ahi):
         if found.counted_hours < SHORT_NIGHT_HOURS:
             notes.append(f"Only {found.counted_hours:.1f} h could be analysed. Under 4 h may not represent the night.")
-        pauses = Events.where(night.excluded["flat"], 1).lasting(10, 90) if "saturated" in night.excluded else Events()
-        if len(pauses) > 2 * night.recording.hours:
+        flat = Events.where(night.excluded["flat"], 1) if "saturated" in night.excluded else Events()
+        if len(pauses := flat.lasting(*_PAUSE_S)) > _MAX_PAUSES_PER_HOUR * night.recording.hours:
             notes.append(
                 f"{len(pauses)} short, exactly constant stretches were left out as dropouts. If this device "
                 "writes a constant during apneas, the estimate is too low."
             )
         if night.sensor not in HEART_SENSORS:
             notes += _about_waveform(night)
-        if night.usable.mean() < 0.95:
+        if night.usable.mean() < _MIN_USABLE_SHARE:
             notes.append(f"Left out: {_exclusions(night) or 'several short stretches'}.")
     return notes
 
@@ -115,7 +124,7 @@ def _about_waveform(night: Night) -> list[str]:
         )
     if breathing_rate(night).absent:
         notes.append("Hardly any steady breathing shows, so these events may be noise. Check the sensor.")
-    if clipped_share(night.breathing, np.repeat(night.usable, RATE_HZ)) > 0.01:
+    if clipped_share(night.breathing, np.repeat(night.usable, RATE_HZ)) > _MAX_CLIPPED_SHARE:
         notes.append("Breaths are often clipped, which hides events: the estimate may be too low. Lower the gain.")
     return notes
 
@@ -132,7 +141,7 @@ def about_model(model: Model, found: Estimate) -> list[str]:
     notes += (skill := about_skill(model.metadata))
     if np.isnan(found.ahi):
         return notes
-    if (model.metadata["metrics"].get("r") or 1) < 0.5 and not skill:
+    if (model.metadata["metrics"].get("r") or 1) < _MIN_R and not skill:
         notes.append(f"In testing, this model barely followed the AHI (r {model.metadata['metrics']['r']:.2f}).")
     if cohort["ahi_range"] is None:
         notes.append("This model was trained without any night's AHI, so this is its uncalibrated event count.")
@@ -140,22 +149,23 @@ def about_model(model: Model, found: Estimate) -> list[str]:
         if unseen := [name for name, n in zip(SEVERITIES, cohort["nights_by_severity"], strict=True) if n == 0]:
             notes.append(f"This model was trained on no {' or '.join(unseen)} night, and may misjudge one.")
         low, high = cohort["ahi_range"]
-        if not low - 5 <= found.ahi <= 1.1 * high:
+        if not low - _UNDER_RANGE <= found.ahi <= _OVER_RANGE * high:
             notes.append(
                 f"The estimate is outside the AHI range that the model was trained on ({low:.0f} to {high:.0f})."
             )
     ranges = model.metadata["ranges"]
-    odd = [
-        name
-        for name, (low, high) in ranges.items()
-        if not low - (high - low) / 4 <= found.features.get(name, np.nan) <= high + (high - low) / 4
-    ]
-    if len(odd) > 0.1 * len(ranges):
+    odd = [name for name, seen in ranges.items() if _is_odd(found.features.get(name, np.nan), *seen)]
+    if len(odd) > _MAX_ODD_SHARE * len(ranges):
         notes.append(
             "This night is unlike those the model was trained on, so the estimate is less sure. Check the sensor's "
             "placement and the channel, or adapt the model to your own nights with train --adapt."
         )
     return notes
+
+
+def _is_odd(value: float, low: float, high: float) -> bool:
+    margin = (high - low) * _RANGE_MARGIN
+    return not low - margin <= value <= high + margin
 
 
 def _carried_over(metadata: Metadata) -> str:

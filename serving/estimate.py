@@ -21,6 +21,10 @@ from .runtime import run
 
 _REACH_S = 45
 _NOT_CALIBRATED = "{} uses constants fitted to its paper's device, not to this one. Fit it with apneakit train."
+_EDGE_DEPTH, _MIN_SIDE_S = 0.45, 5
+"""A dip lasts while it keeps this share of its depth, and at least the AASM's 10 s."""
+_BEFORE_SURGE_S = (22.0, 2.0)
+"""An event of usual length, which ends just before the heart speeds up."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,12 +139,13 @@ def timeline_input(night: Night, format_version: int = FORMAT_VERSION) -> Floats
 def timeline_spans(peaks_s: Ints, cue: Floats, *, heart: bool) -> Floats:
     """An onset and a duration per event: the dip around its peak, or the 20 s before the heart speeds up."""
     if heart:
-        onsets = np.maximum(peaks_s - 22.0, np.r_[0, peaks_s][:-1])
-        return np.column_stack([onsets, np.maximum(peaks_s - 2.0, 1) - onsets])
+        onsets = np.maximum(peaks_s - _BEFORE_SURGE_S[0], np.r_[0, peaks_s][:-1])
+        return np.column_stack([onsets, np.maximum(peaks_s - _BEFORE_SURGE_S[1], 1) - onsets])
     around = peaks_s[:, None] + np.arange(-_REACH_S, _REACH_S + 1)
-    deep = np.pad(cue, _REACH_S)[around + _REACH_S] >= 0.45 * cue[peaks_s, None]
+    deep = np.pad(cue, _REACH_S)[around + _REACH_S] >= _EDGE_DEPTH * cue[peaks_s, None]
     before, after = (
-        np.maximum(side.cumprod(axis=1).sum(axis=1), 5) for side in (deep[:, _REACH_S::-1], deep[:, _REACH_S:])
+        np.maximum(side.cumprod(axis=1).sum(axis=1), _MIN_SIDE_S)
+        for side in (deep[:, _REACH_S::-1], deep[:, _REACH_S:])
     )
     bounds = np.r_[0, (peaks_s[1:] + peaks_s[:-1]) // 2, len(cue)]
     onsets = np.maximum(peaks_s - before, bounds[:-1])

@@ -23,9 +23,8 @@ _ALIAS_FROM_PER_MIN = 28
 _BEAT_GAP_S = (4.0, 20.0)
 _MAX_GAP_SHARE = 0.17
 """Of the time. Beyond it, bridging such gaps adds 2 events an hour or more to the error: see docs/accuracy.md."""
-
-
 _NOT_STEADY = "No index: no steady breathing shows, so a low count would mean nothing. Check the sensor."
+_FAST_BREATHING_HZ = (0.5, 0.8)
 
 
 def refusal(night: Night, ahi: float, by_graph: bool | None = None) -> str | None:
@@ -107,7 +106,7 @@ def _only_hum(night: Night, ahi: float) -> str | None:
     if np.isnan(ahi) or night.sensor == "imu" or (breathing_rate(night).typical or 0) < _HUM_FROM_PER_MIN:
         return None
     slow, fast = (
-        np.median(np.square(bandpass(night.bridged(rate_hz)[0], rate_hz, (0.5, 0.8))))
+        np.median(np.square(bandpass(night.bridged(rate_hz)[0], rate_hz, _FAST_BREATHING_HZ)))
         for rate_hz in (RATE_HZ, BREATHING_RATE_HZ)
     )
     hum = "No index: there is no breathing in the signal, only a hum that is far faster. Check the sensor."

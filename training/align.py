@@ -19,6 +19,7 @@ from .pipeline.parallel import Progress, Workers
 
 _PATHS = ("recording", "events", "epochs", "hypnogram")
 _SHOWN_S = 90
+_NEAR_WHOLE_HOUR_S = 900
 
 
 @dataclass(frozen=True)
@@ -121,7 +122,7 @@ def _judged(name: str, match: Match, was_s: float | None, first_s: float, within
         return found
     if was_s is not None and abs(moved_s) > within_s:
         minutes = int(np.ceil(abs(moved_s) / 1800) + 1) * 30
-        zone = ", as a time zone would" if abs(moved_s - 3600 * round(moved_s / 3600)) < 900 else ""
+        zone = ", as a time zone would" if abs(moved_s - 3600 * round(moved_s / 3600)) < _NEAR_WHOLE_HOUR_S else ""
         return replace(
             found, reason=f"it fits when moved by {moved_s / 60:+.0f} min{zone}: allow that with --within {minutes}"
         )

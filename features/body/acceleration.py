@@ -10,6 +10,8 @@ MAX_STEP_G = 1 / 100
 _MAX_G = 50
 """No wearable measures more, so a larger value is a logger's code."""
 _PROBED_SAMPLES = 200_000
+_MAX_LENGTH_SPREAD = 0.15
+"""Of the usual length. Gravity keeps it far steadier than noise and movement alone do."""
 
 
 def accelerometer(recording: Recording, rate_hz: int, seconds: int, *, bridge_all: bool = False) -> Floats:
@@ -56,4 +58,4 @@ def _largest(axes: Floats) -> float:
 def _shows_gravity(axes: Floats) -> bool:
     """Whether most samples have the same length, as they do unless gravity was subtracted."""
     lengths = np.linalg.norm(_probe(axes), axis=0)
-    return bool(np.median(np.abs(lengths - np.median(lengths))) < 0.15 * np.median(lengths))
+    return bool(np.median(np.abs(lengths - np.median(lengths))) < _MAX_LENGTH_SPREAD * np.median(lengths))

@@ -18,15 +18,23 @@ MIN_RATE_HZ = 22
 BAND_HZ = (4.0, 11.0)
 _SEGMENT_S, _OVERLAP_S = 50, 20
 _PERIOD_S = (0.33, 1.72)
+_ENVELOPE_S, _TREND_S = 0.18, 2.5
+"""Shorter and longer than any beat."""
+_NEAR_BEST = 0.7
+"""Every multiple of the period peaks too, so the first peak that comes this near the best is taken."""
+_MIN_CLARITY = 0.12
+"""The autocorrelation at the period, under which a segment has none. Ours."""
+_MIN_SPACING = 0.65
+"""Of the period, so that a beat's own ringing is no second beat."""
 
 
 def pulse_wave(signal: Floats) -> Floats:
     """The upper envelope of the logarithm of the rectified BCG band, less its slow trend."""
-    size = odd_size(0.18, RATE_HZ)
+    size = odd_size(_ENVELOPE_S, RATE_HZ)
     magnitude = moving_max(np.abs(bandpass(signal, RATE_HZ, BAND_HZ)), size)
     magnitude += 1e-6 * magnitude.mean() + 1e-37
     wave = moving_mean(np.log(magnitude, out=magnitude), size)
-    wave -= moving_mean(wave, odd_size(2.5, RATE_HZ))
+    wave -= moving_mean(wave, odd_size(_TREND_S, RATE_HZ))
     return wave
 
 
@@ -42,8 +50,7 @@ def beat_periods(wave: Floats, window_s: int, hop_s: int) -> tuple[Floats, Float
     lags /= lags[:, :1] + 1e-30
     inner = lags[:, shortest:-1]
     peaks = np.where((inner > lags[:, shortest - 1 : -2]) & (inner >= lags[:, shortest + 1 :]), inner, 0)
-    # Every multiple of the period peaks too, so take the first that comes near the best.
-    first = np.argmax(peaks >= 0.7 * peaks.max(axis=1, keepdims=True), axis=1)
+    first = np.argmax(peaks >= _NEAR_BEST * peaks.max(axis=1, keepdims=True), axis=1)
     return refine_peak(lags, first + shortest) / rate, peaks[np.arange(len(peaks)), first]
 
 
@@ -55,9 +62,9 @@ def foot_points(wave: Floats) -> Floats:
     padded = np.pad(wave, (margin, margin + hop_s * RATE_HZ))
     periods, clarity = beat_periods(padded, _SEGMENT_S, hop_s)
     found = [np.empty(0, dtype=int)]
-    for at in np.flatnonzero(clarity > 0.12):
-        start = at * hop_s * RATE_HZ
-        peaks = find_peaks(padded[start:][: _SEGMENT_S * RATE_HZ], height=0, distance=0.65 * periods[at] * RATE_HZ)[0]
+    for at in np.flatnonzero(clarity > _MIN_CLARITY):
+        start, spacing = at * hop_s * RATE_HZ, _MIN_SPACING * periods[at] * RATE_HZ
+        peaks = find_peaks(padded[start:][: _SEGMENT_S * RATE_HZ], height=0, distance=spacing)[0]
         found.append(start + peaks[(peaks >= margin) & (peaks < margin + hop_s * RATE_HZ)])
     before = np.concatenate(found)[:, None] + np.arange(-RATE_HZ // 3, 1)
     slopes = padded[before + 1] - padded[before - 1]

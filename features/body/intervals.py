@@ -11,6 +11,10 @@ _NEIGHBOURS = 7
 _BLOCK = 300
 _MAX_DEVIATION = 0.2
 _MAX_BRIDGE_S = 8
+_USUAL_OVER_BEATS, _MISSED_SPANS = 41, (1.7, 4.5)
+"""An interval of this many usual ones spans one to three missed beats."""
+_MIN_SCATTER, _MAX_LIKENESS, _PATTERN_BEATS = 0.1, 0.25, 12
+"""Ours: a median change of 10% from beat to beat, with no autocorrelation at any lag that a breath could have."""
 
 
 def _moving_median(x: Floats, size: int) -> Floats:
@@ -35,8 +39,8 @@ def clean_intervals(beats_s: Floats) -> Floats:
 
 
 def _divided(intervals: Floats) -> Floats:
-    spans = intervals / np.maximum(_moving_median(intervals, 41), 1e-6)
-    return intervals / np.where((spans > 1.7) & (spans < 4.5), np.round(spans), 1)
+    spans = intervals / np.maximum(_moving_median(intervals, _USUAL_OVER_BEATS), 1e-6)
+    return intervals / np.where((spans > _MISSED_SPANS[0]) & (spans < _MISSED_SPANS[1]), np.round(spans), 1)
 
 
 def _patternless(intervals: Floats) -> Mask:
@@ -48,8 +52,10 @@ def _patternless(intervals: Floats) -> Mask:
     blocks = np.clip(blocks - np.median(blocks, axis=1, keepdims=True), -0.5, 0.5)
     scatter = np.median(np.abs(np.diff(blocks)), axis=1)
     blocks -= blocks.mean(axis=1, keepdims=True)
-    likeness = np.max([np.abs((blocks[:, lag:] * blocks[:, :-lag]).sum(axis=1)) for lag in range(1, 13)], axis=0)
-    return np.repeat((scatter > 0.1) & (likeness < 0.25 * np.square(blocks).sum(axis=1)), _BLOCK)[: len(intervals)]
+    lags = range(1, _PATTERN_BEATS + 1)
+    likeness = np.max([np.abs((blocks[:, lag:] * blocks[:, :-lag]).sum(axis=1)) for lag in lags], axis=0)
+    random = (scatter > _MIN_SCATTER) & (likeness < _MAX_LIKENESS * np.square(blocks).sum(axis=1))
+    return np.repeat(random, _BLOCK)[: len(intervals)]
 
 
 def patternless_seconds(beats_s: Floats, size: int) -> Mask:

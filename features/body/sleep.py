@@ -13,6 +13,12 @@ from ..night import Night
 from ..vitals import strongest_breathing_rate
 
 EPOCH_S = 30
+_MIN_EPOCHS = 20
+_VOTE_EPOCHS = 9
+_JOLT_OVER_USUAL, _AWAKE_MOVING_SHARE = 2.5, 0.25
+_UNCLEAR_CHANGE, _AWAKE_CHANGE = 0.12, 0.07
+_AWAKE_RISE = 0.05
+"""Each vote turns at its `_AWAKE` value. Changes and rises are natural logarithms. None was fitted."""
 
 
 def asleep(night: Night) -> Mask:
@@ -21,7 +27,7 @@ def asleep(night: Night) -> Mask:
 
 
 def _asleep(night: Night) -> Mask:
-    if (epochs := night.seconds // EPOCH_S) < 20:
+    if (epochs := night.seconds // EPOCH_S) < _MIN_EPOCHS:
         return night.usable
     votes = [] if night.sensor in HEART_SENSORS else [_movement(night, epochs), _unsteady_breathing(night, epochs)]
     if night.usable_beats.any():
@@ -39,19 +45,19 @@ def _movement(night: Night, epochs: int) -> Floats:
     """Epochs with jolts well beyond those of the surrounding half hour, so that recovery breaths do not count."""
     jolts = np.pad(np.linalg.norm(np.diff(night.bridged(RATE_HZ)[:3], 2), axis=0), 1)
     largest = _by_epoch(jolts, epochs).max(axis=1)
-    moved = largest > 2.5 * moving_percentile(largest, 61, 30)
-    return np.tanh(5 * (moving_mean(moved * 1.0, 9) - 0.25))
+    moved = largest > _JOLT_OVER_USUAL * moving_percentile(largest, 61, 30)
+    return np.tanh(5 * (moving_mean(moved * 1.0, _VOTE_EPOCHS) - _AWAKE_MOVING_SHARE))
 
 
 def _unsteady_breathing(night: Night, epochs: int) -> Floats:
     """The rate's relative change from window to window. No clear rate counts as a large change."""
     change = np.abs(np.diff(np.log(strongest_breathing_rate(night).by_window)))
-    change = np.pad(np.minimum(np.nan_to_num(change, nan=0.12), 0.12), (1, 2), "edge")[: 2 * epochs : 2]
-    return np.tanh(25 * (moving_mean(change, 9) - 0.07))
+    change = np.pad(np.fmin(change, _UNCLEAR_CHANGE), (1, 2), "edge")[: 2 * epochs : 2]
+    return np.tanh(25 * (moving_mean(change, _VOTE_EPOCHS) - _AWAKE_CHANGE))
 
 
 def _heart(night: Night, epochs: int) -> Floats:
     """A heart that stays faster than in the surrounding two hours, even at its slowest in each epoch."""
     slowest = np.log(np.quantile(_by_epoch(fill_gaps(night.intervals_s), epochs), 0.75, axis=1))
     rise = moving_mean(moving_percentile(slowest, 241, 60) - slowest, 5)
-    return np.tanh(20 * (rise - 0.05))
+    return np.tanh(20 * (rise - _AWAKE_RISE))

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..gate.breathing import breathing_gate
 from ..gate.bridged import Breathing
-from ..gate.usable import BREATHING_HZ, MIN_STRETCH_S, RATE_HZ
+from ..gate.usable import BAND_FILTER_S, BREATHING_HZ, MIN_STRETCH_S, RATE_HZ
 from ..maths.ops import Array, Ops, band_kernels, lasting, mean_where, widen
 from .rest import BLOCK_S, TINY, Motion, motion, turns
 
@@ -36,6 +36,19 @@ class WristLimits:
     faint_s: int = 915
     faint_peak: float = 1.7
     """How far a steady rhythm must stand above the spectrum on both its sides, where single breaths are lost."""
+    min_faint_blocks: int = 21
+    """About five minutes. Noise seldom keeps a peak for that long."""
+    min_whole_share: float = 0.8
+    """Of the seconds under a spectrum, those that must be calm."""
+    missing_over_s: int = 20
+    max_missing_share: float = 0.3
+    """Together, a gap of over 6 s."""
+    flat_s: int = 11
+    """Without even noise for this long, a device has stopped measuring."""
+    max_noise_across: float = 2.0
+    """Times the sensor's own. A wrist that circles as it breathes has breathing across the axis too."""
+    min_axis_noise: float = 0.1
+    """Of the noisiest axis's power, so that a stuck axis is not blown up."""
 
 
 LIMITS = WristLimits()
@@ -55,7 +68,7 @@ def wrist_breathing(ops: Ops, acceleration: Array) -> Breathing:
     weight = ops.mean(calm, BLOCK_S, BLOCK_S)
     pool, pooled_blocks = _same_posture(ops, body.posture, weight, LIMITS.pooled_s)
 
-    kernels = band_kernels(BREATHING_HZ, 16, RATE_HZ)
+    kernels = band_kernels(BREATHING_HZ, BAND_FILTER_S, RATE_HZ)
     parts = [ops.fir(wave, kernel[None] / np.linalg.norm(kernels), RATE_HZ) for kernel in kernels]
 
     def per_block(a: list[Array], b: list[Array]) -> Array:
@@ -67,7 +80,7 @@ def wrist_breathing(ops: Ops, acceleration: Array) -> Breathing:
     axis = _principal_axis(ops, [ops.stack([pool(row[at : at + 1] * capped) for at in range(3)]) for row in covariance])
     along = sum(axis[at : at + 1] * ops.sum(axis * row, 0) for at, row in enumerate(covariance))
     across = ops.maximum(pool((total - along) * capped) / 2, 1.0)
-    noise = ops.minimum(across, 2.0)  # A wrist that circles as it breathes has breathing across the axis too.
+    noise = ops.minimum(across, LIMITS.max_noise_across)
     power = pool(along * capped) / noise
 
     direction = ops.repeat(axis, BLOCK_S * RATE_HZ)
@@ -83,8 +96,8 @@ def wrist_breathing(ops: Ops, acceleration: Array) -> Breathing:
     clear = clear * (1 - on_axis.excluded["no_breathing"])
     shows = ops.maximum(clear, ops.repeat(_steady_rhythm(ops, wave, body.posture, weight), BLOCK_S))
 
-    missing = (ops.mean(1 - body.present, 20 * RATE_HZ, RATE_HZ) > 0.3) * 1.0
-    flat = lasting(ops, (1 - body.still) * (1 - body.moved) * (1 - missing), 11)
+    missing = (ops.mean(1 - body.present, LIMITS.missing_over_s * RATE_HZ, RATE_HZ) > LIMITS.max_missing_share) * 1.0
+    flat = lasting(ops, (1 - body.still) * (1 - body.moved) * (1 - missing), LIMITS.flat_s)
     restless = lasting(ops, body.moved, LIMITS.longest_bridged_s)
     movement = ops.maximum(restless, ops.repeat(lasting(ops, 1 - settled, 3), BLOCK_S))
     excluded = dict(zip(WRIST_REASONS, (missing, flat, body.up, movement, 1 - shows), strict=True))
@@ -103,7 +116,7 @@ def _sum_without_trend() -> Array:
 def _even_noise(ops: Ops, body: Motion, wave: Array) -> Array:
     """Each axis in units of its own noise, so that the noisiest does not pass for the breathing axis."""
     noise = ops.sum(body.jitter * body.still * (1 - body.up), 1) / (ops.sum(body.still * (1 - body.up), 1) + 1)
-    return wave / ops.sqrt(ops.maximum(noise, 0.1 * ops.max(noise, 0)) + TINY)
+    return wave / ops.sqrt(ops.maximum(noise, LIMITS.min_axis_noise * ops.max(noise, 0)) + TINY)
 
 
 def _same_posture(ops: Ops, posture: Array, weight: Array, seconds: int) -> tuple[Pool, Array]:
@@ -138,7 +151,7 @@ def _steady_rhythm(ops: Ops, wave: Array, posture: Array, weight: Array) -> Arra
     first, last = (round(hz * _SPECTRUM_S) for hz in BREATHING_HZ)
     bins = np.arange(first - _PEAK_REACH, last + _PEAK_REACH + 1)
     phase = 2 * np.pi * bins[:, None] * np.arange(size) / size
-    whole = (ops.mean(weight, 3) > 0.8) * (1 - widen(ops, turns(ops, posture), 3))
+    whole = (ops.mean(weight, 3) > LIMITS.min_whole_share) * (1 - widen(ops, turns(ops, posture), 3))
     blocks, peaks = LIMITS.faint_s // BLOCK_S, []
     for at in range(3):
         cosine, sine = (
@@ -150,4 +163,4 @@ def _steady_rhythm(ops: Ops, wave: Array, posture: Array, weight: Array) -> Arra
         middle = spectrum[_PEAK_REACH : len(bins) - _PEAK_REACH]
         peaks.append(ops.max(middle / (ops.maximum(ops.maximum(below, above), 1 / len(bins)) + TINY), 0))
     steady = (ops.max(ops.stack(peaks), 0) > LIMITS.faint_peak) * (ops.mean(whole, blocks) > 0.5)
-    return lasting(ops, steady * 1.0, 21)
+    return lasting(ops, steady * 1.0, LIMITS.min_faint_blocks)

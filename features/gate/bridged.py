@@ -12,6 +12,8 @@ MAX_BRIDGED_S = 4
 """An event lasts 10 s or more, so a gap of this length leaves most of any event in view."""
 MAX_BRIDGED_SHARE = 0.25
 """Of a minute. Beyond it, too few whole breaths are left to compare."""
+_KNOWN_OVER_S, _MIN_KNOWN_SHARE = 2, 0.6
+"""A second's breath size is measured where most samples around it are real."""
 
 
 @dataclass(frozen=True)
@@ -42,5 +44,5 @@ def bridged_breathing(ops: Ops, signal: Array) -> Breathing:
     short = short * (ops.mean(short, 60 * RATE_HZ + 1) < MAX_BRIDGED_SHARE)
     filled = ops.where(present, x, ops.where(short, mean_where(ops, x, present, longest + 2), np.nan))
     gate = breathing_gate(ops, filled, any_pace=True)
-    known = (ops.mean(present, 2 * RATE_HZ, RATE_HZ) > 0.6) * 1.0
+    known = (ops.mean(present, _KNOWN_OVER_S * RATE_HZ, RATE_HZ) > _MIN_KNOWN_SHARE) * 1.0
     return Breathing(gate.usable, gate.excluded, gate.wave, known, gate.wave)

@@ -8,6 +8,10 @@ from ..maths.dsp import windows
 MIN_STEPS = 2.5
 """With fewer steps to a breath, a drift across one of them looks like an event."""
 _WINDOW_S, _WINDOWS = 6, 100
+_MIN_REPEAT_SHARE = 0.2
+"""Where fewer samples repeat the one before, the steps are too fine to matter."""
+_LARGER_BREATHS = 0.75
+"""A quantile above the median, as a severe night spends half its time in events."""
 
 
 def steps_per_breath(row: Floats, rate_hz: float) -> float:
@@ -18,9 +22,9 @@ def steps_per_breath(row: Floats, rate_hz: float) -> float:
     if not len(frames := frames[np.ptp(frames, axis=1) > 0]):
         return np.nan
     steps = np.abs(np.diff(frames))
-    if np.mean(steps == 0) < 0.2:
+    if np.mean(steps == 0) < _MIN_REPEAT_SHARE:
         return np.inf
-    return float(np.quantile(np.ptp(frames, axis=1), 0.75) / steps[steps > 0].min())
+    return float(np.quantile(np.ptp(frames, axis=1), _LARGER_BREATHS) / steps[steps > 0].min())
 
 
 def clipped_share(rows: Floats, counted: Mask) -> float:

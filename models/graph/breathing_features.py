@@ -1,11 +1,11 @@
-"""The timeline's features for a breathing waveform.
+"""The timeline's features for a breathing waveform. The windows and limits are ours.
 
 They only compare breaths with those around them, so none depends on gain or posture. They read the size of
 breaths and not their shape, as the bundled models' training belts hold nothing real above 0.5 Hz.
 """
 
 from ...features.gate.bridged import Breathing
-from ...features.gate.usable import BREATHING_HZ, RATE_HZ, WINDOW_S, Gate
+from ...features.gate.usable import BAND_FILTER_S, BREATHING_HZ, RATE_HZ, WINDOW_S, Gate
 from ...features.maths.ops import band_kernels, mean_where, widen
 from .front_end import TINY, Features, FrontEnd, band_powers, likeness, lowest, over, peaks, phase_advance, weighted
 from .recorder import Graph, Node
@@ -20,13 +20,19 @@ _MIN_CUE = 0.2
 """A fall of 18% in breath size, as a natural logarithm. Shallower dips are never events."""
 _SIDE_S, _SIDE_REACH_S = 61, 45
 """A lone event is held against this long a stretch on each side, centred this far from it."""
+_FAST_OVER_S, _USUAL_OVER_S = 301, 121
+_MIN_KNOWN_SHARE = 0.1
+"""Of five seconds. With less, a breath's size is taken from the minute around it."""
+_BURST_LN = 0.3
+"""A third above the usual size."""
+_HEAVE_FROM_HZ = 0.03
 
 
 def breathing_front_end(g: Graph, breathing: Breathing) -> FrontEnd:
     usable, kept = breathing.usable, g.mean(breathing.usable, WINDOW_S, WINDOW_S)
     slow, fast = (_power(g, breathing.axes, band_hz) for band_hz in (BREATHING_HZ, _FAST_HZ))
     from_share = _FAST_SHARE if breathing.strength is None else _FAST_SHARE_IN_NOISE
-    is_fast = mean_where(g, fast / (fast + slow + 1e-30), usable, 301) > from_share
+    is_fast = mean_where(g, fast / (fast + slow + 1e-30), usable, _FAST_OVER_S) > from_share
     power = slow + is_fast * fast
     gate = Gate(usable, breathing.excluded, breathing.axes, slow)
     known = 1 - widen(g, 1 - breathing.known, 3)
@@ -34,9 +40,9 @@ def breathing_front_end(g: Graph, breathing: Breathing) -> FrontEnd:
     def log_size(band_power: Node) -> tuple[Node, Node]:
         """The size, carried across what is hidden or unusable, and the same less its two-minute mean."""
         near, far = (mean_where(g, band_power, known, seconds) for seconds in (5, 61))
-        bridged = g.where(g.mean(known, 5) > 0.1, near, far)
+        bridged = g.where(g.mean(known, 5) > _MIN_KNOWN_SHARE, near, far)
         size = 0.5 * g.log(bridged / (g.quantile(power, usable, 0.5) + 1e-30) + 1e-4)
-        usual = mean_where(g, size, usable, 121)
+        usual = mean_where(g, size, usable, _USUAL_OVER_S)
         return g.where(usable, size, usual), (size - usual) * usable
 
     def below_both_sides(size: Node, reach_s: int) -> Node:
@@ -50,7 +56,7 @@ def breathing_front_end(g: Graph, breathing: Breathing) -> FrontEnd:
     rising = _dips(g, dip, centred) | _rhythm(g, centred)
 
     # An obstructed chest may keep moving. What shows then is the heave of each recovery, baseline and all.
-    heave_level, heave = log_size(_power(g, breathing.axes, (0.03, BREATHING_HZ[1])) + is_fast * fast)
+    heave_level, heave = log_size(_power(g, breathing.axes, (_HEAVE_FROM_HZ, BREATHING_HZ[1])) + is_fast * fast)
     rising |= _heaves(g, below_both_sides(heave_level, 30), heave)
 
     # A restless sleeper has bursts too, but larger and uneven ones, with ordinary breaths between them.
@@ -61,7 +67,7 @@ def breathing_front_end(g: Graph, breathing: Breathing) -> FrontEnd:
         "burst_vs_half_hour": burst - mean_where(g, burst, kept, 61),
         "burst_range_7w": g.highest(burst, 7) - lowest(g, burst, 7),
         "baseline_motion_90s": g.mean(heave_level - level, 90, WINDOW_S),
-        "baseline_motion_in_bursts": weighted(g, heave_level - level, centred > 0.3, 5),
+        "baseline_motion_in_bursts": weighted(g, heave_level - level, centred > _BURST_LN, 5),
     }
     baseline_jump = g.highest(heave_level - level, 90, WINDOW_S)
     free |= {"baseline_jump_90s": baseline_jump, "baseline_jump_9w": g.mean(baseline_jump, 9)}
@@ -80,7 +86,7 @@ def breathing_front_end(g: Graph, breathing: Breathing) -> FrontEnd:
 
 
 def _power(g: Graph, axes: Node, band_hz: tuple[float, float]) -> Node:
-    parts = g.fir(axes, band_kernels(band_hz, 16, RATE_HZ), RATE_HZ)
+    parts = g.fir(axes, band_kernels(band_hz, BAND_FILTER_S, RATE_HZ), RATE_HZ)
     return g.sum(parts * parts, 0)
 
 

@@ -15,6 +15,7 @@ _HZ = np.arange(0.04, 0.81, 0.02)
 _BREATHING_HZ = (0.1, 0.74)
 _PEAK_REACH_HZ, _MIN_PEAK_SHARE = 0.05, 0.5
 _LAGS_S, _MIN_LIKENESS = np.arange(1, 11.6, 0.25), 0.75
+_MIN_LIVE_SHARE = 0.8
 _MIN_STEADY_SHARE = 0.25
 """Noise from 0.1 to 0.5 Hz gives up to 0.15, and our real nights 0.48 or more."""
 _UNFADING = 0.75
@@ -38,7 +39,7 @@ def steady_share(g: Graph, axes: Node, live: Node) -> Node:
     likeness = g.op("MatMul", np.cos(2 * np.pi * _LAGS_S[:, None] * _HZ) / fading**_UNFADING, power)
     is_peak = likeness[1:-1] > g.maximum(likeness[:-2], likeness[2:])
     repeats = g.max(likeness[1:-1] * is_peak, 0) > _MIN_LIKENESS * g.sum(power, 0)
-    windows = g.mean(live, WINDOW_S, WINDOW_S) > 0.8
+    windows = g.mean(live, WINDOW_S, WINDOW_S) > _MIN_LIVE_SHARE
     return g.sum(g.maximum(stands_out, repeats) * windows, 1) / g.maximum(g.sum(windows, 1), 1.0)
 
 

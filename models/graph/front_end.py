@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...features.gate.usable import RATE_HZ, WINDOW_S, Gate
+from ...features.gate.usable import BAND_FILTER_S, RATE_HZ, WINDOW_S, Gate
 from ...features.maths.ops import band_kernels
 from .recorder import Graph, Node
 
@@ -82,7 +82,7 @@ def phase_advance(g: Graph, gate: Gate, band_hz: tuple[float, float], lag: int, 
     """How steadily the breathing's phase advances over `lag` seconds, from 0 to 1, and the cosine of that advance."""
     real, imaginary = (
         g.fir(gate.wave, kernel[None], RATE_HZ) / g.sqrt(gate.power + 1e-30)
-        for kernel in band_kernels(band_hz, 16, RATE_HZ)
+        for kernel in band_kernels(band_hz, BAND_FILTER_S, RATE_HZ)
     )
     along = over(g, g.sum(real * g.shift(real, lag) + imaginary * g.shift(imaginary, lag), 0), windows)
     across = over(g, g.sum(real * g.shift(imaginary, lag) - imaginary * g.shift(real, lag), 0), windows)

@@ -23,6 +23,10 @@ from .front_end import (
 from .recorder import Graph, Node
 
 _CYCLES, _FAST_CYCLES, _REFLEX = slice(1, 6), slice(2, 6), slice(7, 9)  # Of the band powers.
+_MIN_SURGE_SHARE, _SURGES_OVER_S = 0.35, 91
+"""Of the largest surge nearby. A smaller one is part of that cycle."""
+_MIN_DEPTH_SHARE, _DEPTH_OVER_S = 0.3, 61
+"""A long cycle may speed up in two steps. Only the one that ends well below the usual interval counts."""
 
 
 def heart_front_end(g: Graph, signal: Node) -> FrontEnd:
@@ -34,9 +38,8 @@ def heart_front_end(g: Graph, signal: Node) -> FrontEnd:
     breath = 0.5 * g.log(g.mean(gate.power, 7) + 1e-6)
     breath = (breath - mean_where(g, breath, usable, 121)) * usable
     cue = g.shift(g.mean(x, 13), 7) - g.shift(g.mean(x, 9), -5)  # The heart speeds up as an event ends.
-    candidates = peaks(g, cue, 25) * (cue > 0.35 * g.highest(cue, 91)) * usable
-    # A long cycle may speed up in two steps. Only the one that ends well below the usual interval counts.
-    candidates = candidates * (g.shift(lowest(g, wave, 13), -6) < 0.3 * lowest(g, wave, 61))
+    candidates = peaks(g, cue, 25) * (cue > _MIN_SURGE_SHARE * g.highest(cue, _SURGES_OVER_S)) * usable
+    candidates = candidates * (g.shift(lowest(g, wave, 13), -6) < _MIN_DEPTH_SHARE * lowest(g, wave, _DEPTH_OVER_S))
 
     found = _powers(g, x, breath, over(g, gate.power * usable, 1), kept) | _shapes(g, wave, breath)
     found |= _surges(g, wave, breath, cue, candidates)

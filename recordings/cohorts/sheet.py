@@ -5,14 +5,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..cohort import read_sheets
 from ..errors import InputError
-from ..files import existing, head
+from ..files import existing
 from ..numbers import MISSING
 from ..scoring import MAX_AHI
 from ..text import Table, find_table, key, read_document, table_from_rows
 from .columns import OWN_COLUMNS
 from .ids import Matches, match_ids
+from .workbook import is_workbook, read_sheets
 
 _AHI = re.compile(r"(^|_)(ahi|iah|apno?ea_hypopno?ea_index)\d?($|_)")
 _PLAIN_AHI = re.compile(
@@ -77,7 +77,7 @@ def _table(path: Path, ahi_column: str | None) -> Table:
     def is_header(names: list[str]) -> bool:
         return bool(named(names)) and sum(map(bool, names)) > 1 and names not in titles
 
-    sheets = read_sheets(path) if head(path, 4) in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0") else []
+    sheets = read_sheets(path) if is_workbook(path) else []
     while len(titles) < _MAX_TITLES:
         tables = (table_from_rows(str(path), enumerate(sheet, 1), is_header) for sheet in sheets)
         table = (

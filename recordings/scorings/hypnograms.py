@@ -24,6 +24,9 @@ _CODE = re.compile(r"-?\d(?:\.0+)?")
 _STAGE_NAME = re.compile(r"(sleep_?)?(stages?|staging|hypno(gram)?)")
 _TIME_WORDS = {"end", "stop", "until", "duration", "onset", "start", "time", "timestamp", "epoch", "s"}
 _OPENING_LINES = 50
+_MIN_STAGED_SHARE = 0.8
+_MIN_SECONDS = 3000
+"""From this many labels on, those that change only every 30th are one a second."""
 
 
 def read_hypnogram(path: Path, text: str, table: Labels) -> Marks | None:
@@ -36,7 +39,9 @@ def read_hypnogram(path: Path, text: str, table: Labels) -> Marks | None:
 
     def holds_stages(at: int) -> bool:
         staged = [meaning_of(row[at], table) in STAGES and not _CODE.fullmatch(row[at]) for row in body]
-        return sum(staged) > 0.8 * len(body) or (width == 1 and all(_CODE.fullmatch(row[0]) for row in body))
+        return sum(staged) > _MIN_STAGED_SHARE * len(body) or (
+            width == 1 and all(_CODE.fullmatch(row[0]) for row in body)
+        )
 
     if not body or (column := 0 if is_named else next(filter(holds_stages, range(width)), None)) is None:
         return None
@@ -80,7 +85,7 @@ def _one_per_line(path: Path, labels: list[str], *, is_named: bool) -> Marks | N
     changes = np.flatnonzero(np.array(labels[1:]) != np.array(labels[:-1])) + 1
     are_codes = all(_CODE.fullmatch(label) for label in set(labels))
     per_second = len(labels) > _MAX_EPOCHS or (
-        len(changes) > 2 and not (changes % EPOCH_S).any() and len(labels) > 3000
+        len(changes) > 2 and not (changes % EPOCH_S).any() and len(labels) > _MIN_SECONDS
     )
     if not (is_named or are_codes or any(label[:1].isalpha() for label in labels[-_OPENING_LINES:])):
         return None

@@ -25,6 +25,9 @@ EPOCH_S = 30.0
 _SNORE = re.compile(r"snor|schnarch|ronfl", re.IGNORECASE)
 
 Labels = dict[str, str]
+_MAX_HEALTHY_DESATURATIONS = 5
+"""An hour. With more and no event, the breathing was probably left out of the export."""
+_USUAL_EVENT_S = (5, 180)
 
 
 @dataclass(frozen=True)
@@ -139,7 +142,8 @@ def interpret(name: str, marks: Marks, table: Labels) -> Scoring:
     if not (scored or unknown):
         desaturations = sum("desat" in key(label) for label in marks.labels)
         in_full = desaturations > 0 or any(not _SNORE.search(label) for label in marks.not_breathing)
-        if scored := in_full and len(stages) > 0 and desaturations <= 5 * durations[stages].sum() / 3600:
+        healthy = desaturations <= _MAX_HEALTHY_DESATURATIONS * durations[stages].sum() / 3600
+        if scored := in_full and len(stages) > 0 and healthy:
             notes.append("It has stages and other events but no apnea or hypopnea, and was read as an AHI of 0.")
         elif desaturations or any(map(_SNORE.search, known)):
             notes.append("Its AHI is unknown: nothing shows that apneas and hypopneas were exported. Export them too.")
@@ -148,7 +152,7 @@ def interpret(name: str, marks: Marks, table: Labels) -> Scoring:
         notes.append(f"Unknown labels count as neither events nor sleep: {listed}. Say what they mean with --labels.")
     if overlaps := np.count_nonzero(np.diff(onsets[events]) < durations[events][:-1] / 2):
         notes.append(f"{overlaps} events lie mostly on top of another, and may be duplicates. All were counted.")
-    if len(events) and not 5 <= (usual := np.median(durations[events])) <= 180:
+    if len(events) and not _USUAL_EVENT_S[0] <= (usual := np.median(durations[events])) <= _USUAL_EVENT_S[1]:
         notes.append(f"The events typically last {usual:g} s. Check that the times are in seconds.")
     return Scoring(
         name,

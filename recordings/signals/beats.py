@@ -17,17 +17,22 @@ _EXACT_S, _MIN_EXACT_GAP_S = 0.02, 0.25
 _MIN_GAP_S, _CATCH_UP_BEATS = 1.5, 30
 """Others are times of arrival. They show a loss where they stay this much later for this many beats."""
 _MAX_EXCESS, _MAX_SHORTFALL = 0.1, 0.03
+_SCALED_FROM, _SLACK_S = 0.01, 5
+"""Shares of the time that the stamps span, each with this many seconds more for the last packet."""
+_MIN_RISING = 0.8
+"""The mean sign of the steps: nine in ten go one way."""
+_LATEST_FIRST_BEAT_S = 600
 
 
 def are_times(values: Floats) -> bool:
     """Times keep rising, and intervals do not."""
     steps = np.diff(values[np.isfinite(values)])
-    return bool(len(steps) and abs(np.sign(steps).mean()) > 0.8)
+    return bool(len(steps) and abs(np.sign(steps).mean()) > _MIN_RISING)
 
 
 def first_second(beats_s: Floats) -> float:
     """Where a night starts on its beats' own axis: at 0, unless they begin far from it."""
-    return float(np.floor(beats_s[0])) if len(beats_s) and not 0 <= beats_s[0] < 600 else 0.0
+    return float(np.floor(beats_s[0])) if len(beats_s) and not 0 <= beats_s[0] < _LATEST_FIRST_BEAT_S else 0.0
 
 
 def own_times(intervals: Floats, columns: Iterable[Floats]) -> Floats | None:
@@ -56,12 +61,12 @@ def _with_gaps(name: str, steps: Floats, stamps: Floats, notes: list[str]) -> Fl
     gaps = np.where(rises > _MIN_GAP_S, rises, 0)
     beating, span = steps[1:].sum(), late[-1] - late[0] + steps[1:].sum()
     left = span - gaps.sum()
-    if not -_MAX_SHORTFALL * span - 5 <= beating - left <= _MAX_EXCESS * span + 5:
+    if not -_MAX_SHORTFALL * span - _SLACK_S <= beating - left <= _MAX_EXCESS * span + _SLACK_S:
         raise InputError(
             f"{name}: the intervals add up to {beating:.0f} s, but the times span {span:.0f} s. "
             "Export one row per beat."
         )
-    if beating - left > 0.01 * span + 5:
+    if beating - left > _SCALED_FROM * span + _SLACK_S:
         notes.append(
             f"The intervals add up to {beating / left - 1:.1%} more than their times span, and were scaled to fit."
         )

@@ -18,6 +18,8 @@ UNTIMED = "carry no start times"
 _MAX_GAP_S = 6 * 3600
 _MAX_UNTIMED_PART_S = 2 * 3600
 _NAMED_START = re.compile(r"((?:19|20)\d\d)\D?(\d\d)\D?(\d\d)\D?(\d\d)\D?(\d\d)\D?(\d\d)?(?!\d)")
+_BACK_TO_BACK = 0.1
+"""Of a part's length. Numbers in names are times only if they lie one part apart, within this much."""
 
 
 def join(name: str, tapes: list[Tape], *, one_night: bool) -> Tape:
@@ -101,6 +103,6 @@ def _starts_in_last_digits(parts: list[Tape]) -> list[datetime | None]:
             readings.append((UNDATED, through_midnight(3600 * hour + 60 * minute + second)))
     length = np.median([part.seconds for part in parts])
     for origin, seconds in filter(None, readings):
-        if abs(np.median(np.diff(np.sort(seconds))) - length) < 0.1 * length:
+        if abs(np.median(np.diff(np.sort(seconds))) - length) < _BACK_TO_BACK * length:
             return [origin + timedelta(seconds=at) for at in seconds]
     return []

@@ -13,6 +13,9 @@ if TYPE_CHECKING:
 _HOUR_S = 3600
 _JITTER_S = 5
 _FASTEST_HZ = 1100
+_MIN_STAMPED_SHARE = 0.9
+_MIN_ROWS_A_MINUTE, _WHOLE_HZ = 55, 0.015
+"""Rows that share a stamp fill a minute if they come to a whole rate in Hz, within this much."""
 
 
 def as_minutes(stamps: "pl.Series") -> Floats | None:
@@ -22,7 +25,7 @@ def as_minutes(stamps: "pl.Series") -> Floats | None:
         return None
     first, second, fraction = text.str.extract_groups(TWO_FIELDS).struct.unnest().get_columns()
     minutes, seconds = (field.cast(float).to_numpy() for field in (first, second))
-    if (known := np.isfinite(minutes)).sum() < 0.9 * len(text.filter(text != "")):
+    if (known := np.isfinite(minutes)).sum() < _MIN_STAMPED_SHARE * len(text.filter(text != "")):
         return None
     part = ("0." + fraction).cast(float).fill_null(0).to_numpy()
     if minutes[known].max() < 24 and _reads_as_hours(60 * minutes[known] + seconds[known], part[known]):
@@ -39,4 +42,4 @@ def _reads_as_hours(ticks: Floats, part: Floats) -> bool:
     if part.any():  # As 23:41.07, whose last field stops at 59.
         return bool(np.isclose(part.max(), 0.59) and len(np.unique(ticks)) > 2)
     rows = float(np.median(np.unique(ticks, return_counts=True)[1]))
-    return rows > _FASTEST_HZ or (rows > 55 and abs(rows / 60 - round(rows / 60)) < 0.015)  # A whole rate in Hz.
+    return rows > _FASTEST_HZ or (rows > _MIN_ROWS_A_MINUTE and abs(rows / 60 - round(rows / 60)) < _WHOLE_HZ)

@@ -18,6 +18,10 @@ _LOST_FROM = 0.6
 """Of a packet's length."""
 _MAX_LATE_S = 30.0
 _ROUNDS = 3
+_NEARLY_ALL = 0.9
+_SAME_TICK = 0.01
+_OVER_JITTER = 1.5
+"""A loss must also be this many times what the link's own jitter shows in the other direction."""
 
 
 def mean_step(times: Floats) -> float:
@@ -44,7 +48,7 @@ def from_packets(times: Floats) -> tuple[float, Floats, float] | None:
     if step <= 0:
         return None
     for _ in range(_ROUNDS):
-        lost = _lost_rows(arrivals / step - ends, size, step, whole_packets=np.mean(sizes % size == 0) > 0.9)
+        lost = _lost_rows(arrivals / step - ends, size, step, whole_packets=np.mean(sizes % size == 0) > _NEARLY_ALL)
         stretch = np.cumsum(lost > 0)
         row, time = (v - (np.bincount(stretch, v) / np.bincount(stretch))[stretch] for v in (ends, arrivals))
         step = float(row @ time / (row @ row)) if row @ time > 0 else step
@@ -58,7 +62,7 @@ def from_packets(times: Floats) -> tuple[float, Floats, float] | None:
 def _is_coarse_clock(steps: Floats, within: np.ndarray) -> bool:
     """Rows that share a stamp because the clock ticks more slowly than they are sampled."""
     tick = np.median(steps[~within])
-    return not steps[within].any() and bool(np.mean(np.abs(steps[~within] / tick - 1) < 0.01) > 0.9)
+    return not steps[within].any() and bool(np.mean(np.abs(steps[~within] / tick - 1) < _SAME_TICK) > _NEARLY_ALL)
 
 
 def _lost_rows(late: Floats, size: float, step_s: float, *, whole_packets: bool | np.bool_) -> Floats:
@@ -66,7 +70,7 @@ def _lost_rows(late: Floats, size: float, step_s: float, *, whole_packets: bool 
     window = max(_WINDOW_PACKETS, round(_WINDOW_S / (size * step_s)))
     ahead, behind = lowest_ahead(late, window), lowest_ahead(late[::-1], window)[::-1]
     shifts = ahead[1:] - behind[:-1]
-    limit = max(_LOST_FROM * size, -1.5 * float(np.quantile(shifts, 0.001)))
+    limit = max(_LOST_FROM * size, -_OVER_JITTER * float(np.quantile(shifts, 0.001)))
     lost = np.zeros(len(late))
     for at in np.flatnonzero(shifts[: -window // 2] > limit) + 1:
         since = np.cumsum(lost[max(at - window, 0) : at + 1][::-1])[:-1][::-1]

@@ -8,6 +8,10 @@ from ..errors import InputError
 from ..recording import Mask, cover, runs
 
 _CELL = re.compile(rb"[^ ]+")
+_FEW_BLANKS, _RARE_SHARE, _MAX_SKIPPED_SHARE = 5, 0.01, 0.02
+"""So few blank lines move no index, whatever they stand for."""
+_DOUBLE_SPACED_SHARE = 0.49
+"""A blank line after each row is only spacing."""
 
 
 def single_spaced(name: str, body: bytes, width: int) -> bytes:
@@ -55,7 +59,7 @@ def only_spacing(blank: Mask) -> Mask:
     starts, stops = runs(blank)
     short = stops - starts <= 3
     regular = len(np.unique(np.diff(starts[short]))) <= 2
-    if short.sum() > max(len(blank) / 100, 5) and not regular:
+    if short.sum() > max(_RARE_SHARE * len(blank), _FEW_BLANKS) and not regular:
         return np.zeros_like(blank)
     return cover(starts[short], stops[short], len(blank))
 
@@ -63,9 +67,9 @@ def only_spacing(blank: Mask) -> Mask:
 def doubts(name: str, skipped: Mask) -> list[str]:
     """In a single column, where no time says whether the `skipped` lines were samples."""
     count = np.count_nonzero(skipped)
-    if count <= 5 or count > 0.49 * len(skipped):  # A blank line after each row is only spacing.
+    if count <= _FEW_BLANKS or count > _DOUBLE_SPACED_SHARE * len(skipped):
         return []
-    if count > 0.02 * len(skipped):
+    if count > _MAX_SKIPPED_SHARE * len(skipped):
         raise InputError(
             f"{name}: one line in {len(skipped) / count:.0f} is blank, which could be spacing or a missing sample. "
             "Remove those lines, or write NaN in them."

@@ -11,7 +11,7 @@ import polars as pl
 
 from .. import bids, limits
 from ..errors import InputError, reading
-from ..numbers import MISSING, parse_numbers
+from ..numbers import MISSING, parse_numbers, too_many
 from ..recording import Floats, Mask
 from ..text import cells, key, read_utf8
 from . import spacing, stated, timebase
@@ -25,6 +25,7 @@ _LARGEST = 1e150
 """A larger number is a code for "missing", and its square would overflow."""
 _DATES = ("date", "datum", "day")
 _ROW_COUNTERS = ("index", "sample", "samples", "row", "n", "unnamed_0", "index_level_0")
+_MAX_BACKWARD_SHARE = 0.02
 
 
 @dataclass
@@ -261,7 +262,7 @@ def unknown_rate(name: object) -> str:
 
 def _advances(values: Floats) -> bool:
     steps = np.diff(values[np.isfinite(values)])
-    return bool(len(steps) > 2 and steps.sum() > 0 and (steps < 0).mean() < 0.02)
+    return bool(len(steps) > 2 and steps.sum() > 0 and (steps < 0).mean() < _MAX_BACKWARD_SHARE)
 
 
 def _numbers(table: Columns, columns: list[pl.Series], labels: list[str]) -> list[Floats]:
@@ -277,7 +278,7 @@ def _numbers(table: Columns, columns: list[pl.Series], labels: list[str]) -> lis
             found = (
                 f'{odd.sum()} cells of "{label}" are not numbers, first {column[first][:30]!r} in data row {first + 1}'
             )
-            if odd.sum() > max(len(odd) / 100, 2):
+            if too_many(odd):
                 raise InputError(f"{table.name}: {found}. Correct them, or leave them blank.")
             if (note := f"{found}. They were read as missing.") not in table.notes:
                 table.notes.append(note)

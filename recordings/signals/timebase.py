@@ -1,4 +1,4 @@
-"""From a column of time stamps to evenly spaced samples."""
+"""From a column of time stamps to evenly spaced samples. The limits are ours."""
 
 import re
 from datetime import UTC, datetime, timedelta
@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .. import limits
-from ..clock import is_stamp, parse_stamps
+from ..clock import DAY_S, is_stamp, parse_stamps
 from ..errors import InputError
 from ..recording import Floats, Ints, Mask, cover
 from ..text import key
@@ -30,6 +30,21 @@ _LONGEST_NIGHT_ROWS = 16 * 3600
 _PACKET_SLACK = 10
 """Arrivals give the rate less exactly, so tidying it may move the last sample by five steps."""
 _TIME_WORD = re.compile(r"t|ts|(date|unix|epoch|elapsed)?time(stamp)?s?|elapsed|clock|epoch|zeit|temps|heure")
+_UNIX_S = (6e8, 4.2e9)
+"""From 1989 to 2103."""
+_SAME_RATE = 0.2
+"""How far a step may be from the one that a given rate implies, as a share. Units differ by a thousand."""
+_MAX_STEP_S = 1.5
+"""A larger step in seconds could not show breathing, so its unit is in doubt."""
+_WRAPS_FROM, _MIN_COUNTING_SHARE = 0.9, 0.99
+_MAX_BACK_STEPS, _MAX_BACK_S = 5, 1.0
+"""A stamp that runs back by less than either is jitter."""
+_MIN_SPAN_SHARE = 0.01
+"""Of the time that the rows would take at their usual step."""
+_GAP_STEPS, _MIN_GAP_S = 4.5, 0.5
+_WHOLE_SLACK, _HOLED_SLACK = 0.3, 0.2
+"""In steps, how far stamps may lie from a grid: with no row missing, and with some."""
+_MAX_JITTER_S = 0.05
 
 
 def is_time_label(label: str) -> bool:
@@ -67,7 +82,7 @@ def from_epoch(values: Floats) -> tuple[datetime, Floats] | None:
     """Unix time in s, ms, µs or ns, told apart by its size, as a start in UTC and seconds since."""
     first = float(np.nanmin(values))
     for per_second in (1, 1e3, 1e6, 1e9):
-        if 6e8 < first / per_second < 4.2e9:
+        if _UNIX_S[0] < first / per_second < _UNIX_S[1]:
             start = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=first / per_second)
             return start, (values - first) / per_second
     return None
@@ -90,10 +105,10 @@ def to_seconds(name: str, label: str, values: Floats, rate_hz: float | None) -> 
     if len(stamped) == len(values) and (in_bursts := mean_step(values)) > 3 * step:
         step = in_bursts
     if rate_hz:
-        fitting = [u for u in (1, 1e-3, 1e-6, 1e-9) if abs(step * u * rate_hz - 1) < 0.2]
+        fitting = [u for u in (1, 1e-3, 1e-6, 1e-9) if abs(step * u * rate_hz - 1) < _SAME_RATE]
         counts_rows = step == 1 and not fitting
         return None, _unwrapped(values) / rate_hz if counts_rows else values * (fitting or [1])[0]
-    if step > 1.5 or (step == 1 and (not is_time_label(label) or len(values) > 2 * 86400)):
+    if step > _MAX_STEP_S or (step == 1 and (not is_time_label(label) or len(values) > 2 * DAY_S)):
         raise InputError(
             f'{name}: column "{label}" rises by {step:g} a row, which could be seconds, milliseconds or a '
             "count. Name it time_s or time_ms, or give --rate."
@@ -104,13 +119,13 @@ def to_seconds(name: str, label: str, values: Floats, rate_hz: float | None) -> 
 def _unwrapped(counts: Floats) -> Floats:
     """A counter of 8, 16 or more bits starts again at 0."""
     period = 2 ** np.ceil(np.log2(np.nanmax(np.abs(counts)) + 1))
-    unwrapped: Floats = counts + period * np.cumsum(np.diff(counts, prepend=counts[0]) < -0.9 * period)
+    unwrapped: Floats = counts + period * np.cumsum(np.diff(counts, prepend=counts[0]) < -_WRAPS_FROM * period)
     return unwrapped
 
 
 def doubt_of_counter(name: str, label: str, times: Floats, row: Floats) -> list[str]:
     """A time column with no unit that rises by 1 is in seconds only if the signal then makes sense."""
-    if named_unit_s(label) or np.mean(np.diff(times) == 1) < 0.99:
+    if named_unit_s(label) or np.mean(np.diff(times) == 1) < _MIN_COUNTING_SHARE:
         return []
     hz = dominant_hz(row, 1)
     if (hz and hz < BREATHING_HZ[0]) or (hz is None and len(row) > _LONGEST_NIGHT_ROWS):
@@ -139,19 +154,19 @@ def regularise(name: str, times: Floats, rows: list[Floats]) -> tuple[list[Float
     times = _spread_repeats(times)
     steps = np.diff(times)
     typical = float(np.median(steps[steps > 0])) if (steps > 0).any() else 0.0
-    if steps.min() < -max(5 * typical, 1.0) or typical == 0:
+    if steps.min() < -max(_MAX_BACK_STEPS * typical, _MAX_BACK_S) or typical == 0:
         raise InputError(
             f"{name}: time runs back by {-steps.min():g} s at data row {np.argmin(steps) + 2}. If the clock was "
             "reset or put back, correct the times or split the file there; otherwise sort it by time."
         )
     if typical < 1e-12:
         limits.check_rate(name, 1 / typical)
-    if np.ptp(times) < 0.01 * typical * len(times):
+    if np.ptp(times) < _MIN_SPAN_SHARE * typical * len(times):
         raise InputError(f"{name}: its time column keeps starting again. Export whole times, or none and give --rate.")
     first = float(times.min())
     times = times - first
     limits.check_duration(name, times.max())
-    gaps = np.flatnonzero(steps > max(4.5 * typical, 0.5))
+    gaps = np.flatnonzero(steps > max(_GAP_STEPS * typical, _MIN_GAP_S))
     rate, places = _on_lattice(times, typical) or _in_row_order(times, gaps)
     limits.check_rate(name, rate)
     limits.check_bytes(name, 8 * times.max() * rate * len(rows))
@@ -197,9 +212,10 @@ def _tidy(rate: float, seconds: float) -> float:
 def _on_lattice(times: Floats, typical: float) -> tuple[float, Floats] | None:
     """Stamps that sit on a regular grid, with some rows dropped or doubled."""
     steps = np.diff(times)
-    short = steps[np.abs(steps) < 4.5 * typical]
+    short = steps[np.abs(steps) < _GAP_STEPS * typical]
     # Rounded stamps make uneven steps, as 0.2 and 0.3 s at 4 Hz do, so first try that no row is missing.
-    for count, slack in ((len(short), 0.3), (np.round(short / typical).sum(), 0.2)) if short.sum() > 0 else ():
+    guesses = ((len(short), _WHOLE_SLACK), (np.round(short / typical).sum(), _HOLED_SLACK))
+    for count, slack in guesses if short.sum() > 0 else ():
         rate = _tidy(float(count / short.sum()), times.max())
         places = np.round(times * rate)
         if rate and np.quantile(np.abs(times * rate - places), 0.99) < slack:
@@ -214,7 +230,7 @@ def _in_row_order(times: Floats, gaps: Ints) -> tuple[float, Floats | None]:
     stretch = np.repeat(np.arange(len(starts)), counts)
     row, time = (v - (np.bincount(stretch, v) / counts)[stretch] for v in (np.arange(len(times)), times))
     rate = _tidy(float(row @ row / max(row @ time, 1e-300)), times.max())
-    if not rate or np.abs(time - row / rate).max() > max(1 / rate, 0.05):
+    if not rate or np.abs(time - row / rate).max() > max(1 / rate, _MAX_JITTER_S):
         return rate, None
     places = np.round((times - time) * rate + row + 1e-6)
     return rate, places - places.min()

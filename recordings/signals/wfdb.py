@@ -27,6 +27,8 @@ _BEAT_CODES = (*range(1, 14), 25, 30, 34, 35, 38, 41)
 _DEFAULT_RATE_HZ = 250.0
 """Of a header that states none, by the format's own description."""
 _SKIP, _TEXT = 59, 63
+_MAX_BEAT_S = 5
+"""Marks that usually lie further apart label minutes or events."""
 
 
 @dataclass(frozen=True)
@@ -123,7 +125,7 @@ def companions(path: Path) -> list[Path]:
 def open_beat_annotations(path: Path, rate_hz: float | None) -> Source:
     marks = read_annotations(path, rate_hz)
     times = np.unique(marks.seconds[np.isin(marks.codes, _BEAT_CODES) & (marks.seconds >= 0)])
-    if len(times) < 2 or np.median(np.diff(times)) > 5:
+    if len(times) < 2 or np.median(np.diff(times)) > _MAX_BEAT_S:
         raise InputError(f"{path}: these annotations are not heartbeats. Name the record's .qrs or .atr file.")
     block = Block([times], [], marks.start)
     return Source(["beats"], lambda _: block, lambda _: block)

@@ -43,6 +43,9 @@ _EVEN_OVER_S, _TREND_S, _MAX_CUE = 301, 121, 3.0
 _MAX_DRIFT_PPM, _DRIFT_STEP_S, _DRIFT_GAIN_Z = 3000, 5, 1.0
 _MIN_LAGS = 1200
 _EPOCH_LAGS_S, _EPOCH_AUC, _EPOCH_AUC_GAIN, _MIN_EPOCH_WINDOWS = 3 * 3600, 0.9, 0.15, 60
+_MAX_ON_EPOCH_SHARE = 0.9
+"""Of events, those that start on a window's edge. Timed to the second, one in 30 does."""
+_MIN_LABEL_SHARE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +111,7 @@ def _evened(trace: Floats, usable: Mask) -> Floats:
 def match_events(found: Clues, events: Events, *, drift: bool = True) -> Match:
     if len(events) < MIN_EVENTS:
         return Match(doubt=f"only {len(events)} events were scored, and it takes {MIN_EVENTS} or more")
-    if np.mean((events.onset_s - events.onset_s[0] + 0.5) % WINDOW_S < 1) > 0.9:
+    if np.mean((events.onset_s - events.onset_s[0] + 0.5) % WINDOW_S < 1) > _MAX_ON_EPOCH_SHARE:
         return Match(doubt="its events are timed only to the epoch, which is too coarse")
     times = events.end_s if found.heart else events.onset_s + events.duration_s / 2
     best = _match(found, times, 0.0)
@@ -159,7 +162,8 @@ def misplacement_s(night: Night, reference: Reference) -> float:
         first, last = max(-windows, 0), len(labels) - max(windows, 0)
         truth, guess = labels[first:last], probability[first + windows : last + windows]
         known = np.isfinite(truth + guess)
-        enough = min(np.sum(truth[known] == label) for label in (0, 1)) >= max(_MIN_EPOCH_WINDOWS, 0.1 * len(labels))
+        rarer = min(np.sum(truth[known] == label) for label in (0, 1))
+        enough = rarer >= max(_MIN_EPOCH_WINDOWS, _MIN_LABEL_SHARE * len(labels))
         return (auc(truth[known], guess[known]) or np.nan) if enough else np.nan
 
     if not (as_placed := fit(0)) < 1 - _EPOCH_AUC_GAIN:

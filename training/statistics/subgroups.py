@@ -12,6 +12,8 @@ from ...recordings.recording import Floats, Ints
 _BANDS = {"age": (40.0, 60.0), "bmi": (25.0, 30.0)}
 MAX_GROUPS = 12
 _SEXES = {"f": "F", "female": "F", "m": "M", "male": "M"}
+_MAX_CODES = 6
+"""A column with more different numbers is a measure, and is split at its median."""
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ def _groups(column: str, cells: list[str | None]) -> tuple[list[str], list[str]]
     numbers = as_numbers(cells)
     known = numbers[np.isfinite(numbers)]
     kind = column.split("_")[0]
-    if len(known) and (kind in _BANDS or len(np.unique(known)) > 6):
+    if len(known) and (kind in _BANDS or len(np.unique(known)) > _MAX_CODES):
         edges = _BANDS.get(kind, (float(np.median(known)),))
         names = [
             f"under {edges[0]:g}",

@@ -81,7 +81,7 @@ def _table(path: Path, content: bytes, separator: str) -> tuple[datetime, Floats
     """The start in the first row, and the numbers under it as `[columns, rows]`."""
     import polars as pl
 
-    from ...numbers import parse_numbers
+    from ...numbers import parse_numbers, too_many
 
     first, _, body = content.strip().partition(b"\n")
     names = [cell for cell in cells(first.decode(), separator) if cell]
@@ -98,7 +98,7 @@ def _table(path: Path, content: bytes, separator: str) -> tuple[datetime, Floats
         truncate_ragged_lines=True,
     )[1:]
     parsed = parse_numbers(str(path), frame.get_columns()[: len(names)])
-    if (odd := np.any([odd for _, odd in parsed], axis=0)).sum() > max(len(odd) / 100, 2):
+    if too_many(odd := np.any([odd for _, odd in parsed], axis=0)):
         raise InputError(
             f"{path}: row {np.argmax(odd) + 2} and others hold something that is no number. Export it again."
         )

@@ -20,6 +20,7 @@ _MAGIC, _SYNC_BYTES = b"Obj\x01", 16
 _MEMORY_PER_BYTE = 40
 """A byte of Avro can become a Python number in a list."""
 _UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_SAME_RATE = 0.002
 
 
 def is_embrace(path: Path, opening: bytes) -> bool:
@@ -82,7 +83,7 @@ def _worn(path: Path, raw: dict[str, Any], zone_s: int) -> Worn:
         return Worn(start, None, beats)
     rate_hz, length = float(moving["samplingFrequency"]), len(moving["x"])
     sensors = [(_counts(moving), _scale(moving), 0)]
-    if turning.get("x") and abs(turning["samplingFrequency"] / rate_hz - 1) < 0.002:
+    if turning.get("x") and abs(turning["samplingFrequency"] / rate_hz - 1) < _SAME_RATE:
         sensors.append(
             (_counts(turning), _scale(turning), round((turning["timestampStart"] - start_us) / 1e6 * rate_hz))
         )

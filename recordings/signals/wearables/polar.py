@@ -14,6 +14,7 @@ from ..source import Source
 from .motion import Worn, wearable_source
 
 _BEAT_BY_BEAT = "238"
+_MIN_HELD_SHARE, _SLACK_S = 0.95, 5
 
 
 def is_polar(path: Path, opening: bytes) -> bool:
@@ -55,4 +56,4 @@ def _cut_off(settings: dict[str, str], seconds: float) -> list[str]:
     note = (
         f"The file is cut off, or beats were lost: it states {stated_s / 3600:.2f} h and holds {seconds / 3600:.2f} h."
     )
-    return [note] if seconds < 0.95 * stated_s - 5 else []
+    return [note] if seconds < _MIN_HELD_SHARE * stated_s - _SLACK_S else []
