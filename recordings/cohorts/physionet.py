@@ -13,10 +13,10 @@ from hashlib import file_digest
 from http.client import HTTPException
 from pathlib import Path
 
-from ..cohort import read_sheets
 from ..errors import InputError, brief, require
 from ..files import PathLike, csv_text, plain_text, write_atomic
 from ..text import read_document, table_from_rows
+from .workbook import read_sheets
 
 Row = dict[str, object]
 _LICENCE = "Open Data Commons Attribution License v1.0 (https://opendatacommons.org/licenses/by/1-0/)"
