@@ -87,8 +87,9 @@ def _of_ragged_header(lines: list[str]) -> str | None:
     for separator in SEPARATORS[:-1]:
         rows = [cells(line, separator) for line in lines[:_RAGGED_WITHIN]]
         for names, first, second in zip(rows, rows[1:], rows[2:], strict=False):
-            ragged = len(names) == len(first) > len(second) == 1 and _kind(first[0]) == _kind(second[0]) == "number"
-            if ragged and _kind(names[0]) == "text" and all(map(is_setting, names[1:])):
+            ragged = len(names) == len(first) > len(second) == 1
+            sampled = ragged and {_kind(first[0]), _kind(second[0])} <= {"number", "missing"}
+            if sampled and _kind(names[0]) == "text" and all(map(is_setting, names[1:])):
                 return separator
     return None
 

@@ -104,6 +104,15 @@ def test_a_start_and_a_rate_given_once(opening, start):
     np.testing.assert_array_equal(found.samples[0], values)
 
 
+@pytest.mark.parametrize("missing", ["", "NaN"])
+def test_the_row_that_gives_the_rate_may_lack_its_sample(missing):
+    values = np.arange(400) * 37 % 101
+    text = f"Resp,Timestamp,fs\n{missing},1930860000000,20\n" + "\n".join(map(str, values))
+    found = apneakit.read_recording(write("a.csv", text))
+    assert found.rate_hz == 20
+    np.testing.assert_array_equal(found.samples[0], [np.nan, *values])
+
+
 def test_a_rate_in_every_row_or_before_empty_cells():
     for rest in (",20", ","):
         found = apneakit.read_recording(

@@ -20,6 +20,8 @@ from .motion import Axes, Worn, wearable_source
 
 _COUNTS_PER_G = 64
 _SAME_BEAT_S = 0.1
+_OPENING_BYTES = 1000
+_OPENS_WITH_NUMBER = re.compile(rb'^[ "]*\d', re.MULTILINE)
 _UNIX = re.compile(r"1\d{9}([.,]\d*)?|1[.,]\d+[eE]\+?0?9")
 
 
@@ -27,7 +29,9 @@ def is_e4(path: Path, opening: bytes) -> bool:
     if opening.startswith(b"PK"):
         return bool(_members(path))
     with suppress(InputError):
-        return not opening.startswith((b"PAR1", b"\x93NUMPY")) and _kind(read_utf8(path, first=1000)) is not None
+        return (
+            not opening.startswith((b"PAR1", b"\x93NUMPY")) and _kind(read_utf8(path, first=_OPENING_BYTES)) is not None
+        )
     return False
 
 
@@ -42,9 +46,15 @@ def _members(path: Path) -> list[zipfile.ZipInfo]:
     return []
 
 
+def _from_start(content: bytes) -> bytes:
+    """Without the titles, comments and `sep=` line that a person or a spreadsheet put above the start."""
+    start = _OPENS_WITH_NUMBER.search(content)
+    return content[start.start() :] if start else b""
+
+
 def _kind(content: bytes) -> tuple[str, str] | None:
     """Which of the two files this is, and its separator. Both open with the start, where others have a header."""
-    first, second = (*content[:1000].decode(errors="replace").lstrip().split("\n"), "")[:2]
+    first, second = (*_from_start(content[:_OPENING_BYTES]).decode(errors="replace").split("\n"), "")[:2]
     for separator in SEPARATORS:
         starts, rates = ([cell for cell in cells(line, separator) if cell] for line in (first, second))
         if starts and (_UNIX.fullmatch(starts[0]) or (is_stamp(starts[0]) and len(starts[0]) > 18)):
@@ -83,7 +93,7 @@ def _table(path: Path, content: bytes, separator: str) -> tuple[datetime, Floats
 
     from ...numbers import parse_numbers, too_many
 
-    first, _, body = content.strip().partition(b"\n")
+    first, _, body = _from_start(content).strip().partition(b"\n")
     names = [cell for cell in cells(first.decode(), separator) if cell]
     if is_stamp(names[0]):
         start = parse_stamps(str(path), names[:1], ordered=True)[0].replace(tzinfo=UTC)

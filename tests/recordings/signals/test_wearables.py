@@ -89,6 +89,16 @@ def test_an_e4_is_too_coarse_and_is_pointed_to_its_beats(source):
     assert apneakit.score("e4/IBI.csv").analyzed_hours == pytest.approx(1.5, abs=0.02)
 
 
+@pytest.mark.parametrize("above", ["sep=,\n", "# left wrist\n", "Night one\n\n"])
+def test_lines_above_an_e4_file_are_passed_over(above):
+    folder = write_e4("e4", X, BEATS)
+    for file in (folder / "ACC.csv", folder / "IBI.csv"):
+        file.write_text(above + file.read_text())
+    np.testing.assert_allclose(read_recording(folder / "IBI.csv").samples[0], BEATS, atol=1e-5)
+    axes = read_recording(folder)
+    assert (axes.samples.shape, axes.start.timestamp()) == (X.shape, UNIX)
+
+
 def test_polar():
     found = read_recording(write("a.hrm", hrm_text([900, 1000, 800, 950])))
     assert (found.sensor, found.start) == ("beats", START)
