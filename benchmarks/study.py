@@ -1,6 +1,7 @@
 """What a device study needs: how well clocks are aligned, and what adapting to a few local subjects gains."""
 
 from dataclasses import replace
+from itertools import product
 
 import apneakit
 import numpy as np
@@ -48,15 +49,16 @@ def clocks() -> None:
 
 def adapting() -> None:
     cohorts, rows = {"Apnea-ECG": cohort("apnea-ecg-beats/cohort"), "UCDDB": cohort("ucddb-beats/cohort")}, []
-    for source, target in (tuple(cohorts), tuple(cohorts)[::-1]):
+    for source, target in product(cohorts, repeat=2):
         parent = apneakit.train(cohorts[source], "timeline", jobs=JOBS, track=False).model
-        (result, _) = apneakit.compare(cohorts[target], [parent], jobs=JOBS, track=False).models.values()
+        model = "timeline" if source == target else parent  # Within a cohort, each estimate is held out.
+        (result, _) = apneakit.compare(cohorts[target], [model], jobs=JOBS, track=False).models.values()
         truth, guess = np.array([(night.reference, night.estimate) for night in result.nights], dtype=float).T
         people, error = (
             np.unique([night.subject for night in result.nights], return_inverse=True)[1],
             adapt.error_of(parent.metadata),
         )
-        cases = [(f"{source} → {target}", truth, count) for count in (5, 10, 20)]
+        cases = [(f"{source} → {target}", truth, count) for count in (5, 10, 20) if source != target]
         for title, ahi, count in [*cases, (f"{source} → {target}, counting 30% more plus 5", 1.3 * truth + 5, 6)]:
             rng, draws = np.random.default_rng(0), []
             for _ in range(_DRAWS):
