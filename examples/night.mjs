@@ -2,9 +2,12 @@
 
 // A header, then a column per channel. An empty cell is a missing sample.
 function readChannels(text) {
-  const rows = text.trimEnd().split(/\r?\n/).slice(1).map((line) => line.split(","));
+  const [names, ...rows] = text.trimEnd().split(/\r?\n/).map((line) => line.split(","));
   if (!rows.length) throw new Error("The file has no samples.");
-  return rows[0].map((_, column) => rows.map((row, at) => {
+  if (rows.some((row) => row.length > names.length)) {
+    throw new Error("Each row needs one cell for each name in the header. Write numbers with decimal points.");
+  }
+  return names.map((_, column) => rows.map((row, at) => {
     const cell = (row[column] ?? "").replaceAll('"', "").trim();
     if (/^(nan)?$/i.test(cell)) return NaN;
     if (Number.isNaN(Number(cell))) throw new Error(`Line ${at + 2}: "${cell}" is not a number.`);

@@ -31,6 +31,8 @@ def main(model: str, night: str, rate: str) -> None:
     if re.match(r"\W*(t|t_s|time\w*)\W*,", header, re.IGNORECASE):
         sys.exit("Remove the time column, and give the rate instead.")
     rows = [[float(cell.strip('" ') or "nan") for cell in line.split(",")] for line in lines]
+    if any(len(row) != len(header.split(",")) for row in rows):
+        sys.exit("Each row needs one cell for each name in the header. Write numbers with decimal points.")
     signal = np.array([to_4_hz(channel, float(rate)) for channel in np.array(rows).T])
     (ahi,), (hours,) = session.run(["ahi", "analyzed_hours"], {"signal": signal.astype(np.float32)})
     print(json.dumps({"ahi": None if np.isnan(ahi) else float(ahi), "analyzed_hours": float(hours)}))

@@ -56,6 +56,14 @@ def test_node(case):
 
 
 @pytest.mark.usefixtures("_node_modules")
+@pytest.mark.parametrize("program", [(sys.executable, EXAMPLES / "score.py"), ("node", EXAMPLES / "score.mjs")])
+def test_decimal_commas_are_not_taken_for_two_channels(program, tmp_path):
+    (model := tmp_path / "m.onnx").write_bytes(apneakit.load_model("timeline", sensor="belt").content)
+    (night := tmp_path / "n.csv").write_text("chest\n0,25\n-0,5\n")
+    assert "decimal points" in subprocess.run([*program, model, night, "4"], capture_output=True, text=True).stderr
+
+
+@pytest.mark.usefixtures("_node_modules")
 def test_browser(case, browser):
     model, night, expected = case
     handler = functools.partial(SimpleHTTPRequestHandler, directory=EXAMPLES)

@@ -107,7 +107,17 @@ def test_the_c_code_builds_passes_its_vectors_and_scores_a_csv_file(tmp_path):
     np.savetxt(tmp_path / "n.csv", rows, delimiter=",", header="time_s,chest", comments="")
     printed = make(tmp_path, "./example", "n.csv", str(night.rate_hz)).stdout
     assert float(printed.split()[1]) == pytest.approx(apneakit.score(night).ahi, abs=1)
-    assert "too long" in make(tmp_path, "./example", "n.csv").stderr
+    assert "RATE_HZ" in make(tmp_path, "./example", "n.csv").stderr
+    assert "do not fit that rate" in make(tmp_path, "./example", "n.csv", str(2 * night.rate_hz)).stderr
+    for text, cause in (
+        ("0,25\n0,5\n", "decimal points"),
+        ("chest,spo2\n0.25,97\n", "other columns"),
+        ("1\n" * 4 * 4 * 3600, "too long"),
+    ):
+        (tmp_path / "n.csv").write_text(text)
+        assert cause in make(tmp_path, "./example", "n.csv", "4").stderr
+    (tmp_path / "n.csv").write_text("1\n" * 4 * 2 * 3600)
+    assert make(tmp_path, "./example", "n.csv", "4").returncode == 3
     shutil.copy(tmp_path / "vectors/disturbed-signal.f32", tmp_path / "vectors/healthy-signal.f32")
     assert "FAILED" in make(tmp_path, "./run-vectors").stdout
 
