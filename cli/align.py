@@ -38,7 +38,7 @@ def command(
             for n in sure
         )
         if sure:
-            table(("night", "offset_s", "moved by (s)", "drift (ppm)", "strength"), rows)
+            table(("night", "offset_s", "moved by (s)", "drift (ppm)", "fit (SD)"), rows)
             say()
         if len(sure) < len(found.nights):
             say("Not sure, and left as they were:")

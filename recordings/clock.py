@@ -109,6 +109,15 @@ def has_clock(moment: datetime | None) -> bool:
     return moment is not None and (is_dated(moment) or moment.year == UNDATED.year or moment.time() != time())
 
 
+def later(start: datetime | None, seconds: float) -> datetime | None:
+    """A start that has no date or no clock gains neither as its days pass."""
+    if start is None or not seconds:
+        return start
+    if is_dated(start):
+        return start + timedelta(seconds=seconds)
+    return start.replace(year=UNDATED.year) + timedelta(seconds=seconds) if has_clock(start) else None
+
+
 def iso(moment: datetime | None) -> str | None:
     """The time alone, where the date is unknown."""
     return None if moment is None else (moment if is_dated(moment) else moment.time()).isoformat()

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from datetime import timedelta
 
 import numpy as np
 
+from .clock import later
 from .recording import Floats, Recording
 
 Load = Callable[[int, int], Floats]
@@ -40,7 +40,7 @@ class Tape:
         return replace(
             whole,
             samples=samples,
-            start=whole.start and whole.start + timedelta(seconds=from_s),
+            start=later(whole.start, from_s),
             first_s=whole.first_s + from_s,
             beats_s=None if whole.beats_s is None else _between(whole.beats_s, from_s, to_s),
         )

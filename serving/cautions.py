@@ -208,7 +208,7 @@ def about_faint_hours(model: Model, found: Estimate) -> list[str]:
         alone = adapted_ahi(NumpyOps(), alone, gain, shift)
     return [
         f"For {faint:.1f} h of the {found.counted_hours:.1f} analysed, breathing was steady but too faint to show lone "
-        f"events. The other {hours(night.clear):.1f} h alone read {alone:.1f}."
+        f"events. The other {hours(night.clear):.1f} h alone give an AHI of {alone:.1f}."
     ]
 
 

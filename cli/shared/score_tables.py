@@ -47,5 +47,5 @@ def show_nights(scores: "list[Score]") -> None:
 
     say("{}, by {} on {}:".format(*_read(scores[0])))
     rows = ((name, times(s), *_figures(s)) for name, s in zip(night_names(scores), scores, strict=True))
-    table(("night", "from, to", *_FIGURES), rows, text_columns=2)
+    table(("night of" if "T" in (scores[0].start or "") else "night", "from, to", *_FIGURES), rows, text_columns=2)
     say(f"{spread(scores)}\n")

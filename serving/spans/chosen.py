@@ -4,7 +4,7 @@ import math
 import re
 from datetime import datetime, time, timedelta
 
-from ...recordings.clock import DAY_S, UNDATED, is_dated, is_stamp, parse_stamps
+from ...recordings.clock import DAY_S, UNDATED, has_clock, is_dated, is_stamp, parse_stamps
 from ...recordings.errors import InputError
 from ...recordings.tape import Tape
 
@@ -69,7 +69,7 @@ def _seconds(tape: Tape, when: float | datetime | time, flag: str, after_s: floa
     """A time of day is its first from `after_s` on."""
     if not isinstance(when, datetime | time):
         return float(when) - tape.outline.first_s
-    if (began := tape.outline.start) is None or (isinstance(when, datetime) and not is_dated(began)):
+    if (began := _clock_start(tape)) is None or (isinstance(when, datetime) and not is_dated(began)):
         lacks, way_out = ("clock", "seconds") if began is None else ("date", "a time of day or seconds")
         raise InputError(f"{tape.outline.name}: has no {lacks}, so {flag} {when} cannot be placed. Give {way_out}.")
     if when.tzinfo and not began.tzinfo:
@@ -81,10 +81,14 @@ def _seconds(tape: Tape, when: float | datetime | time, flag: str, after_s: floa
     return seconds if isinstance(when, datetime) else after_s + (seconds - after_s) % DAY_S
 
 
+def _clock_start(tape: Tape) -> datetime | None:
+    return tape.outline.start if has_clock(tape.outline.start) else None
+
+
 def _extent(tape: Tape) -> str:
     recording = tape.outline
     seconds = f"from {recording.first_s:.0f} to {recording.first_s + tape.seconds:.0f} s"
-    if (began := recording.start) is None:
+    if (began := _clock_start(tape)) is None:
         return seconds
     shown = "%Y-%m-%d %H:%M" if is_dated(began) else "%H:%M"
     return f"from {began:{shown}} to {began + timedelta(seconds=tape.seconds):{shown}} on its own clock, or {seconds}"

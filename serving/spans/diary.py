@@ -34,10 +34,10 @@ def spread(scores: Sequence[Score]) -> str:
     if person.spread is None:
         return scored
     middle = median(score.ahi for score in scores if score.ahi is not None)
-    severity = f" ({person.severity})" if person.severity else ""
+    severity = f" The highest night is {person.severity}." if person.severity else ""
     return (
-        f"{scored} The AHI ranges from {person.lowest_ahi:.1f} to {person.highest_ahi:.1f}{severity}: "
-        f"a spread of {person.spread:.1f}, around a median of {middle:.1f}."
+        f"{scored} The AHI ranges from {person.lowest_ahi:.1f} to {person.highest_ahi:.1f}: "
+        f"a spread of {person.spread:.1f}, around a median of {middle:.1f}.{severity}"
     )
 
 

@@ -23,6 +23,7 @@ _MARGIN_S = 600
 """On each side of a night, so that a model sees where it begins and ends."""
 _NOON_S, _SMALL_HOURS_S = 12 * 3600, (12 * 3600, 17 * 3600)  # The second is after noon: midnight to 05:00.
 _MIN_SMALL_HOURS_S = 3600
+"""A day with less of them is not scored. To count as a missed night, it needs `_MIN_NIGHT_S` of them."""
 
 
 @dataclass(frozen=True)
@@ -39,10 +40,10 @@ def find_nights(tape: Tape, within: Span) -> list[NightSpan]:
         return [NightSpan(*within)]
     rests = [] if tape.outline.sensor in HEART_SENSORS else _rests(tape, within)
     if tape.outline.sensor in HEART_SENSORS or any(b - a > MAX_NIGHT_S for a, b in rests):
-        return [NightSpan(*day, _waking_hours(tape)) for day in _days(tape, within)]
+        return [NightSpan(*day, _waking_hours(tape)) for day in _days(tape, within, _MIN_SMALL_HOURS_S)]
     nights = [NightSpan(max(a - _MARGIN_S, within[0]), min(b + _MARGIN_S, within[1])) for a, b in rests]
     # A night that the sensor missed is listed too, with the reason that it has no index.
-    for a, b in _days(tape, within) if has_clock(tape.outline.start) or not rests else []:
+    for a, b in _days(tape, within, _MIN_NIGHT_S) if has_clock(tape.outline.start) or not rests else []:
         if not any(a <= (first + last) / 2 < b for first, last in rests):
             first = max([a, *(night.to_s for night in nights if night.from_s <= a)])
             last = min([b, *(night.from_s for night in nights if night.to_s >= b)])
@@ -71,25 +72,25 @@ def _presence(tape: Tape, within: Span) -> Mask:
     return present
 
 
-def _days(tape: Tape, within: Span) -> list[Span]:
-    """From noon to noon, less those that hold none of the small hours. With no clock, 24 hours at a time."""
+def _days(tape: Tape, within: Span, small_hours_s: float) -> list[Span]:
+    """From noon to noon, less those that hold too few of the small hours. With no clock, 24 hours at a time."""
     if (began := tape.outline.start) is None or not has_clock(began):
         days = [(a, min(a + DAY_S, within[1])) for a in np.arange(*within, DAY_S).tolist()]
         return [(a, b) for a, b in days if b - a >= _MIN_NIGHT_S]
     noon_s = -((3600 * began.hour + 60 * began.minute + began.second - _NOON_S) % DAY_S)
     cut = [(max(a, within[0]), min(a + DAY_S, within[1]), a) for a in np.arange(noon_s, within[1], DAY_S).tolist()]
     early, late = _SMALL_HOURS_S
-    return [(a, b) for a, b, noon in cut if min(b, noon + late) - max(a, noon + early) >= _MIN_SMALL_HOURS_S]
+    return [(a, b) for a, b, noon in cut if min(b, noon + late) - max(a, noon + early) >= small_hours_s]
 
 
 def _waking_hours(tape: Tape) -> str:
     if has_clock(tape.outline.start):
-        taken, way_out = "from noon to noon", "--from 23:00 --to 07:00"
+        taken, way_out = "from noon to noon", "as in --from 23:00 --to 07:00"
     else:
-        taken, way_out = "as 24 hours of the recording", "--from and --to, in seconds"
+        taken, way_out = "as 24 hours of the recording", "in seconds, with --from and --to"
     return (
         f"This signal does not show when the person was in bed, so the night was taken {taken}. Waking hours are in "
-        f"it, and can halve the index. Give the times in bed, as in {way_out}."
+        f"it, and can halve the index. Give the times in bed, {way_out}."
     )
 
 

@@ -37,6 +37,11 @@ def test_a_time_just_before_the_start_is_not_tomorrow():
     assert apneakit.score(belt(), start="21:30", end="23:30").span_s == (0, 5400)
 
 
+@pytest.mark.parametrize(("began", "start"), [(datetime(1985, 1, 1, 22), "01:00:00"), (datetime(1985, 1, 1), None)])
+def test_an_anonymised_file_gains_no_date_or_clock_as_time_passes(began, start):
+    assert apneakit.score(belt(began), start=3 * 3600).start == start
+
+
 def test_seconds_are_on_the_files_own_axis():
     assert apneakit.score(belt(None, first_s=1000), start=8200).span_s == (8200, 15400)
 
@@ -51,6 +56,7 @@ def test_seconds_are_on_the_files_own_axis():
         (belt(), "03:00", None, "leaves nothing"),
         (belt(), 500, 100, "leaves nothing"),
         (belt(None), "23:00", None, "has no clock"),
+        (belt(datetime(1985, 1, 1)), "01:00", None, "has no clock"),
         (belt(datetime(1985, 1, 1, 22)), "2031-03-09T23:00", None, "has no date"),
     ],
 )
@@ -85,6 +91,13 @@ def test_a_severe_night_among_calm_ones_stands_out(days):
     for day in (0, 1, 3):
         assert nights[day].span_s == pytest.approx(3600 * (24 * day + np.array([13, 20])), abs=900)
     assert "No 3 h of rest" in " ".join(nights[2].warnings)
+
+
+def test_a_recording_that_ends_before_bedtime_has_missed_no_night(days):
+    found = apneakit.read_recording(days)
+    samples = np.hstack([found.samples[:, : 24 * 3600 * 4], wrist(15.5, 4, up=[(0, 15.5)])])
+    nights = apneakit.score_nights(Recording("imu", samples, 4.0, start=found.start))
+    assert [night.severity for night in nights] == ["normal"]
 
 
 def test_the_command_gives_a_table_lines_of_json_features_and_one_report(days, browser):
