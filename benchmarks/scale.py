@@ -33,18 +33,18 @@ def comparing() -> None:
 
 def training(folder: Path) -> None:
     os.environ["APNEAKIT_CACHE"], sizes = str(cache := folder / "training-cache"), {}
-    rows = (whole := apneakit.simulate("belt", 1000, folder / "many", seed=1000)).read_text().splitlines()
-    for nights in (300, 1000):
+    rows = (whole := apneakit.simulate("belt", 3000, folder / "many", seed=1000)).read_text().splitlines()
+    for nights in (1000, 3000):
         shutil.rmtree(cache, ignore_errors=True)
         (cohort := whole.with_name(f"{nights}.csv")).write_text("\n".join(rows[: nights + 1]))
         took, peak = watched(
             *APNEAKIT, "train", cohort, "--model", "timeline", "--out", folder / "m.onnx", "--no-track"
         )
         sizes[nights] = np.array([took, peak / 1e3, sum(file.stat().st_size for file in cache.rglob("*.npz")) / 1e9])
-    sizes[10_000] = sizes[1000] + (sizes[1000] - sizes[300]) * 9000 / 700
+    sizes[10_000] = sizes[3000] + (sizes[3000] - sizes[1000]) * 7000 / 2000
     costs = [
         (
-            f"{nights:,}{' (extrapolated)' * (nights > 1000)}",
+            f"{nights:,}{' (extrapolated)' * (nights > 3000)}",
             f"{took / 60:.1f} min" if took < 7200 else f"{took / 3600:.0f} h",
             f"{nights / took:.1f}",
             *(f"{size:.{1 if size < 100 else 0}f} GB" for size in gigabytes),
