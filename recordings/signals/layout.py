@@ -13,6 +13,8 @@ from .stated import is_setting
 _NUMBER = re.compile(r"[+\-−]?(\d[\d.,'’\u00a0\u202f]*|[.,]\d+)([eE][+-]?\d+)?|[+-]?inf", re.IGNORECASE)
 _DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}")
 _UNIT = re.compile(r"[\[(].*[\])]|[mun]?s|sec|min|[muµ]?V|g|mg|N|%|Hz|bpm|a\.?u\.?|counts|dps|kg|-|")
+_NO_ROW = re.compile(r'\s*#|[\s,;"]*$')
+"""A comment, or only blanks and separators."""
 _RAGGED_WITHIN = 50  # Lines.
 NO_SEPARATOR = "\x1f"
 
@@ -38,7 +40,7 @@ def _kind(cell: str) -> str:
 
 def find_layout(name: str, lines: list[str]) -> Layout:
     """Judge from the last of a file's opening lines what a row looks like, then find the first such row."""
-    filled = [(at, line) for at, line in enumerate(lines) if line.strip(' \t,;"') and line.lstrip()[0] != "#"]
+    filled = [(at, line) for at, line in enumerate(lines) if not _NO_ROW.match(line)]
     body = [line for _, line in filled[len(filled) // 2 :][-60:]]
     if not body:
         raise InputError(f"{name}: holds no rows of numbers. Export the signal as a column of values.")

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from apneakit import InputError, read_recording
 from helpers import breathing
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 START = datetime(2031, 3, 9, 23, 55)
@@ -105,6 +105,8 @@ NAMES = st.sampled_from(
     st.sampled_from(",;\t "),
     st.integers(1, 30),
 )
+@example([], [["", "-1"], ["1e308", ""], ["-1"]], ",", 9)
+@example([], [["\x0b"]], ",", 1)
 def test_any_table_is_read_or_refused_with_an_input_error(names, rows, separator, repeats):
     Path("f.txt").write_bytes(
         "\n".join(separator.join(row) for row in [names, *rows * repeats]).encode(errors="replace")
@@ -116,3 +118,12 @@ def test_any_table_is_read_or_refused_with_an_input_error(names, rows, separator
     ):
         with suppress(InputError):
             assert read("f.txt").name == "f.txt"
+
+
+@pytest.mark.parametrize("blank", ["\x0b", "\x0c", "\u00a0", "\u3000"])
+def test_a_line_of_any_white_space_above_a_table_is_blank(blank):
+    rows = [f"{at / 4},{at % 7}" for at in range(200)]
+    Path("f.csv").write_text("\n".join([blank, "time_s,chest", *rows]), encoding="utf-8")
+    found = read_recording("f.csv")
+    assert found.rate_hz == 4
+    assert found.samples.ravel().tolist() == [at % 7 for at in range(200)]
