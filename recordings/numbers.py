@@ -10,13 +10,6 @@ from .recording import Floats, Mask
 
 MISSING = ("", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "-", "--", "–", "—", "?", ".")
 _MAX_ODD_SHARE, _FEW_ODD = 0.01, 2
-_LARGEST = 1e150
-"""A larger number is a code for "missing", and its square would overflow."""
-
-
-def measured(values: Floats) -> Floats:
-    """NaN in place of what is too large to be a measurement."""
-    return np.where(np.abs(values) < _LARGEST, values, np.nan)
 
 
 def too_many(odd: Mask) -> bool:
@@ -40,10 +33,11 @@ def parse_numbers(name: str, columns: Sequence[Sequence[str] | pl.Series]) -> li
             _check_points(name, text.head(10**5).drop_nulls())
     parsed = []
     for value, text in zip(values, texts, strict=True):
-        numbers = value.to_numpy()
+        numbers = value.to_numpy(writable=True)
         odd = np.isnan(numbers)
         odd[odd] = ~text.filter(odd).fill_null("").str.to_lowercase().is_in(MISSING).to_numpy()
-        parsed.append((measured(numbers), odd))
+        numbers[np.isinf(numbers)] = np.nan
+        parsed.append((numbers, odd))
     return parsed
 
 

@@ -11,7 +11,7 @@ import polars as pl
 
 from .. import bids, limits
 from ..errors import InputError, reading
-from ..numbers import MISSING, measured, parse_numbers, too_many
+from ..numbers import MISSING, parse_numbers, too_many
 from ..recording import Floats, Mask
 from ..text import cells, key, read_utf8
 from . import spacing, stated, timebase
@@ -21,6 +21,8 @@ from .layout import find_layout
 from .source import Block, Source, distinct
 
 _OPENING_BYTES, _OPENING_ROWS, _MIN_ROWS = 2**17, 1000, 10
+_LARGEST = 1e150
+"""A larger number is a code for "missing", and its square would overflow."""
 _DATES = ("date", "datum", "day")
 _ROW_COUNTERS = ("index", "sample", "samples", "row", "n", "unnamed_0", "index_level_0")
 _MAX_BACKWARD_SHARE = 0.02
@@ -258,8 +260,13 @@ def unknown_rate(name: object) -> str:
     return f"{name}: has no time column, so its sampling rate is unknown. Give it with --rate (rate_hz in a cohort)."
 
 
+def _measured(values: Floats) -> Floats:
+    """NaN in place of what is too large to be a measurement."""
+    return np.where(np.abs(values) < _LARGEST, values, np.nan)
+
+
 def _advances(values: Floats) -> bool:
-    steps = np.diff(values[np.isfinite(measured(values))])
+    steps = np.diff(values[np.isfinite(_measured(values))])
     return bool(len(steps) > 2 and steps.sum() > 0 and (steps < 0).mean() < _MAX_BACKWARD_SHARE)
 
 
@@ -267,7 +274,7 @@ def _numbers(table: Columns, columns: list[pl.Series], labels: list[str]) -> lis
     if not columns or columns[0].is_empty():
         raise InputError(f"{table.name}: holds no samples. Export it again.")
     if all(column.dtype != pl.String for column in columns):
-        return [measured(column.cast(pl.Float64).to_numpy()) for column in columns]
+        return [_measured(column.cast(pl.Float64).to_numpy()) for column in columns]
     parsed = parse_numbers(table.name, columns)
     for (_, odd), column, label in zip(parsed, columns, labels, strict=True):
         if odd.any():
@@ -279,4 +286,4 @@ def _numbers(table: Columns, columns: list[pl.Series], labels: list[str]) -> lis
                 raise InputError(f"{table.name}: {found}. Correct them, or leave them blank.")
             if (note := f"{found}. They were read as missing.") not in table.notes:
                 table.notes.append(note)
-    return [values for values, _ in parsed]
+    return [_measured(values) for values, _ in parsed]

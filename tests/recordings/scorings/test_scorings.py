@@ -127,3 +127,10 @@ def test_a_stage_without_a_duration_lasts_until_the_next():
 @pytest.mark.parametrize(("rows", "note"), [("1,20,Apnea\n2,20,Apnea", "duplicates"), ("1,0.3,Apnea", "in seconds")])
 def test_implausible_events_get_a_warning(rows, note):
     assert note in read_scoring(write("e.csv", "onset_s,duration_s,label\n" + rows)).notes[0]
+
+
+@pytest.mark.parametrize(("column", "label"), [("duration", "Hypopnea"), ("end", "Hypopnea"), ("duration", "N2")])
+def test_an_absurd_length_is_refused_and_not_taken_for_a_blank(column, label):
+    write("s.csv", f"onset,{column},label\n0,30,{label}\n30,1e200,{label}\n")
+    with pytest.raises(InputError, match=r"s\.csv: spans"):
+        read_scoring("s.csv")
