@@ -45,9 +45,9 @@ def training(folder: Path) -> None:
     costs = [
         (
             f"{nights:,}{' (extrapolated)' * (nights > 3000)}",
-            f"{took / 60:.1f} min" if took < 7200 else f"{took / 3600:.0f} h",
+            f"{took / 60:.1f} min",
             f"{nights / took:.1f}",
-            *(f"{size:.{1 if size < 100 else 0}f} GB" for size in gigabytes),
+            *(f"{size:.1f} GB" for size in gigabytes),
         )
         for nights, (took, *gigabytes) in sizes.items()
     ]
