@@ -18,6 +18,7 @@ from apneakit.features import Night
 
 ROOT = Path(__file__).parents[1]
 FORMAT_1 = Path(__file__).parent / "serving" / "format-1"
+FORMAT_2 = Path(__file__).parent / "serving" / "format-2"
 
 
 def breathing(hours=2.0, rate=10, dips=(), per_min=15, noise=0.01):

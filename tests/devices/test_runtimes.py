@@ -15,6 +15,7 @@ from apneakit.devices.vectors import recordings, refused_recordings
 from apneakit.features import Night
 from apneakit.serving.estimate import timeline_input
 from apneakit.serving.runtime import run
+from helpers import FORMAT_2
 
 HERE = Path(__file__).parent
 ROOT = HERE.parents[1]
@@ -120,6 +121,27 @@ def test_the_c_code_builds_passes_its_vectors_and_scores_a_csv_file(tmp_path):
     assert make(tmp_path, "./example", "n.csv", "4").returncode == 3
     shutil.copy(tmp_path / "vectors/disturbed-signal.f32", tmp_path / "vectors/healthy-signal.f32")
     assert "FAILED" in make(tmp_path, "./run-vectors").stdout
+
+
+@needs_compiler
+def test_programs_written_against_the_released_header_still_run(tmp_path):
+    expected = json.loads((FORMAT_2 / "expected.json").read_text())["timeline-belt.onnx"]
+    apneakit.export(FORMAT_2 / "timeline-belt.onnx", tmp_path, c=True, hours=2)
+    night = apneakit.read_recording(FORMAT_2 / "belt.edf")
+    Night(night).signal.tofile(tmp_path / "night.f32")
+    np.savetxt(tmp_path / "night.csv", night.samples[0])
+    library = [path.name for path in tmp_path.glob("apneakit*.c")]
+    assert make(tmp_path, "cc", "-c", *library).returncode == 0
+    objects = [path.name for path in tmp_path.glob("apneakit*.o")]
+    for program in ("released", "example"):
+        built = make(tmp_path, "cc", "-I.", FORMAT_2 / f"{program}.c", *objects, "-lm", "-o", program)
+        assert built.returncode == 0, built.stderr
+
+    printed = [float(word) for word in make(tmp_path, "./released", "night.f32").stdout.split()]
+    figures = [expected["ahi"], expected["analyzed_hours"], *expected["ahi_interval"], expected["chance_over"]["15"]]
+    assert printed == pytest.approx([*figures, 0, 2], abs=0.02)
+    printed = make(tmp_path, "./example", "night.csv", "10").stdout
+    assert float(printed.split()[1]) == pytest.approx(expected["ahi"], abs=1)
 
 
 @pytest.fixture(scope="module")

@@ -10,9 +10,10 @@ import pytest
 from apneakit import InputError, load_model
 from apneakit.serving.model import model_names
 from apneakit.serving.model_file import checksum
-from helpers import FORMAT_1, breathing, regular_dips, write_edf
+from helpers import FORMAT_1, FORMAT_2, breathing, regular_dips, write_edf
 
 EXPECTED = json.loads((FORMAT_1 / "expected.json").read_text())
+EXPECTED_2 = json.loads((FORMAT_2 / "expected.json").read_text())
 
 
 @pytest.mark.parametrize("name", EXPECTED)
@@ -22,6 +23,18 @@ def test_format_1_files_keep_their_scores(name):
     assert found.ahi == pytest.approx(EXPECTED[name]["ahi"], abs=0.01)
     assert found.ahi_interval == pytest.approx(EXPECTED[name]["ahi_interval"], abs=0.02)
     assert found.severity == EXPECTED[name]["severity"]
+    assert found.simulated
+
+
+@pytest.mark.parametrize("name", EXPECTED_2)
+def test_format_2_files_keep_their_scores(name):
+    """These too. The release that wrote them states format 1 in a file wherever that is enough."""
+    expected = EXPECTED_2[name]
+    found = apneakit.score(FORMAT_2 / expected["night"], FORMAT_2 / name)
+    for field in ("ahi", "ahi_interval", "chance_over", "analyzed_hours"):
+        assert getattr(found, field) == pytest.approx(expected[field], abs=0.02), field
+    assert found.severity == expected["severity"]
+    assert (found.events and len(found.events)) == expected["events"]
     assert found.simulated
 
 
