@@ -4,13 +4,16 @@ PACKAGES := cli devices features models recordings reports serving training
 export ORT_DISABLE_TELEMETRY := 1
 export MLFLOW_DISABLE_TELEMETRY := true
 
-.PHONY: demo test install lint ui models accuracy runtimes bench pictures
+.PHONY: demo test quick install lint ui models accuracy runtimes bench pictures
 
 demo: install ## Simulate a cohort, then train, compare and score
 	$(BIN)/apneakit demo
 
 test: install
 	$(BIN)/pytest -n auto --dist worksteal
+
+quick: lint ## Lint, and the tests that fit no model and start no browser
+	$(BIN)/pytest -n auto --dist worksteal -m "not slow"
 
 install: .venv/installed
 

@@ -10,8 +10,8 @@ from apneakit.features.body.intervals import interval_series
 from apneakit.recordings.recording import Floats
 from apneakit.reports.style import number, percent
 from apneakit.serving.estimate import estimate
-from apneakit.serving.model_file import ahi_interval
 from apneakit.serving.runtime import run
+from apneakit.serving.uncertainty import ahi_interval
 from apneakit.training.metrics import agreement
 from common import DATA, JOBS, belt_wave, cohort, publish, table
 from joblib import Parallel, delayed

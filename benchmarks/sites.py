@@ -36,7 +36,7 @@ def held_out_sites() -> None:
 
 def bundled_uncertainty(found: apneakit.Comparison) -> None:
     """The bundled file's width, put around estimates of models that had not seen the site."""
-    from apneakit.serving.model_file import ahi_interval, chance_over
+    from apneakit.serving.uncertainty import ahi_interval, chance_over
     from apneakit.training.statistics.diagnostic import brier, reliability
 
     width = apneakit.load_model("timeline", sensor="beats").metadata["interval"]["half_width"]

@@ -8,7 +8,7 @@ import numpy as np
 from apneakit import Cohort
 from apneakit.features.maths.ops import NumpyOps
 from apneakit.reports.style import number, percent
-from apneakit.serving.step import adapted_ahi
+from apneakit.serving.calibration import adapted_ahi
 from apneakit.training import adapt
 from common import JOBS, cohort, publish, table
 
@@ -64,7 +64,7 @@ def adapting() -> None:
             for _ in range(_DRAWS):
                 local = np.isin(people, rng.permutation(people.max() + 1)[:count])
                 known = (guess[local], ahi[local], people[local], error)
-                after = adapted_ahi(NumpyOps(), guess[~local], *adapt.fit_step(*known))
+                after = adapted_ahi(NumpyOps(), guess[~local], *adapt.fit_calibration(*known))
                 covered = np.abs(np.sqrt(after + 1) - np.sqrt(ahi[~local] + 1)) <= adapt.half_width(*known)
                 draws.append((np.abs(guess - ahi)[~local].mean(), np.abs(after - ahi[~local]).mean(), covered.mean()))
             before, after, covered = np.array(draws).T

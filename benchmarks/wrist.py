@@ -11,6 +11,7 @@ import polars as pl
 from apneakit.features import Night, heart_rate
 from apneakit.features.body.pulse import still_windows
 from apneakit.features.maths.dsp import windows
+from apneakit.features.sensors.wrist import movement
 from apneakit.recordings.recording import Floats, runs
 from apneakit.reports.style import number, percent
 from common import DATA, belt_wave, cohort, event_ends, publish, table
@@ -48,7 +49,7 @@ def real_night() -> None:
     pulse = np.array(
         [60 / np.mean(w[np.isfinite(w)]) if np.isfinite(w).any() else np.nan for w in windows(intervals, 120, 60)]
     )
-    given, still = np.isfinite(rates), still_windows(night.movement.still & ~night.movement.up)
+    given, still = np.isfinite(rates), still_windows(movement(night).still & ~movement(night).up)
     close = np.abs(rates[: len(pulse)] - pulse)[given[: len(pulse)]] <= 3
     beats = found.from_beats.ahi if found.from_beats else None
 
@@ -75,7 +76,8 @@ def background(rng: np.random.Generator, seconds: int) -> tuple[Floats, Floats]:
     Its time in bed runs forward and backward until it lasts `seconds`. Its morning follows.
     """
     recording = apneakit.read_recording(NIGHT / "night")
-    still = (night := Night(recording)).movement.still
+    night = Night(recording)
+    still = movement(night).still
     x = (
         np.nan_to_num(night.recording.samples[:, : 64 * len(still)])
         .reshape(3, -1, 64 // RATE_HZ)

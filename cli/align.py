@@ -7,6 +7,8 @@ from ..recordings.errors import counted, require
 from .shared import options
 from .shared.output import figure, note, print_json, progress, say, table, warn
 
+_FIELDS = ("night", "offset_s", "moved_s", "drift_ppm", "strength", "reason")
+
 
 def command(
     cohort: Annotated[Path, typer.Argument(help="A cohort file with scored events.")],
@@ -31,12 +33,12 @@ def command(
     warn(found.cohort.warnings)
     sure = [night for night in found.nights if night.reason is None]
     if as_json:
-        print_json({"nights": [{k: v for k, v in vars(night).items() if k[0] != "_"} for night in found.nights]})
+        print_json({"nights": [{name: getattr(night, name) for name in _FIELDS} for night in found.nights]})
     else:
-        rows = (
-            (n.night, figure(n.offset_s, 0), figure(n.moved_s, 0), figure(n.drift_ppm, 0), figure(n.strength))
-            for n in sure
-        )
+        rows = [
+            (own.night, figure(own.offset_s, 0), figure(own.moved_s, 0), figure(own.drift_ppm, 0), figure(own.strength))
+            for own in sure
+        ]
         if sure:
             table(("night", "offset_s", "moved by (s)", "drift (ppm)", "fit (SD)"), rows)
             say()

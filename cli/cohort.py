@@ -4,6 +4,7 @@ from typing import Annotated
 import typer
 
 from ..recordings.errors import counted
+from ..recordings.notices import notices_of
 from .shared import options
 from .shared.output import say, table, warn
 
@@ -39,7 +40,7 @@ def command(
         id_column=id_column,
         ahi_column=ahi_column,
     )
-    warn(made.warnings)
+    warn(notices_of(made))
     columns = ("night", "subject", "sensor", "channel", "ahi", "events", "epochs", "hypnogram")
     table(columns, ([str(row.get(column, "-")) for column in columns] for row in made.rows), text_columns=len(columns))
     if made.unpaired:

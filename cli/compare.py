@@ -3,14 +3,17 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ..recordings.notices import notices_of
 from .shared import options
 from .shared.output import between, figure, note, print_json, progress, say, table, warn
 
 if TYPE_CHECKING:
     from ..training.compare import Comparison
     from ..training.results import ModelResult
+    from ..training.statistics.without_reference import ModelAgreement
 
 _LISTED = 10
+_SUBGROUP_MODELS = 4
 
 
 def command(
@@ -51,7 +54,7 @@ def command(
             prevalence=prevalence, settings=options.settings(settings, set_), tune=tune,
             seed=seed, labels=labels, skip_bad=skip_bad, jobs=jobs, cluster=cluster, track=track, progress=shown,
         )  # fmt: skip
-    warn(found.warnings)
+    warn(notices_of(found))
     if as_json:
         print_json(found.to_dict())
     else:
@@ -61,37 +64,28 @@ def command(
 
 
 def show_models(results: "dict[str, ModelResult]") -> None:
-    table(
-        (
-            "model",
-            "MAE",
-            "95% interval",
-            "bias",
-            "r",
-            "ICC",
-            "right class",
-            "epoch acc.",
-            "epoch AUC",
-            "event F1",
-            "in 90% interval",
-        ),
-        (
-            (
-                name,
-                figure(m.mae),
-                between(m.mae_ci),
-                figure(m.bias),
-                *(figure(value, 2) for value in (m.r, m.icc, m.severity_accuracy)),
-                *(figure(value, 3) for value in (m.epoch_accuracy, m.epoch_auc)),
-                *(figure(value, 2) for value in (m.event_f1, m.interval_coverage)),
-            )
-            for name, m in results.items()
-        ),
-    )
+    rows = [
+        {
+            "model": name,
+            "MAE": figure(result.mae),
+            "95% interval": between(result.mae_ci),
+            "bias": figure(result.bias),
+            "r": figure(result.r, 2),
+            "ICC": figure(result.icc, 2),
+            "right class": figure(result.severity_accuracy, 2),
+            "epoch acc.": figure(result.epoch_accuracy, 3),
+            "epoch AUC": figure(result.epoch_auc, 3),
+            "event F1": figure(result.event_f1, 2),
+            "in 90% interval": figure(result.interval_coverage, 2),
+        }
+        for name, result in results.items()
+    ]
+    table(list(rows[0]), [list(row.values()) for row in rows])
 
 
 def show(found: "Comparison") -> None:
-    say(f"{found.nights} {'simulated ' * found.simulated}nights of {found.subjects} subjects; {found.validation}.\n")
+    nights = "simulated nights" if found.simulated else "nights"
+    say(f"{found.nights} {nights} of {found.subjects} subjects; {found.validation}.\n")
     if not found.agreement:
         show_models(found.ranked | found.models)
     for site, results in found.sites.items():
@@ -102,49 +96,54 @@ def show(found: "Comparison") -> None:
             f"\n{name}: given for {rate['scored']} of {rate['nights']} nights, "
             f"MAE {figure(rate['mae'])}, bias {figure(rate['bias'])}."
         )
-    leaders = list(found.ranked)
-    if pairs := [p for p in found.pairs if len(found.pairs) <= _LISTED or leaders[0] in (p.a, p.b)]:
-        say()
-        better = [{None: "cannot tell", p.a: "first", p.b: "second"}[p.winner] for p in pairs]
-        rows = (
-            (f"{p.a} vs {p.b}", figure(p.mae_difference), between(p.ci), b) for p, b in zip(pairs, better, strict=True)
-        )
-        table(("pair", "MAE difference", "interval", "better"), rows)
+    _show_pairs(found)
     if found.prevalence:
-        say(f"\nThe probability of AHI 15 or more, from {found.prevalence:.0%} before the test:")
-        after = {name: m.thresholds["15"] for name, m in found.ranked.items()}
-        table(
-            ("model", "if positive", "if negative"),
-            (
-                (name, *(figure(t[f"probability_if_{side}"], 2) for side in ("positive", "negative")))
-                for name, t in after.items()
-            ),
-        )
+        _show_after_test(found)
     if found.subgroups:
-        say()
-        table(
-            ("MAE by subgroup", "nights", "subjects", *leaders[:4]),
-            (
-                (f"{g.column}: {g.group}", str(g.nights), str(g.subjects), *(figure(g.mae[n]) for n in leaders[:4]))
-                for g in found.subgroups
-            ),
-        )
+        _show_subgroups(found)
     for pair in found.agreement:
-        say(
-            f"{pair.a} less {pair.b}: bias {figure(pair.bias)}, limits {between(pair.limits)}, "
-            f"ICC {figure(pair.icc, 2)}"
-        )
-        nights = dict.fromkeys([*pair.largest_differences, *pair.class_changes])
-        table(
-            ("night", pair.a, pair.b, "class change"),
-            (
-                (
-                    n.night,
-                    figure(n.a),
-                    figure(n.b),
-                    f"{n.severity_a} to {n.severity_b}" if n in pair.class_changes else "",
-                )
-                for n in nights
-            ),
-        )
+        _show_agreement(pair)
     say(f"\n{found.verdict}")
+
+
+def _show_pairs(found: "Comparison") -> None:
+    """Print every pair, or among many only those of the best model."""
+    pairs = found.pairs
+    if len(pairs) > _LISTED:
+        best = next(iter(found.ranked))
+        pairs = [pair for pair in pairs if best in (pair.a, pair.b)]
+    rows = []
+    for pair in pairs:
+        better = {None: "cannot tell", pair.a: "first", pair.b: "second"}[pair.winner]
+        rows.append((f"{pair.a} vs {pair.b}", figure(pair.mae_difference), between(pair.ci), better))
+    if rows:
+        say()
+        table(("pair", "MAE difference", "interval", "better"), rows)
+
+
+def _show_after_test(found: "Comparison") -> None:
+    say(f"\nThe probability of AHI 15 or more, from {found.prevalence:.0%} before the test:")
+    rows = []
+    for name, result in found.ranked.items():
+        test = result.thresholds["15"]
+        rows.append((name, figure(test["probability_if_positive"], 2), figure(test["probability_if_negative"], 2)))
+    table(("model", "if positive", "if negative"), rows)
+
+
+def _show_subgroups(found: "Comparison") -> None:
+    models = list(found.ranked)[:_SUBGROUP_MODELS]
+    rows = []
+    for group in found.subgroups:
+        errors = [figure(group.mae[model]) for model in models]
+        rows.append((f"{group.column}: {group.group}", str(group.nights), str(group.subjects), *errors))
+    say()
+    table(("MAE by subgroup", "nights", "subjects", *models), rows)
+
+
+def _show_agreement(pair: "ModelAgreement") -> None:
+    say(f"{pair.a} less {pair.b}: bias {figure(pair.bias)}, limits {between(pair.limits)}, ICC {figure(pair.icc, 2)}")
+    rows = []
+    for night in dict.fromkeys([*pair.largest_differences, *pair.class_changes]):
+        change = f"{night.severity_a} to {night.severity_b}" if night in pair.class_changes else ""
+        rows.append((night.night, figure(night.a), figure(night.b), change))
+    table(("night", pair.a, pair.b, "class change"), rows)

@@ -18,8 +18,10 @@ def command(
     from .. import export
     from ..training.tracking import resolve_model
 
-    files = export(found := resolve_model(model, sensor), out, c=c, hours=hours)
-    say(f"Wrote {len(files)} files to {out}. Start with CONTRACT.md{', then run make check there' * c}.")
+    found = resolve_model(model, sensor)
+    files = export(found, out, c=c, hours=hours)
+    first_steps = "Start with CONTRACT.md, then run make check there." if c else "Start with CONTRACT.md."
+    say(f"Wrote {len(files)} files to {out}. {first_steps}")
     if any(file.name == "signal.onnx" for file in files):
         say("signal.onnx goes from the signal to the AHI. model.onnx takes the rule's index.")
     elif found.kind != "timeline":

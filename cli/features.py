@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from ..recordings.notices import about
 from .shared import options
 from .shared.output import BAD_INPUT, note, progress, warn
 
@@ -30,14 +31,13 @@ def command(
         check_writable(out, files)
     rows, failed = [], False
     with progress() as shown:
-        for result in feature_rows(
-            files, Reading(sensor, channel, rate, start, end), Workers(jobs, cluster, shown), nights=nights
-        ):
+        how = Reading(sensor, channel, rate, start, end)
+        for result in feature_rows(files, how, Workers(jobs, cluster, shown), nights=nights):
             if isinstance(result, Failure):
                 note(f"error: {result.error}")
                 failed = True
             else:
-                warn(dict.fromkeys(note for row in result for note in row.warnings), str(result[0].cells["file"]))
+                warn(about(result[0].cells["file"], (warning for row in result for warning in row.warnings)))
                 rows += [row.cells for row in result]
     if rows and out:
         note(f"Wrote {write_atomic(out, csv_text(rows))}")

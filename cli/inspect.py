@@ -2,10 +2,13 @@ from typing import Annotated, Any
 
 import typer
 
+from ..recordings.notices import about
 from .shared import options
 from .shared.output import print_json, table, warn
 
 _LISTED = 40
+_LISTED_ITEMS = 8
+_NOT_SHOWN = ("warnings", "warning_codes", "warning_values", "fingerprints", "ranges", "importances")
 
 
 def command(
@@ -23,7 +26,7 @@ def command(
         found = describe_model(registered_model(file))
     else:
         found = inspect(file, sensor=sensor, rate_hz=rate, labels=labels)
-    warn(found.get("warnings", []), file)
+    warn(about(file, found.get("warnings", [])))
     if as_json:
         print_json(found)
     else:
@@ -31,21 +34,32 @@ def command(
         table(rows[0], rows[1:], text_columns=2)
 
 
-def _rows(name: str, value: Any) -> list[tuple[str, str]]:
-    if name.endswith(("warnings", "fingerprints")) or name in ("ranges", "importances"):
+def _rows(name: str, value: Any, parent: str = "") -> list[tuple[str, str]]:
+    """Flatten one entry into rows of a title and a text."""
+    if name in _NOT_SHOWN:
         return []
+    title = f"{parent}: {name}" if parent else name
     if isinstance(value, dict) and value:
-        return [row for key, inner in value.items() for row in _rows(f"{name}: {key}", inner)]
-    if name == "channels":
-        return [(f"channel: {c['label']}", f"{c['rate_hz']:g} Hz" if c["rate_hz"] else "no rate") for c in value]
-    if name == "gaps" and value:
-        return [("gap", f"{gap['duration_s']:g} s from {gap['onset_s']:g} s") for gap in value[:_LISTED]] + [
-            ("gaps", str(len(value)))
-        ]
-    return [(name, _text(value))]
+        return [row for key, inner in value.items() for row in _rows(key, inner, title)]
+    if title == "channels":
+        return [(f"channel: {channel['label']}", _rate(channel["rate_hz"])) for channel in value]
+    if title == "gaps" and value:
+        listed = [("gap", f"{gap['duration_s']:g} s from {gap['onset_s']:g} s") for gap in value[:_LISTED]]
+        return [*listed, ("gaps", str(len(value)))]
+    return [(title, _text(value))]
+
+
+def _rate(rate_hz: float | None) -> str:
+    return f"{rate_hz:g} Hz" if rate_hz else "no rate"
 
 
 def _text(value: Any) -> str:
-    if isinstance(value, list | tuple | dict):
-        return f"{len(value)} of them" if len(value) > 8 else ", ".join(map(_text, value)) or "none"
-    return "unknown" if value is None else f"{value:.4g}" if isinstance(value, float) else str(value)
+    if value is None:
+        return "unknown"
+    if isinstance(value, float):
+        return f"{value:.4g}"
+    if not isinstance(value, list | tuple | dict):
+        return str(value)
+    if len(value) > _LISTED_ITEMS:
+        return f"{len(value)} of them"
+    return ", ".join(map(_text, value)) or "none"

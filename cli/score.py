@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..recordings.errors import ApneakitError, require
+from ..recordings.notices import about
 from .shared import options
 from .shared.output import BAD_INPUT, NO_INDEX, figure, note, print_json, progress, say, warn
 from .shared.score_tables import show, show_nights
@@ -43,52 +44,70 @@ def command(
 ) -> None:
     """Estimate the AHI and severity of each night."""
     from ..recordings.files import check_writable
-    from ..serving import scoring
     from ..serving.analysis import Reading
     from ..serving.event_files import write_events
     from ..serving.model import BUNDLED_NAMES
-    from ..serving.spans.diary import night_warnings
-    from ..training.many_files import Failure, score_files
+    from ..serving.spans.wording import night_warnings
+    from ..training.many_files import score_files
     from ..training.pipeline.parallel import Workers
     from ..training.tracking import resolve_model
 
     for out in filter(None, (events, report)):
         check_writable(out, [*files, *filter(None, [model])])
     chosen = model if model is None or model in BUNDLED_NAMES else resolve_model(model)
-    how, failed = Reading(sensor, channel, rate, start, end), False
-    by_file: list[list[Score]] = []
+    how = Reading(sensor, channel, rate, start, end)
     with progress() as shown:
         workers = Workers(jobs, cluster, shown)
-        for result in (
-            _with_reports(files, chosen, how, windowed, nights, report)
-            if report
-            else score_files(files, chosen, how, workers, windowed=windowed, nights=nights)
-        ):
-            if isinstance(result, Failure):
-                note(f"error: {result.error}")
-                failed = True
-            else:
-                by_file.append(result)
-            for line in ([asdict(result)] if isinstance(result, Failure) else [s.to_dict() for s in result]) * as_json:
-                print_json(line)
-    warn(f"{result[0].file}: {warning}" for result in by_file for warning in night_warnings(result))
-    scores = [one for result in by_file for one in result]
-    if scores and not as_json:
-        for shown_together in by_file if nights else [scores]:
-            (show_nights if nights else show)(shown_together)
-    if same_person and scores:
-        person = scoring.same_person(scores)
-        if as_json:
-            print_json({"person": asdict(person)})
+        if report:
+            results = _with_reports(files, chosen, how, windowed, nights, report)
         else:
-            say(
-                f"\nThis person, over {person.scored_nights} of {person.nights} nights: "
-                f"highest AHI {figure(person.highest_ahi)} ({person.severity or 'no class'}), "
-                f"lowest {figure(person.lowest_ahi)}, spread {figure(person.spread)}."
-            )
+            results = score_files(files, chosen, how, workers, windowed=windowed, nights=nights)
+        by_file = _collected(results, as_json=as_json)
+    warn(warning for own in by_file for warning in about(own[0].file, night_warnings(own)))
+    scores = [score for own in by_file for score in own]
+    if nights and not as_json:
+        for own in by_file:
+            show_nights(own)
+    elif scores and not as_json:
+        show(scores)
+    if same_person and scores:
+        _show_person(scores, as_json=as_json)
     if events and scores:
         warn(write_events(scores, events))
-    raise typer.Exit(BAD_INPUT if failed else NO_INDEX if any(s.ahi is None for s in scores) else 0)
+    if len(by_file) < len(files):
+        raise typer.Exit(BAD_INPUT)
+    if any(score.ahi is None for score in scores):
+        raise typer.Exit(NO_INDEX)
+
+
+def _collected(results: "Iterator[list[Score] | Failure]", *, as_json: bool) -> "list[list[Score]]":
+    """Keep the files that were scored. Errors, and lines of JSON, are printed as they come."""
+    by_file = []
+    for result in results:
+        if isinstance(result, list):
+            by_file.append(result)
+            lines = [score.to_dict() for score in result]
+        else:
+            note(f"error: {result.error}")
+            lines = [asdict(result)]
+        if as_json:
+            for line in lines:
+                print_json(line)
+    return by_file
+
+
+def _show_person(scores: "list[Score]", *, as_json: bool) -> None:
+    from ..serving.scoring import same_person
+
+    person = same_person(scores)
+    if as_json:
+        print_json({"person": asdict(person)})
+        return
+    say(
+        f"\nThis person, over {person.scored_nights} of {person.nights} nights: "
+        f"highest AHI {figure(person.highest_ahi)} ({person.severity or 'no class'}), "
+        f"lowest {figure(person.lowest_ahi)}, spread {figure(person.spread)}."
+    )
 
 
 def _with_reports(

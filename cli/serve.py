@@ -36,7 +36,8 @@ def command(
     from ..serving.http.shadow import is_shadow_log
 
     loaded = [named for name in model or _DEFAULTS for named in _load(name)]
-    if len(models := dict(loaded)) < len(loaded):
+    models = dict(loaded)
+    if len(models) < len(loaded):
         raise InputError("Two models have the same name, by which requests could not tell them apart. Rename a file.")
     second = None
     if shadow:
@@ -44,8 +45,10 @@ def command(
         if shadow_log.exists() and shadow_log.stat().st_size and not is_shadow_log(shadow_log):
             raise InputError(f"{shadow_log}: is no shadow log, so it is left alone. Choose another --shadow-log.")
         shadow_log.parent.mkdir(parents=True, exist_ok=True)
-        name, other = max(_load(shadow), key=lambda named: loaded[0][1].sensors[0] in named[1].sensors)
-        second = (f"{name} (shadow)" if name in models else name, other, shadow_log)
+        offers = dict(_load(shadow))
+        sensor = next(iter(models.values())).sensors[0]
+        name = max(offers, key=lambda name: sensor in offers[name].sensors)
+        second = (f"{name} (shadow)" if name in models else name, offers[name], shadow_log)
     app = service.create_app(
         models,
         night_html,
@@ -56,19 +59,19 @@ def command(
         workers=jobs,
     )
     with service.listen(host, port, token) as listening:
-        note(
-            f"Serving {', '.join(models)} at http://{f'[{host}]' if ':' in host else host}:{listening.getsockname()[1]}"
-        )
+        address = f"[{host}]" if ":" in host else host
+        _, port, *_ = listening.getsockname()
+        note(f"Serving {', '.join(models)} at http://{address}:{port}")
         service.run(app, listening)
 
 
 def _load(name: str) -> "list[tuple[str, Model]]":
     """Each model under the name that requests use, which is never a path."""
-    from ..serving.model import BUNDLED_NAMES, BUNDLED_SENSORS
+    from ..serving.model import BUNDLED_NAMES, bundled_families
     from ..training.tracking import REGISTRY_PREFIX, resolve_model
 
     if name in BUNDLED_NAMES:
-        return [(f"timeline-{sensor}", resolve_model(name, sensor)) for sensor in BUNDLED_SENSORS]
+        return [(f"timeline-{sensor}", resolve_model(name, sensor)) for sensor in bundled_families()]
     model = resolve_model(name)
     if name.startswith(REGISTRY_PREFIX):
         return [(model.name.removeprefix(REGISTRY_PREFIX), model)]

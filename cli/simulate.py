@@ -4,12 +4,13 @@ from typing import Annotated
 import typer
 
 from ..recordings.errors import counted
+from ..recordings.sensors import sensors_in_words
 from .shared import options
 from .shared.output import progress, say
 
 
 def command(
-    sensor: Annotated[str, typer.Option(help="belt, bed, imu, beats or ecg.", callback=options.known_sensor)],
+    sensor: Annotated[str, typer.Option(help=f"{sensors_in_words()}.", callback=options.known_sensor)],
     subjects: Annotated[int, typer.Option(help="How many people.", min=1)],
     out: Annotated[Path, typer.Option(help="The folder to write.")],
     hours: Annotated[float, typer.Option(help="Per night.")] = 8,

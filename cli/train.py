@@ -3,6 +3,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ..recordings.notices import notices_of
 from .compare import show_models
 from .shared import options
 from .shared.output import print_json, progress, say, warn
@@ -20,7 +21,7 @@ def command(
     ] = None,
     adapt: Annotated[
         str | None,
-        typer.Option(help="Keep this model's trees, and refit its step to the AHI. timeline is the bundled one."),
+        typer.Option(help="Keep this model's trees, and refit its calibration. timeline is the bundled one."),
     ] = None,
     hold_out: options.HoldOut = None,
     settings: options.SettingsFile = None,
@@ -48,7 +49,7 @@ def command(
             register=register, labels=labels, skip_bad=skip_bad, jobs=jobs, cluster=cluster, track=track,
             progress=shown, adapt=adapt, hold_out=hold_out,
         )  # fmt: skip
-    warn(done.warnings)
+    warn(notices_of(done))
     if as_json:
         print_json(asdict(done) | {"model": done.model.kind, "path": str(done.path)})
     else:
@@ -56,12 +57,12 @@ def command(
 
 
 def show(done: "Training") -> None:
-    say(f"Held-out figures{' on simulated nights' * done.simulated}, by {done.validation}:")
-    show_models(
-        {"before adapting": done.before, "after adapting": done.held_out}
-        if done.before
-        else {done.model.kind: done.held_out}
-    )
+    title = "Held-out figures on simulated nights" if done.simulated else "Held-out figures"
+    say(f"{title}, by {done.validation}:")
+    if done.before:
+        show_models({"before adapting": done.before, "after adapting": done.held_out})
+    else:
+        show_models({done.model.kind: done.held_out})
     say(f"\nWrote {done.path}" + (f" (MLflow run {done.run_id})" if done.run_id else ""))
     if done.registered:
         say(f"Registered as {done.registered}")

@@ -72,7 +72,9 @@ def _merged(functions: str) -> tuple[str, dict[str, str]]:
 
     def once(found: re.Match[str]) -> str:
         name, body = found.groups()
-        body = head[0] + _SORT if (head := _FULL_SORT.match(body)) else body
+        full_sort = _FULL_SORT.match(body)
+        if full_sort:
+            body = full_sort[0] + _SORT
         merged[name] = first.setdefault(body, name)
         return f"EMX_NODE_FN void {name}{body}" if merged[name] == name else ""
 
@@ -92,7 +94,7 @@ def _placed(calls: list[list[str]], sizes: dict[str, int]) -> dict[str, int]:
             for other in sorted(live, key=offsets.__getitem__):
                 if offset + sizes[name] <= offsets[other]:
                     break
-                offset = -(-(offsets[other] + sizes[other]) // _ALIGNMENT) * _ALIGNMENT
+                offset = math.ceil((offsets[other] + sizes[other]) / _ALIGNMENT) * _ALIGNMENT
             offsets[name] = offset
             live.append(name)
     return offsets

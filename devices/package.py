@@ -8,16 +8,15 @@ import onnx
 
 from ..features.envelope import EnvelopeRule
 from ..features.methods import RULES
+from ..features.sensors import sensor_named
 from ..features.summary import definitions
-from ..models.graph.device import set_uncertainty
 from ..models.graph.envelope import envelope_graph
+from ..models.graph.uncertainty import set_uncertainty
 from ..recordings.errors import InputError
 from ..recordings.files import PathLike, write_atomic
 from ..reports.style import render
-from ..serving.cautions import about_skill
-from ..serving.estimate import timeline_reasons
 from ..serving.model import Model, data_credit, load_model
-from ..serving.model_file import chance_width
+from ..serving.model_cautions import about_skill
 from .c_package import c_files
 from .vectors import HOURS, Files, feature_vector, recordings, refused_recordings, signal_vector
 
@@ -54,43 +53,59 @@ def export(
     model = model if isinstance(model, Model) else load_model(model, sensor=sensor)
     if model.content is None:
         raise InputError(f"{model.name} has no model file. Fit it first: apneakit train COHORT --model {model.kind}")
-    sensor, whole = model.sensors[0], _from_signal(model, model.content)
-    hours = _checked_hours(model, whole, c, hours)
+    sensor_type = sensor_named(model.sensors[0])
+    signal_graph = _from_signal(model, model.content)
+    hours = _checked_hours(model, signal_graph, c, hours)
     files: Files = {"model.onnx": model.content, "metadata.json": json.dumps(model.metadata, indent=1)}
-    nights, by_features, by_signal = recordings(sensor, min(hours, HOURS)), {}, {}
-    if model.kind != "timeline":
-        by_features = {name: feature_vector(model, model.content, name, own, files) for name, own in nights.items()}
-        files["vectors/expected.json"] = json.dumps(by_features, indent=1, allow_nan=False)
-    if whole:
-        nights |= refused_recordings(nights["healthy"])
-        by_signal = {name: signal_vector(model, whole, name, own, files) for name, own in nights.items()}
-        files[f"vectors/expected{'-signal' * bool(by_features)}.json"] = json.dumps(
-            by_signal, indent=1, allow_nan=False
-        )
-        files |= {"signal.onnx": whole} if by_features else {}
-    source, facts = c_files(whole, model.metadata, hours, by_signal, files) if c and whole else ({}, None)
+    by_features, by_signal = _add_vectors(files, model, signal_graph, min(hours, HOURS))
+    c_source, c_facts = (
+        c_files(signal_graph, model.metadata, hours, by_signal, files) if c and signal_graph else ({}, None)
+    )
+    reasons = sensor_type.timeline_reasons(model.metadata["format_version"])
+    about_model = {"m": model.metadata, "sensor": sensor_type}
     files["CARD.md"] = render(
-        "card.md", "apneakit.devices", m=model.metadata, credit=data_credit(model), doubts=about_skill(model.metadata)
+        "card.md", "apneakit.devices", **about_model, credit=data_credit(model), doubts=about_skill(model.metadata)
     )
     files["CONTRACT.md"] = render(
         "contract.md",
         "apneakit.devices",
-        m=model.metadata,
-        graphs={name: _described(own, sensor) for name, own in files.items() if name.endswith(".onnx")},
+        **about_model,
+        graphs={name: _described(own, reasons) for name, own in files.items() if name.endswith(".onnx")},
         by_features=by_features,
         by_signal=by_signal,
-        c=facts,
-        definitions=definitions(sensor),
+        c=c_facts,
+        definitions=definitions(sensor_type.name),
     )
-    return [write_atomic(Path(out, name), content) for name, content in (files | source).items()]
+    return [write_atomic(Path(out, name), content) for name, content in (files | c_source).items()]
+
+
+def _add_vectors(
+    files: Files, model: Model, signal_graph: bytes | None, hours: float
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Add the test vectors to `files`. Return what is expected of the features' graph, and of the signal's."""
+    assert model.content is not None
+    nights = recordings(model.sensors[0], hours)
+    by_features, by_signal = {}, {}
+    if model.kind != "timeline":
+        by_features = {name: feature_vector(model, model.content, name, own, files) for name, own in nights.items()}
+        files["vectors/expected.json"] = json.dumps(by_features, indent=1, allow_nan=False)
+    if signal_graph:
+        nights |= refused_recordings(nights["healthy"])
+        by_signal = {name: signal_vector(model, signal_graph, name, own, files) for name, own in nights.items()}
+        listing = "vectors/expected-signal.json" if by_features else "vectors/expected.json"
+        files[listing] = json.dumps(by_signal, indent=1, allow_nan=False)
+    if signal_graph and by_features:
+        files["signal.onnx"] = signal_graph
+    return by_features, by_signal
 
 
 def _from_signal(model: Model, content: bytes) -> bytes | None:
     """The graph that goes from the signal to the AHI, where there is one."""
-    if not isinstance(rule := RULES.get(model.kind), EnvelopeRule):
+    rule = RULES.get(model.kind)
+    if not isinstance(rule, EnvelopeRule):
         return content if model.kind == "timeline" else None
     graph = envelope_graph(rule.changed(model.metadata["settings"]), content)
-    set_uncertainty(graph, (model.metadata["interval"] or {}).get("half_width"), chance_width(model.metadata))
+    set_uncertainty(graph, model.metadata)
     return bytes(graph.SerializeToString())
 
 
@@ -109,16 +124,16 @@ def _checked_hours(model: Model, whole: bytes | None, c: bool, hours: float | No
     return hours or _USUAL_HOURS
 
 
-def _described(content: bytes | str, sensor: str) -> dict[str, Any]:
+def _described(content: bytes | str, reasons: tuple[str, ...]) -> dict[str, Any]:
+    """A graph's inputs, outputs and operators, for the contract."""
     assert isinstance(content, bytes)
     model = onnx.load_from_string(content)
-    reasons = ", ".join(timeline_reasons(sensor, wrist=any(value.name == "clear" for value in model.graph.output)))
     values = [
         {
             "side": side,
             "name": value.name,
             "shape": f"[{', '.join(str(dim.dim_param or dim.dim_value) for dim in value.type.tensor_type.shape.dim)}]",
-            "meaning": _MEANINGS[value.name].format(reasons=reasons),
+            "meaning": _MEANINGS[value.name].format(reasons=", ".join(reasons)),
         }
         for side, listed in (("input", model.graph.input), ("output", model.graph.output))
         for value in listed

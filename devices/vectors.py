@@ -7,7 +7,8 @@ import numpy as np
 from scipy import signal
 
 from ..features.night import Night
-from ..recordings.recording import HEART_SENSORS, Floats, Recording
+from ..features.sensors import sensor_named
+from ..recordings.recording import Floats, Recording
 from ..recordings.simulator.physiology import draw_person, live_night
 from ..recordings.simulator.sensors import record
 from ..serving.estimate import estimate, timeline_input
@@ -23,7 +24,8 @@ def recordings(sensor: str, hours: float = HOURS) -> dict[str, Recording]:
     healthy, disturbed = (record(rng, live_night(rng, draw_person(rng, ahi), hours), sensor) for ahi in (1, 45))
     size = disturbed.samples.shape[1]
     lost = np.abs(np.arange(size) / size - 0.5) < 0.1
-    with_gap = disturbed.samples[:, ~lost] if sensor == "beats" else np.where(lost, np.nan, disturbed.samples)
+    are_beat_times = disturbed.rate_hz is None
+    with_gap = disturbed.samples[:, ~lost] if are_beat_times else np.where(lost, np.nan, disturbed.samples)
     return {
         "healthy": healthy,
         "disturbed": disturbed,
@@ -34,13 +36,15 @@ def recordings(sensor: str, hours: float = HOURS) -> dict[str, Recording]:
 
 def refused_recordings(healthy: Recording) -> dict[str, Recording]:
     """A night for each refusal that its sensor has."""
-    rng, samples = np.random.default_rng(0), healthy.samples
-    if healthy.sensor in HEART_SENSORS:
+    rng = np.random.default_rng(0)
+    samples = healthy.samples
+    input_kind = sensor_named(healthy.sensor).input_kind
+    if input_kind == "intervals":
         beats = Night(healthy).beats_s
         random = np.cumsum(np.exp(rng.normal(-0.3, 0.25, 2 * len(beats))))
         times = {"irregular": random[random < beats[-1]], "frequent-gaps": beats[beats % 30 > 6.5]}
         return {name: Recording("beats", own[None], None, simulated=True) for name, own in times.items()}
-    if healthy.sensor == "imu":
+    if input_kind == "acceleration":
         step = np.median(np.linalg.norm(samples[:3], axis=0)) / 64
         return {"coarse": replace(healthy, samples=np.round(samples / step) * step)}
     t = np.arange(round(healthy.seconds * 10)) / 10
@@ -52,9 +56,13 @@ def refused_recordings(healthy: Recording) -> dict[str, Recording]:
 def signal_vector(model: Model, content: bytes, name: str, recording: Recording, files: Files) -> dict[str, Any]:
     """For a graph that takes the signal. What only the device can refuse comes as a recording, and an input of NaN."""
     night = Night(replace(recording, samples=recording.samples.astype(np.float32)))
-    out, before = run(content, values := timeline_input(night, model.metadata["format_version"])), {}
-    if (why := estimate(model, night).refusal) and np.isfinite(out["ahi"]).all():
-        out = run(content, values := np.full_like(values, np.nan))
+    values = timeline_input(night, model.metadata["format_version"])
+    out = run(content, values)
+    before = {}
+    why = estimate(model, night).refusal
+    if why and np.isfinite(out["ahi"]).all():
+        values = np.full_like(values, np.nan)
+        out = run(content, values)
         before = {"recording": _recording(name, recording, files), "refused_before_the_graph": why}
     singles: dict[str, Any] = {key: _known(out[key])[0] for key in ("ahi", "analyzed_hours", "refused") if key in out}
     lists: dict[str, Any] = {

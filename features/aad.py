@@ -9,9 +9,10 @@ from ..recordings.cohorts.reference import Reference
 from ..recordings.recording import Floats, Mask, runs
 from ..recordings.scoring import Events
 from . import mat
+from .counting import per_hour
+from .gate.usable import RULE_RATE_HZ as RATE_HZ
 from .maths.dsp import windows
-from .night import BREATHING_RATE_HZ as RATE_HZ
-from .night import Night, per_hour
+from .night import Night
 from .rule import Evidence, Measurement, Rule
 
 
@@ -52,7 +53,8 @@ class AadRule(Rule):
         def ranked() -> Floats:
             frames = windows(self._breathing(night), mat.WINDOW_S * RATE_HZ, mat.HOP_S * RATE_HZ)
             aad = average_absolute_deviation(frames)[_whole(night, mat.WINDOW_S, mat.HOP_S)]
-            counts, edges = np.histogram(aad, self.bins, (0, float(np.quantile(aad, 0.99)) + 1e-30 if len(aad) else 1))
+            top = float(np.quantile(aad, 0.99)) + 1e-30 if len(aad) else 1
+            counts, edges = np.histogram(aad, self.bins, (0, top))
             centres: Floats = (edges[:-1] + edges[1:]) / 2
             return centres[np.argsort(-counts, kind="stable")]
 
@@ -63,8 +65,9 @@ class AadRule(Rule):
 
         def compute() -> Floats:
             frames = windows(self._breathing(night), self.window_s * RATE_HZ, self.window_s * RATE_HZ // 2)
-            aad = np.sort(average_absolute_deviation(frames.reshape(len(frames), 3, frames.shape[1] // 3)), axis=1)
-            return np.where(_whole(night, self.window_s, self.window_s // 2), aad[:, 2] - aad[:, 1], np.nan)
+            slices = frames.reshape(len(frames), 3, frames.shape[1] // 3)
+            _, second, largest = np.sort(average_absolute_deviation(slices), axis=1).T
+            return np.where(_whole(night, self.window_s, self.window_s // 2), largest - second, np.nan)
 
         return night.once(("aad contrast", self.window_s), compute)
 
@@ -72,7 +75,8 @@ class AadRule(Rule):
         return self.contrast(night) > self.fraction * self.threshold(night)
 
     def measure(self, night: Night) -> Measurement:
-        hop_s, (starts, stops) = self.window_s / 2, runs(self.apneic(night))
+        hop_s = self.window_s / 2
+        starts, stops = runs(self.apneic(night))
         events = Events(starts * hop_s, (stops - starts + 1) * hop_s)
         contrast = np.r_[np.nan, self.contrast(night)]
         evidence = Evidence(
@@ -99,8 +103,10 @@ class AadRule(Rule):
         judged = windows(reference.epochs.mask(night.seconds), size, hop).all(axis=1) & _whole(night, size, hop)
         called = np.array([self.changed(point).apneic(night) for point in self.grid()])[:, judged]
         truth = truth[judged]
-        return np.array([(a & b).sum(axis=1) for a in (called, ~called) for b in (truth, ~truth)], dtype=float).T
+        outcomes = (called & truth, called & ~truth, ~called & truth, ~called & ~truth)
+        return np.array([outcome.sum(axis=1) for outcome in outcomes], dtype=float).T
 
 
 def _whole(night: Night, size_s: int, hop_s: int) -> Mask:
+    """The windows that are usable throughout."""
     return np.asarray(windows(night.usable, size_s, hop_s).all(axis=1))

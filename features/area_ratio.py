@@ -5,16 +5,24 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from ..recordings.notices import Notice
 from ..recordings.recording import Floats, Mask, runs
 from ..recordings.scoring import Events
+from .counting import hours
+from .gate.breathing import breathing_gate
+from .gate.usable import MIN_HOURS, as_mask, whole_windows
+from .gate.usable import RULE_RATE_HZ as RATE_HZ
 from .maths.dsp import bandpass, moving_max, moving_mean, odd_size
-from .night import BREATHING_RATE_HZ as RATE_HZ
-from .night import Night, event_rate, hours, inside
-from .rule import CLINICAL_CUTOFFS, Cutoffs, Evidence, Measurement, Rule
+from .maths.ops import NumpyOps
+from .night import Night, event_rate, inside
+from .rule import Evidence, Measurement, Rule
+from .sensors.wrist import movement
+from .severity import CLINICAL_CUTOFFS, Cutoffs
 from .vitals import breathing_rate
 
 _ACCELEROMETER, _GYROSCOPE = 0, 3  # The first of each one's three rows.
 _BESIDE_S = 15  # Half of the slow trend's window.
+_MAX_SHARE_BESIDE_MOVEMENT = 0.5
 _MAX_BREATHS_PER_MIN = 21
 """Twice this is the top of the paper's band."""
 
@@ -54,10 +62,12 @@ class AreaRatioRule(Rule):
     caveat = "The paper's cutoffs are for RES, and for moderate and severe only. Elsewhere the clinical ones are used."
 
     def trends(self, night: Night, first_axis: int) -> tuple[Floats, Floats]:
+        """The fast and the slow trend of the breathing's envelope, at 10 Hz, from three rows or a single one."""
+
         def compute() -> tuple[Floats, Floats]:
             axes = bandpass(night.bridged(RATE_HZ)[first_axis : first_axis + 3], RATE_HZ, self.band_hz).astype(float)
-            movement = axes[0] if len(axes) == 1 else bandpass(np.linalg.norm(axes, axis=0), RATE_HZ, self.band_hz)
-            envelope = moving_max(np.abs(movement, dtype=float), odd_size(self.envelope_s, RATE_HZ))
+            breathing = axes[0] if len(axes) == 1 else bandpass(np.linalg.norm(axes, axis=0), RATE_HZ, self.band_hz)
+            envelope = moving_max(np.abs(breathing, dtype=float), odd_size(self.envelope_s, RATE_HZ))
             fast, slow = (odd_size(seconds, RATE_HZ) for seconds in (self.fast_s, self.slow_s))
             return moving_mean(envelope, fast), moving_mean(envelope, slow)
 
@@ -72,17 +82,14 @@ class AreaRatioRule(Rule):
     def measure(self, night: Night) -> Measurement:
         fast, slow = self.trends(night, _ACCELEROMETER)
         events = inside(self.detect(fast, slow), night.usable)
-        indices, notes = {"area_rei": event_rate(events, night.usable)}, []
-        if (turning := _usable_gyroscope(night)) is not None:
-            turns = inside(self.detect(*self.trends(night, _GYROSCOPE)), turning)
-            indices["area_rei_gyroscope"] = event_rate(turns, turning)
-        elif night.sensor == "imu":
-            notes.append("Without a working gyroscope, RES is not available: only the accelerometer's REI is.")
-        takes_norm = night.sensor == "imu" and len(night.signal) > 1
-        if takes_norm and (breathing_rate(night).typical or 0) > _MAX_BREATHS_PER_MIN:
-            notes.append("Above 21 breaths a minute the wrist method's filter weakens the breathing it looks for.")
-        if night.sensor == "imu":
-            notes += _beside_movement(events, night)
+        indices = {"area_rei": event_rate(events, night.usable)}
+        gyroscope_usable = _usable_gyroscope(night)
+        if gyroscope_usable is not None:
+            in_gyroscope = inside(self.detect(*self.trends(night, _GYROSCOPE)), gyroscope_usable)
+            indices["area_rei_gyroscope"] = event_rate(in_gyroscope, gyroscope_usable)
+        notes = []
+        if night.sensor_type.input_kind == "acceleration":
+            notes = _about_imu(night, events, has_gyroscope=gyroscope_usable is not None)
         evidence = Evidence(
             "Breath size (sensor units)",
             RATE_HZ,
@@ -103,19 +110,35 @@ class AreaRatioRule(Rule):
         return [{"min_ratio": percent / 100} for percent in (10, 20, 25, 30, 35, 40, 45, 50, 60)]
 
 
-def _beside_movement(events: Events, night: Night) -> list[str]:
-    """A movement raises the slow trend, so the quiet before and after it reads as a drop."""
+def _about_imu(night: Night, events: Events, *, has_gyroscope: bool) -> list[Notice]:
+    notes = []
+    if not has_gyroscope:
+        sentence = "Without a working gyroscope, RES is not available: only the accelerometer's REI is."
+        notes.append(Notice("no_gyroscope", sentence))
+    takes_norm = len(night.signal) > 1
+    if takes_norm and (breathing_rate(night).typical or 0) > _MAX_BREATHS_PER_MIN:
+        sentence = "Above 21 breaths a minute the wrist method's filter weakens the breathing it looks for."
+        notes.append(Notice("breathing_too_fast_for_rule", sentence, per_minute=breathing_rate(night).typical))
+    # A movement raises the slow trend, so the quiet before and after it reads as a drop.
     around = Events(events.onset_s - _BESIDE_S, events.duration_s + 2 * _BESIDE_S)
-    if not len(events) or (share := np.mean(around.share_of(night.movement.moved) > 0)) <= 0.5:
-        return []
-    return [
-        f"{share:.0%} of these events lie beside a movement, which this rule takes for a drop in breathing. "
-        "The index may be far too high: compare it with the default model."
-    ]
+    share = np.mean(around.share_of(movement(night).moved) > 0) if events else 0
+    if share > _MAX_SHARE_BESIDE_MOVEMENT:
+        sentence = (
+            f"{share:.0%} of these events lie beside a movement, which this rule takes for a drop in breathing. "
+            "The index may be far too high: compare it with the default model."
+        )
+        notes.append(Notice("events_beside_movement", sentence, share=share))
+    return notes
 
 
 def _usable_gyroscope(night: Night) -> Mask | None:
+    """The seconds in which the gyroscope is usable too. None if there is none, or it fails for half the night."""
     if len(night.signal) < _GYROSCOPE + 3:
         return None
-    seconds = night.once("gyroscope", lambda: night.usable & night.gate(night.signal[_GYROSCOPE:])[0])
-    return seconds if hours(seconds) >= max(0.5 * hours(night.usable), 1) else None
+
+    def judge() -> Mask:
+        gate = breathing_gate(NumpyOps(), whole_windows(night.signal[_GYROSCOPE:]))
+        return night.usable & as_mask(gate.usable, night.seconds)
+
+    seconds = night.once("gyroscope", judge)
+    return seconds if hours(seconds) >= max(0.5 * hours(night.usable), MIN_HOURS) else None

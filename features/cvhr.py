@@ -5,14 +5,19 @@ from typing import ClassVar
 
 import numpy as np
 
+from ..recordings.notices import Notice
 from ..recordings.recording import Floats, Ints, Mask
 from ..recordings.scoring import Events
 from .envelope import EnvelopeRule
+from .gate.usable import RATE_HZ as SERIES_RATE_HZ
 from .maths.dsp import fill_gaps, moving_percentile, odd_size
 from .night import Night, event_rate, inside
 from .rule import Evidence, Measurement, Rule
 
 RATE_HZ = 2
+_COMPARED_S = 30
+"""On each side of a dip's lowest point."""
+_EVENT_S = 20.0
 
 
 @dataclass(frozen=True)
@@ -59,7 +64,8 @@ class CvhrRule(Rule):
 
     def alike(self, smooth_ms: Floats, at: Ints) -> Mask:
         """Whether each dip correlates well enough, on average, with the two before it and the two after."""
-        shapes = smooth_ms[np.clip(at[:, None] + np.arange(-30 * RATE_HZ, 30 * RATE_HZ + 1), 0, len(smooth_ms) - 1)]
+        around = at[:, None] + np.arange(-_COMPARED_S * RATE_HZ, _COMPARED_S * RATE_HZ + 1)
+        shapes = smooth_ms[np.clip(around, 0, len(smooth_ms) - 1)]
         shapes = shapes - shapes.mean(axis=1, keepdims=True)
         shapes /= np.linalg.norm(shapes, axis=1, keepdims=True)
         total, count = np.zeros(len(at)), np.zeros(len(at))
@@ -83,13 +89,13 @@ class CvhrRule(Rule):
         from scipy.signal import savgol_filter
 
         usable = night.usable_beats
-        intervals_ms = 1000 * fill_gaps(night.intervals_s)[:: 4 // RATE_HZ]
+        intervals_ms = 1000 * fill_gaps(night.intervals_s)[:: SERIES_RATE_HZ // RATE_HZ]
         smooth = savgol_filter(intervals_ms, odd_size(self.smoothing_s, RATE_HZ), 2, mode="nearest")
         low, high = (moving_percentile(smooth, odd_size(self.span_s, RATE_HZ), percent) for percent in (5, 95))
         at, begins = self.dips(smooth, high - low)
         kept = self.alike(smooth, at)
         begins_s = begins[kept][self.cyclic(at[kept] / RATE_HZ)] / RATE_HZ
-        events = inside(Events(begins_s - 20, np.full(len(begins_s), 20.0)), usable)
+        events = inside(Events(begins_s - _EVENT_S, np.full(len(begins_s), _EVENT_S)), usable)
         evidence = Evidence(
             "Time between beats (ms)",
             RATE_HZ,
@@ -97,7 +103,9 @@ class CvhrRule(Rule):
             "The heart speeds up after each event. An event is called before each dip that is deep, "
             "resembles its neighbours and recurs evenly.",
         )
-        notes = () if usable.any() or night.sensor != "bed" else ("No usable heartbeat was found in the bed signal.",)
+        notes: tuple[Notice, ...] = ()
+        if night.sensor == "bed" and not usable.any():
+            notes = (Notice("no_usable_beats", "No usable heartbeat was found in the bed signal."),)
         return Measurement({"fcv": event_rate(events, usable)}, events, usable, evidence, notes)
 
 

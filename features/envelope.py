@@ -9,9 +9,10 @@ import numpy as np
 from ..recordings.recording import Floats
 from ..recordings.scoring import Events
 from .body import bcg
+from .counting import event_weights, per_hour
+from .gate.usable import RULE_RATE_HZ as RATE_HZ
 from .maths.dsp import bandpass, moving_percentile, odd_size
-from .night import BREATHING_RATE_HZ as RATE_HZ
-from .night import Night, event_rate, inside, per_hour, weights
+from .night import Night, event_rate, inside
 from .rule import Evidence, Measurement, Rule
 
 BANDS_HZ = {"breathing": (0.08, 0.5), "movement": (2.0, 3.0), "ballistocardiogram": bcg.BAND_HZ}
@@ -63,6 +64,7 @@ class EnvelopeRule(Rule):
         return night.once(("envelopes", self.band_hz, self.percentile, self.fast_s, self.slow_s), compute)
 
     def dips(self, night: Night, drop: float) -> Events:
+        """The usable stretches, of any length, in which the fast envelope lies this share below the slow one."""
         fast, slow = self.envelopes(night)
         return inside(Events.where(slow - fast > -math.log(1 - drop), RATE_HZ), night.usable)
 
@@ -82,10 +84,12 @@ class EnvelopeRule(Rule):
         return [{"min_drop": drop, "duration_s": limits} for drop in _DROPS for limits in _DURATIONS_S]
 
     def search(self, night: Night) -> Floats:
-        low, high = np.array(_DURATIONS_S).T[:, :, None]
-        found = (self.dips(night, drop) for drop in _DROPS)
-        counts = np.concatenate(
-            [((d.duration_s >= low) & (d.duration_s <= high)) @ weights(d, night.usable) for d in found]
-        )
-        rates: Floats = counts[:, None] * per_hour(1, night.usable)
+        """Find the dips once per drop, and count them under every pair of duration limits."""
+        shortest_s, longest_s = np.array(_DURATIONS_S).T[:, :, None]
+        counts = []
+        for drop in _DROPS:
+            dips = self.dips(night, drop)
+            is_counted = (dips.duration_s >= shortest_s) & (dips.duration_s <= longest_s)
+            counts.append(is_counted @ event_weights(dips, night.usable))
+        rates: Floats = np.concatenate(counts)[:, None] * per_hour(1, night.usable)
         return rates

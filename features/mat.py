@@ -47,7 +47,8 @@ def bed_states(signal: Floats, rate_hz: float, *, literal: bool = False, empty_s
     out of bed is under a tenth of the night's median.
     """
     frames = windows(signal, round(WINDOW_S * rate_hz), round(HOP_S * rate_hz))
-    if not len(sd := frames.std(axis=1)):
+    sd = frames.std(axis=1)
+    if not len(sd):
         return BedStates(sd > 0, sd > 0)
     median = np.median(sd)
     mad = np.median(np.abs(sd - median))
@@ -55,7 +56,8 @@ def bed_states(signal: Floats, rate_hz: float, *, literal: bool = False, empty_s
         return BedStates(sd > _MOTION_MADS * mad, sd < empty_sd)
     usual = moving_percentile(sd, _USUAL_OVER_WINDOWS, 50)  # Posture changes the gain.
     empty = sd <= _EMPTY_SHARE * median
-    return BedStates((sd > np.maximum(usual + _MOTION_MADS * mad, _MIN_MOTION_OVER_USUAL * usual)) & ~empty, empty)
+    motion = sd > np.maximum(usual + _MOTION_MADS * mad, _MIN_MOTION_OVER_USUAL * usual)
+    return BedStates(motion & ~empty, empty)
 
 
 def mat_breathing(signal: Floats, rate_hz: float) -> Floats:
@@ -78,7 +80,8 @@ def mat_heart_rates(signal: Floats, rate_hz: float) -> Floats:
     """Beats a minute per window: 2.5–5 Hz Chebyshev I, then the peaks of the level-4 smooth at 50 Hz."""
     from scipy.signal import cheby1, sosfiltfilt
 
-    clean = bed_states(signal := resample(signal, rate_hz, _RATE_HZ), _RATE_HZ).clean
+    signal = resample(signal, rate_hz, _RATE_HZ)
+    clean = bed_states(signal, _RATE_HZ).clean
     for order, edge_hz, kind in ((2, 2.5, "highpass"), (4, 5.0, "lowpass")):
         signal = sosfiltfilt(cheby1(order, 0.5, edge_hz, kind, fs=_RATE_HZ, output="sos"), signal)
     frames = windows(wavelet_smooth(signal), WINDOW_S * _RATE_HZ, HOP_S * _RATE_HZ)
@@ -89,8 +92,10 @@ def mat_breathing_rates(signal: Floats, rate_hz: float) -> Floats:
     """Breaths a minute per window: 0.01–0.4 Hz, a cubic detrend, Savitzky–Golay (11, 3), then peaks."""
     from scipy.signal import savgol_filter
 
-    breathing = mat_breathing(signal := resample(signal, rate_hz, _RATE_HZ), _RATE_HZ)
-    times, rates = np.arange(WINDOW_S * _RATE_HZ) / _RATE_HZ, []
+    signal = resample(signal, rate_hz, _RATE_HZ)
+    breathing = mat_breathing(signal, _RATE_HZ)
+    times = np.arange(WINDOW_S * _RATE_HZ) / _RATE_HZ
+    rates = []
     for frame in windows(breathing, len(times), HOP_S * _RATE_HZ):
         smooth = savgol_filter(frame - np.polyval(np.polyfit(times, frame, 3), times), 11, 3)
         rates.append(_per_minute(times[local_maxima(smooth)]))

@@ -11,20 +11,36 @@ The two fitted stages are in `models/two_stage.py`. Where the paper is silent or
   rolling median of five.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ..recordings.recording import HEART_SENSORS, Floats
-from .body import bcg
-from .gate import usable
-from .maths.dsp import bandpass, fill_gaps, resample, windows
-from .night import BREATHING_RATE_HZ, Night
+from ..recordings.recording import Floats
+from .gate.usable import RULE_RATE_HZ
+from .maths.dsp import bandpass, resample, windows
+from .night import Night
 
 BAND_WIDTH_HZ = 0.02
+_TOP_HZ = 5
 _LOW_EDGES_HZ = np.arange(1, 250) * BAND_WIDTH_HZ
+
+
+class BandMoment(NamedTuple):
+    moment: str
+    low_hz: float
+    high_hz: float
+
+
+BANDS = {
+    f"{moment}_{low_hz:.2f}": BandMoment(moment, round(low_hz, 2), round(low_hz + BAND_WIDTH_HZ, 2))
+    for moment in ("skewness", "kurtosis")
+    for low_hz in _LOW_EDGES_HZ.tolist()
+}
+"""By feature name."""
+_TITLES = {"skewness": "Skewness", "kurtosis": "Excess kurtosis"}
 DEFINITIONS = {
-    f"{moment}_{low:.2f}": f"{title} of the Fourier magnitudes from {low:.2f} to {low + BAND_WIDTH_HZ:.2f} Hz"
-    for moment, title in (("skewness", "Skewness"), ("kurtosis", "Excess kurtosis"))
-    for low in _LOW_EDGES_HZ
+    name: f"{_TITLES[band.moment]} of the Fourier magnitudes from {band.low_hz:.2f} to {band.high_hz:.2f} Hz"
+    for name, band in BANDS.items()
 }
 TREE_BANDS = ("kurtosis_0.06", "kurtosis_1.18", "skewness_1.68")  # X1, X4, X6
 LINE_BANDS = ("skewness_0.36", "skewness_0.96", "kurtosis_1.40")  # X2, X3, X5
@@ -36,26 +52,27 @@ _OUTLIER_SDS, _SD_PER_MAD = 3, 1.4826
 def band_moments(signal: Floats, rate_hz: float, highest_hz: float) -> dict[str, float]:
     """Skewness and kurtosis of the z-scored signal's Fourier magnitudes, in each band up to `highest_hz`."""
     magnitude = np.abs(np.fft.rfft((signal - signal.mean()) / (signal.std() + 1e-300)))
-    edges = np.ceil(np.r_[_LOW_EDGES_HZ, 5] * len(signal) / rate_hz - 1e-6).astype(int)
-    values = np.full((2, len(_LOW_EDGES_HZ)), np.nan)
+    edges = np.ceil(np.r_[_LOW_EDGES_HZ, _TOP_HZ] * len(signal) / rate_hz - 1e-6).astype(int)
+    skewness, kurtosis = np.full((2, len(_LOW_EDGES_HZ)), np.nan)
     for at in np.flatnonzero(highest_hz + 1e-6 >= _LOW_EDGES_HZ + BAND_WIDTH_HZ):
-        deviation = magnitude[edges[at] : edges[at + 1]] - magnitude[edges[at] : edges[at + 1]].mean()
+        in_band = magnitude[edges[at] : edges[at + 1]]
+        deviation = in_band - in_band.mean()
         square = deviation * deviation
-        if (variance := square.mean()) > 0:
-            values[:, at] = ((square * deviation).mean() / variance**1.5, (square * square).mean() / variance**2 - 3)
-    return dict(zip(DEFINITIONS, values.ravel().tolist(), strict=True))
+        variance = square.mean()
+        if variance > 0:
+            skewness[at] = (square * deviation).mean() / variance**1.5
+            kurtosis[at] = (square * square).mean() / variance**2 - 3
+    return dict(zip(BANDS, skewness.tolist() + kurtosis.tolist(), strict=True))
 
 
 def spectral_moments(night: Night) -> dict[str, float]:
-    if night.sensor in HEART_SENSORS:
-        signal, rate, highest = fill_gaps(night.intervals_s), usable.RATE_HZ, 0.5
-    else:
-        rate = bcg.RATE_HZ if night.has_bcg else BREATHING_RATE_HZ
-        signal, highest = night.bridged(rate)[:3].sum(axis=0), (night.recording.rate_hz or 0) / 2
-    filtered = bandpass(signal, rate, (BAND_WIDTH_HZ, 5), order=4)[np.repeat(night.usable, rate)].astype(float)
-    if rate > BREATHING_RATE_HZ:
-        filtered, rate = resample(filtered, rate, BREATHING_RATE_HZ), BREATHING_RATE_HZ
-    return band_moments(filtered, rate, highest)
+    """The band moments of a night's usable seconds."""
+    signal, rate_hz, highest_hz = night.sensor_type.spectrum_input(night)
+    filtered = bandpass(signal, rate_hz, (BAND_WIDTH_HZ, _TOP_HZ), order=4)
+    filtered = filtered[np.repeat(night.usable, rate_hz)].astype(float)
+    if rate_hz > RULE_RATE_HZ:
+        return band_moments(resample(filtered, rate_hz, RULE_RATE_HZ), RULE_RATE_HZ, highest_hz)
+    return band_moments(filtered, rate_hz, highest_hz)
 
 
 def published_ahi(moments: dict[str, float]) -> float:
@@ -70,7 +87,10 @@ def window_starts(seconds: int) -> range:
 
 def mean_without_outliers(estimates: Floats) -> float:
     """One AHI from the windows' estimates, in time order."""
-    if not len(estimates := estimates[np.isfinite(estimates)]):
+    estimates = estimates[np.isfinite(estimates)]
+    if not len(estimates):
         return float("nan")
-    off = np.abs(estimates - np.median(windows(np.pad(estimates, 2, "reflect"), 5, 1), axis=1))
-    return float(estimates[off <= max(_OUTLIER_SDS * _SD_PER_MAD * np.median(off), 1)].mean())
+    rolling_median = np.median(windows(np.pad(estimates, 2, "reflect"), 5, 1), axis=1)
+    distance = np.abs(estimates - rolling_median)
+    limit = max(_OUTLIER_SDS * _SD_PER_MAD * np.median(distance), 1)
+    return float(estimates[distance <= limit].mean())

@@ -9,12 +9,13 @@ import numpy as np
 from ..recordings.recording import Floats
 from ..recordings.scoring import Events
 from .body.sleep import asleep
+from .counting import event_weights, per_hour
+from .gate.usable import RULE_RATE_HZ as RATE_HZ
 from .maths.dsp import bandpass, fill_gaps, local_maxima, moving_max, moving_mean, odd_size, windows
-from .night import BREATHING_RATE_HZ as RATE_HZ
-from .night import Night, inside, per_hour, weights
+from .night import Night, inside
 from .rule import Evidence, Measurement, Rule
 
-_BREATHING_HZ = (0.1, 0.7)
+_FILTER_BAND_HZ = (0.1, 0.7)
 _FLOOR_REACH = 1.5
 """A peak is held against the median of the spectrum up to this many times the band's top."""
 _DENSE_OF, _MIN_DENSE = 7, 3
@@ -55,8 +56,8 @@ class PeriodicityRule(Rule):
     caveat = "The paper withholds its thresholds and its sleep detector, so these are ours."
 
     def envelope(self, night: Night) -> Floats:
-        """One value a second."""
-        breathing = np.abs(bandpass(night.bridged(RATE_HZ)[0], RATE_HZ, _BREATHING_HZ), dtype=float)
+        """The size of breaths, one value a second."""
+        breathing = np.abs(bandpass(night.bridged(RATE_HZ)[0], RATE_HZ, _FILTER_BAND_HZ), dtype=float)
         running = moving_max(breathing, odd_size(self.window_s, RATE_HZ))
         return np.maximum(moving_mean(running, odd_size(self.average_s, RATE_HZ))[::RATE_HZ], 1e-30)
 
@@ -64,40 +65,47 @@ class PeriodicityRule(Rule):
         """Per half segment, the frequency of recurring events in Hz, or 0."""
         hop = self.segment_s // 2
         level = np.pad(np.log(envelope), (hop // 2, hop // 2 + -len(envelope) % hop), "symmetric")
-        frames, taper = windows(level, self.segment_s, hop), np.hanning(self.segment_s)
+        frames = windows(level, self.segment_s, hop)
+        frames = frames - frames.mean(axis=1, keepdims=True)
+        taper = np.hanning(self.segment_s)
         hz = np.fft.rfftfreq(1024)
-        size = np.abs(np.fft.rfft((frames - frames.mean(axis=1, keepdims=True)) * taper, 1024)) * 2 / taper.sum()
+        size = np.abs(np.fft.rfft(frames * taper, 1024)) * 2 / taper.sum()
         is_peak = (size > np.roll(size, 1, axis=1)) & (size >= np.roll(size, -1, axis=1))
         peaks = size * is_peak * ((hz >= self.band_hz[0]) & (hz <= self.band_hz[1]))
         height, found = peaks.max(axis=1), hz[peaks.argmax(axis=1)]
         around = np.median(size[:, hz <= _FLOOR_REACH * self.band_hz[1]], axis=1)
         candidate = (height > self.min_peak_ratio * around) & (height > self.min_modulation)
-        holds = candidate[1:] & candidate[:-1] & (np.abs(np.diff(np.log(np.maximum(found, 1e-9)))) < self.max_drift)
+        drift = np.abs(np.diff(np.log(np.maximum(found, 1e-9))))
+        holds = candidate[1:] & candidate[:-1] & (drift < self.max_drift)
         stable = np.r_[holds, False] | np.r_[False, holds]
         dense = np.convolve(stable, np.ones(_DENSE_OF))[_DENSE_OF // 2 : -(_DENSE_OF // 2)] >= _MIN_DENSE
         return np.where(stable & dense, found, 0)
 
     def time_path(self, envelope: Floats) -> Events:
+        """Find the smooth dips between two peaks of the envelope that have a like dip beside them."""
+        shortest_s, longest_s = self.spacing_s
         peaks = local_maxima(envelope)
-        peaks = peaks[envelope[peaks] >= moving_max(envelope, odd_size(self.spacing_s[0], 1))[peaks]]
+        peaks = peaks[envelope[peaks] >= moving_max(envelope, odd_size(shortest_s, 1))[peaks]]
         found = []
         for peak, following in pairwise(peaks):
             cycle = envelope[peak : following + 1]
-            low = np.flatnonzero(cycle < (1 - self.min_reduction) * min(cycle[0], cycle[-1]))
-            smooth = np.abs(np.diff(cycle)).sum() <= self.max_roughness * (cycle[0] + cycle[-1] - 2 * cycle.min())
-            if len(low) >= self.min_reduction_s and smooth and self.spacing_s[0] <= len(cycle) - 1 <= self.spacing_s[1]:
-                found.append((peak + low[0], low[-1] - low[0] + 1, len(cycle) - 1))
+            reduced = np.flatnonzero(cycle < (1 - self.min_reduction) * min(cycle[0], cycle[-1]))
+            down_and_up = cycle[0] + cycle[-1] - 2 * cycle.min()
+            is_smooth = np.abs(np.diff(cycle)).sum() <= self.max_roughness * down_and_up
+            if len(reduced) >= self.min_reduction_s and is_smooth and shortest_s <= following - peak <= longest_s:
+                found.append((peak + reduced[0], reduced[-1] - reduced[0] + 1, following - peak))
         onset, duration, spacing = np.array(found, dtype=float).reshape(-1, 3).T
-        regular = np.abs(np.diff(np.log(spacing))) <= np.log(self.max_spacing_change)
-        paired = regular & (np.diff(onset) <= 2 * self.spacing_s[1])
-        return Events(onset, duration)[(np.r_[paired, False] | np.r_[False, paired])[: len(onset)]]
+        is_regular = np.abs(np.diff(np.log(spacing))) <= np.log(self.max_spacing_change)
+        like_the_next = is_regular & (np.diff(onset) <= 2 * longest_s)
+        has_neighbour = np.r_[like_the_next, False] | np.r_[False, like_the_next]
+        return Events(onset, duration)[has_neighbour[: len(onset)]]
 
     def measure(self, night: Night) -> Measurement:
-        envelope, hop = self.envelope(night), self.segment_s // 2
-        envelope = np.maximum(fill_gaps(np.where(night.usable, envelope, np.nan)), 1e-30)
+        hop = self.segment_s // 2
+        envelope = np.maximum(fill_gaps(np.where(night.usable, self.envelope(night), np.nan)), 1e-30)
         events = inside(self.time_path(envelope), night.usable)
         usable_s = np.add.reduceat(night.usable * 1.0, np.arange(0, night.seconds, hop))
-        by_time = np.bincount(events.onset_s.astype(int) // hop, weights(events, night.usable), len(usable_s))
+        by_time = np.bincount(events.onset_s.astype(int) // hop, event_weights(events, night.usable), len(usable_s))
         counts = np.maximum(self.frequency_path(envelope) * usable_s, by_time)
         sleep = asleep(night) | (np.repeat(counts > 0, hop)[: night.seconds] & night.usable)
         evidence = Evidence(

@@ -1,8 +1,7 @@
 """What a published rule looks like to the rest of the package."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -11,15 +10,7 @@ from ..recordings.cohorts.reference import Reference
 from ..recordings.recording import Floats, Mask
 from ..recordings.scoring import Events
 from .night import Night
-
-Cutoffs = tuple[float, float, float]
-CLINICAL_CUTOFFS: Cutoffs = (5.0, 15.0, 30.0)
-SEVERITIES = ("normal", "mild", "moderate", "severe")
-
-
-def severity_class(ahi: float, cutoffs: Sequence[float] = CLINICAL_CUTOFFS) -> int:
-    """The position in `SEVERITIES`."""
-    return sum(ahi >= cutoff for cutoff in cutoffs)
+from .severity import CLINICAL_CUTOFFS, Cutoffs
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +32,8 @@ class Measurement:
     counted: Mask
     """The seconds in the denominator."""
     evidence: Evidence | None = None
-    notes: tuple[str, ...] = field(default=())
+    notes: tuple[str, ...] = ()
+    """Warnings about this night."""
 
 
 @dataclass(frozen=True)
@@ -83,4 +75,6 @@ class Rule(ABC):
         return None
 
     def changed(self, constants: dict[str, Any]) -> Self:
-        return replace(self, **{k: tuple(v) if isinstance(v, list) else v for k, v in constants.items()})
+        """Copy the rule with other constants. Lists, as JSON and TOML give them, become tuples."""
+        frozen = {name: tuple(value) if isinstance(value, list) else value for name, value in constants.items()}
+        return replace(self, **frozen)

@@ -6,13 +6,15 @@ from functools import partial
 
 import numpy as np
 
-from ..recordings.recording import HEART_SENSORS, SENSORS
 from . import moments, rhythm
 from .body.sleep import asleep
+from .counting import hours
 from .gate.usable import MIN_HOURS, RATE_HZ
 from .mat import bed_states
 from .methods import RULES
-from .night import Night, hours
+from .night import Night
+from .sensors import sensor_named
+from .sensors.sensor import Sensor
 from .vitals import breathing_rate, heart_rate, strongest_breathing_rate
 
 Values = dict[str, float]
@@ -20,11 +22,17 @@ Values = dict[str, float]
 
 @dataclass(frozen=True)
 class _Group:
+    """Features that are computed together."""
+
     definitions: dict[str, str]
     compute: Callable[[Night], Values]
-    sensors: tuple[str, ...] = SENSORS
+    sensors: tuple[str, ...] | None = None
+    """None for all."""
     needs_index: bool = True
     """Whether it means nothing under an hour of usable signal."""
+
+    def suits(self, sensor: Sensor) -> bool:
+        return self.sensors is None or sensor.suits(self.sensors)
 
 
 def _vitals(night: Night) -> Values:
@@ -64,16 +72,20 @@ def _groups() -> list[_Group]:
         _Group({"sleep_hours": "Estimated hours asleep"}, lambda n: {"sleep_hours": hours(asleep(n))}),
     ]
     for name, rule in RULES.items():
-        if not rule.definitions.keys() & {feature for group in groups for feature in group.definitions}:
+        known = {feature for group in groups for feature in group.definitions}
+        if not known & rule.definitions.keys():  # A variant of another rule adds no feature.
             groups.append(_Group(rule.definitions, partial(_rule_indices, name), rule.sensors))
     return [*groups, _Group(rhythm.DEFINITIONS, rhythm.rhythm), _Group(moments.DEFINITIONS, moments.spectral_moments)]
 
 
 def definitions(sensor: str) -> dict[str, str]:
     """The features of a sensor, in the order of the table, and what each is."""
-    found = {name: text for g in _groups() if sensor in g.sensors for name, text in g.definitions.items()}
-    if sensor in HEART_SENSORS:
-        return {name: text for name, text in found.items() if name not in moments.DEFINITIONS or name[-4:] < "0.50"}
+    sensor_type = sensor_named(sensor)
+    beyond = {name for name, band in moments.BANDS.items() if band.high_hz > sensor_type.spectrum_ends_hz}
+    found: dict[str, str] = {}
+    for group in _groups():
+        if group.suits(sensor_type):
+            found |= {name: text for name, text in group.definitions.items() if name not in beyond}
     return found
 
 
@@ -86,7 +98,7 @@ def summarise(night: Night, names: Collection[str] | None = None) -> Values:
     """The named features, or all of the sensor's. NaN where the night does not support one."""
     values = dict.fromkeys(definitions(night.sensor) if names is None else names, np.nan)
     for group in _groups():
-        wanted = night.sensor in group.sensors and group.definitions.keys() & values.keys()
+        wanted = group.suits(night.sensor_type) and group.definitions.keys() & values.keys()
         if wanted and (not group.needs_index or hours(night.usable) >= MIN_HOURS):
             values |= {name: value for name, value in group.compute(night).items() if name in values}
     return values

@@ -9,15 +9,20 @@ from ..features.body.intervals import interval_series
 from ..features.gate.usable import RATE_HZ, WINDOW_S
 from ..features.maths.dsp import fill_gaps, moving_mean
 from ..features.night import Night
-from ..recordings.recording import HEART_SENSORS, Floats, Ints, Mask
+from ..recordings.recording import Floats, Ints, Mask
 from ..recordings.scoring import Events
 from .planting import mishaps, planted_events, restless_spells
 
 _SOFTENING = (0.35, 0.0, 0.0)
 """Per copy: shallower events and gentler recoveries, as when the chest keeps moving against a closed airway."""
-_NOISE = 0.25  # At most, of the usual breath.
-_BLUNTING, _RIPPLE = (0.4, 1.0), (0.2, 1.0)  # What is left of all variation, and of that the fast part.
-_BEAT_JITTER_S, _MISSED_BEATS = (0.002, 0.008), 0.02
+_NOISE = 0.25
+"""At most, as a share of the usual breath."""
+_BLUNTING = (0.4, 1.0)
+"""What is left of all the heart's variation."""
+_RIPPLE = (0.2, 1.0)
+"""And of that, what is left of the fast part."""
+_BEAT_JITTER_S = (0.002, 0.008)
+_MISSED_BEATS = 0.02
 _MOVING_OVER_NOISE = 4
 
 
@@ -29,32 +34,46 @@ class Copy:
     planted: Events = field(default_factory=Events)
 
     def labels_at(self, peaks_s: Ints) -> Floats:
-        """With 1 where a possible event peaks inside a planted one, and NaN in the rest of its windows."""
-        labels, inside = self.labels.copy(), self.planted.mask(len(self.labels) * WINDOW_S)
-        labels[inside.reshape(-1, WINDOW_S).any(axis=1)] = np.nan
-        labels[peaks_s[inside[peaks_s]] // WINDOW_S] = 1
+        """The labels, with 1 where a possible event peaks inside a planted one, and NaN in the rest of its windows."""
+        labels = self.labels.copy()
+        planted = self.planted.mask(len(labels) * WINDOW_S)
+        labels[planted.reshape(-1, WINDOW_S).any(axis=1)] = np.nan
+        labels[peaks_s[planted[peaks_s]] // WINDOW_S] = 1
         return labels
 
 
-def altered_copies(night: Night, signal: Floats, labels: Floats, plantable: Mask) -> Iterator[Copy]:
-    """`signal` is the timeline's input. The same night always gives the same copies.
-
-    Args:
-        plantable: The windows to add events to, if calm. Labels per minute come mostly from long runs, and hardly
-            teach lone ones.
-    """
-    rng = np.random.default_rng(night.seconds)
-    if night.sensor in HEART_SENSORS:
-        yield Copy(_other_heart(rng, night), labels)
-        return
-    rng = np.random.default_rng([night.seconds, int(np.count_nonzero(np.diff(signal[0]) > 0))])
-    for softening in _SOFTENING if plantable.any() else _SOFTENING[:1]:
-        restless = restless_spells(rng, calm := labels == 0) & (night.sensor != "imu")
+def other_chests(night: Night, signal: Floats, labels: Floats, plantable: Mask) -> Iterator[Copy]:
+    """Copy a breathing waveform, with softer events, mishaps, and events planted in its calm `plantable` windows."""
+    rng = _own_rng(night, signal)
+    calm = labels == 0
+    for softening in _softenings(plantable):
+        restless = restless_spells(rng, calm)
         events, gain = planted_events(rng, calm & ~restless & plantable, signal.shape[1])
-        if night.sensor == "imu":
-            yield Copy(_other_wrist(rng, signal, gain), labels, events)
-        else:
-            yield Copy(_other_chest(rng, signal[0], gain, events, restless, softening)[None], labels, events)
+        yield Copy(_other_chest(rng, signal[0], gain, events, restless, softening)[None], labels, events)
+
+
+def other_wrists(night: Night, signal: Floats, labels: Floats, plantable: Mask) -> Iterator[Copy]:
+    """Copy a wrist's three axes, with events planted in its calm `plantable` windows."""
+    rng = _own_rng(night, signal)
+    calm = labels == 0
+    for _ in _softenings(plantable):
+        restless_spells(rng, calm)  # A wrist has its own. They are drawn so that a seed gives the model it always has.
+        events, gain = planted_events(rng, calm & plantable, signal.shape[1])
+        yield Copy(_other_wrist(rng, signal, gain), labels, events)
+
+
+def other_hearts(night: Night, signal: Floats, labels: Floats, plantable: Mask) -> Iterator[Copy]:
+    """Copy a night's heartbeats once. Nothing is planted in them."""
+    yield Copy(_other_heart(np.random.default_rng(night.seconds), night), labels)
+
+
+def _own_rng(night: Night, signal: Floats) -> np.random.Generator:
+    """The same night always gives the same copies."""
+    return np.random.default_rng([night.seconds, int(np.count_nonzero(np.diff(signal[0]) > 0))])
+
+
+def _softenings(plantable: Mask) -> tuple[float, ...]:
+    return _SOFTENING if plantable.any() else _SOFTENING[:1]
 
 
 def _baseline(row: Floats) -> Floats:
@@ -64,17 +83,18 @@ def _baseline(row: Floats) -> Floats:
 def _other_chest(
     rng: np.random.Generator, row: Floats, gain: Floats, events: Events, restless: Mask, softening: float
 ) -> Floats:
+    """Multiply the breaths by `gain`, even out their sizes by `softening`, and add noise and mishaps."""
     filled = fill_gaps(row.astype(float))
-    wave = filled - (baseline := _baseline(filled))
+    baseline = _baseline(filled)
+    wave = filled - baseline
     size = np.sqrt(np.maximum(moving_mean(moving_mean(np.square(wave), 21), 13), 1e-30))
     usual = np.exp(moving_mean(np.log(size), 481))
     breaths = wave * gain * (size / usual) ** -softening + (1 - softening) * baseline * np.minimum(gain, 1)
     breaths += (1 - softening) * _baseline(_baseline(baseline)) * (1 - np.minimum(gain, 1))
     breaths += rng.uniform(0, _NOISE) * np.median(size) * rng.standard_normal(len(row))
-    stuck = np.diff(row, prepend=np.nan) == 0
-    return np.where(
-        np.isnan(row) | (moving_mean(stuck * 1.0, 21) > 0.9), np.nan, mishaps(rng, breaths, usual, events, restless)
-    )
+    repeats = np.diff(row, prepend=np.nan) == 0
+    is_dropout = np.isnan(row) | (moving_mean(repeats * 1.0, 21) > 0.9)
+    return np.where(is_dropout, np.nan, mishaps(rng, breaths, usual, events, restless))
 
 
 def _other_wrist(rng: np.random.Generator, axes: Floats, gain: Floats) -> Floats:
@@ -94,7 +114,8 @@ def _other_wrist(rng: np.random.Generator, axes: Floats, gain: Floats) -> Floats
 def _other_heart(rng: np.random.Generator, night: Night) -> Floats:
     """A heart that varies less, as an older one does, through a detector with jitter and misses."""
     intervals = fill_gaps(night.intervals_s)
-    usual, slow = moving_mean(intervals, 301 * RATE_HZ), moving_mean(moving_mean(intervals, 21), 17)
+    usual = moving_mean(intervals, 301 * RATE_HZ)
+    slow = moving_mean(moving_mean(intervals, 21), 17)
     intervals = usual + rng.uniform(*_BLUNTING) * (slow - usual + rng.uniform(*_RIPPLE) * (intervals - slow))
     count = np.cumsum(1 / RATE_HZ / np.maximum(intervals, 0.25))
     beats = np.interp(np.arange(1, count[-1]), count, np.arange(len(count)) / RATE_HZ)

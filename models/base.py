@@ -11,10 +11,11 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
 from ..features.night import Night
-from ..features.rule import CLINICAL_CUTOFFS, Cutoffs
+from ..features.sensors import SENSORS
+from ..features.severity import CLINICAL_CUTOFFS, Cutoffs
 from ..features.summary import definitions, summarise
 from ..recordings.errors import InputError
-from ..recordings.recording import SENSORS, Floats, Ints, Mask
+from ..recordings.recording import Floats, Ints, Mask
 from .graph.recorder import Graph, Node
 from .inputs import as_nights, column_names, named_columns, numbers, rows_of, targets
 
@@ -49,21 +50,19 @@ class Estimator(RegressorMixin, BaseEstimator):
         raise NotImplementedError
 
     def sensors(self) -> tuple[str, ...]:
-        return SENSORS
+        return tuple(SENSORS)
 
     def fit(self, X: Any, y: ArrayLike | None = None, groups: ArrayLike | None = None) -> Self:
-        table, nights = self._table(X, fitting=True), as_nights(X) or []
+        table = self._table(X, fitting=True)
+        nights = as_nights(X) or []
         ahi, subjects = targets(y, groups, len(table), nights)
         self._fit(table, ahi, subjects)
-        told = [night.recording if isinstance(night, Night) else night for night in nights]
-        sensor = getattr(self, "sensor", None) or next(
-            (night.sensor for night in told if hasattr(night, "sensor")), None
-        )
-        simulated = any(getattr(night, "simulated", False) for night in told)
-        simulated = simulated or (
-            "simulated" in (column_names(X) or ()) and bool(named_columns(X, ["simulated"]).any())
-        )
-        self.training_ = Trained(ahi, subjects, self._seen(table), sensor, simulated)
+        described = [night.recording if isinstance(night, Night) else night for night in nights]
+        sensor = next((own.sensor for own in (self, *described) if hasattr(own, "sensor")), None)
+        simulated = any(getattr(night, "simulated", False) for night in described)
+        if "simulated" in (column_names(X) or ()):
+            simulated = simulated or bool(named_columns(X, ["simulated"]).any())
+        self.training_ = Trained(ahi, subjects, self._model_inputs(table), sensor, simulated)
         return self
 
     def predict(self, X: Any) -> Floats:
@@ -88,7 +87,7 @@ class Estimator(RegressorMixin, BaseEstimator):
     def _predict(self, table: Any) -> Floats:
         raise NotImplementedError
 
-    def _seen(self, table: Any) -> Floats:
+    def _model_inputs(self, table: Any) -> Floats:
         """A row of `features_` per night."""
         raise NotImplementedError
 
@@ -108,10 +107,10 @@ class NightEstimator(Estimator):
 
     def inputs(self, X: ArrayLike) -> Floats:
         """The rows that the model file takes."""
-        return self._seen(self._table(X, fitting=False))
+        return self._model_inputs(self._table(X, fitting=False))
 
     def _predict(self, table: Floats) -> Floats:
-        return self.predict_inputs(self._seen(table))
+        return self.predict_inputs(self._model_inputs(table))
 
     def predict_inputs(self, rows: Floats) -> Floats:
         raise NotImplementedError
@@ -122,7 +121,7 @@ class NightEstimator(Estimator):
 
     def to_onnx(self) -> onnx.ModelProto:
         g = Graph("features", ["nights", len(self.features_)])
-        return g.build(ahi=(g.op("Reshape", self.ahi_node(g), [-1]), ["nights"]))
+        return g.build(ahi=(g.flat(self.ahi_node(g)), ["nights"]))
 
 
 class TableEstimator(NightEstimator):
@@ -134,30 +133,20 @@ class TableEstimator(NightEstimator):
         """A pickle may come from a release that kept no `names_`."""
         super().__setstate__(state)
         if "features_" in state and "names_" not in state:
-            self.names_ = list(self.features or self._unnamed(0))
+            self.names_ = list(self.features or self._unnamed())
 
-    def _unnamed(self, width: int) -> Sequence[str]:
+    def _unnamed(self) -> Sequence[str]:
         """The names of an array's columns, where `features` gives none."""
         return ()
 
     def _table(self, X: Any, *, fitting: bool) -> Floats:
-        if nights := as_nights(X):
-            X = rows_of(nights, SENSORS, "summary", lambda night, _: summarise(night))
+        nights = as_nights(X)
+        if nights:
+            X = rows_of(nights, tuple(SENSORS), "summary", lambda night, _: summarise(night))
         named = column_names(X)
         table = None if named else numbers(X, "X", 2)
         if fitting:
-            ours = {name for sensor in SENSORS for name in definitions(sensor)}
-            given = list(() if self.features is None else self.features)
-            self.names_ = given or [
-                name for name in named or self._unnamed(np.size(table, 1) if table is not None else 0) if name in ours
-            ]
-            if not self.names_:
-                raise InputError(f"{self.kind} needs its features' names. Pass rows of night_features, or `features`.")
-            self.n_features_in_ = len(named or self.names_)
-            if named:
-                self.feature_names_in_ = np.array(named, dtype=object)
-            elif hasattr(self, "feature_names_in_"):
-                del self.feature_names_in_
+            self._learn_names(named)
         if table is None:
             return named_columns(X, self.names_).astype(np.float32)
         if table.shape[1] != len(self.names_):
@@ -167,16 +156,33 @@ class TableEstimator(NightEstimator):
             )
         return table.astype(np.float32)
 
-    def _seen(self, table: Floats) -> Floats:
+    def _learn_names(self, columns: list[str] | None) -> None:
+        """Settle which features to read: those in `features`, or else all of ours among the `columns`."""
+        if self.features is not None and len(self.features):
+            self.names_ = list(self.features)
+        else:
+            ours = {name for sensor in SENSORS for name in definitions(sensor)}
+            self.names_ = [name for name in columns or self._unnamed() if name in ours]
+        if not self.names_:
+            raise InputError(f"{self.kind} needs its features' names. Pass rows of night_features, or `features`.")
+        self.n_features_in_ = len(columns or self.names_)
+        if columns:
+            self.feature_names_in_ = np.array(columns, dtype=object)
+        elif hasattr(self, "feature_names_in_"):
+            del self.feature_names_in_
+
+    def _model_inputs(self, table: Floats) -> Floats:
         return columns(table, self.names_, self.features_)
 
 
 def columns(X: ArrayLike, names: Sequence[str], wanted: Sequence[str]) -> Floats:
+    """Pick the `wanted` columns from a table whose columns have these `names`."""
     position = {name: at for at, name in enumerate(names)}
     return np.asarray(X, dtype=np.float32)[:, [position[name] for name in wanted]]
 
 
 def enough_nights(kept: Mask, model: str) -> Mask:
+    """Return the mask, or raise if it keeps fewer than two nights."""
     if kept.sum() < 2:
         raise InputError(
             f"{model} cannot be fitted: only {kept.sum()} training nights give both its features and an AHI. "
@@ -196,7 +202,7 @@ def at_least(g: Graph, x: Node, floor: float) -> Node:
 
 
 def shares(names: Sequence[str], gains: ArrayLike) -> dict[str, float]:
+    """Each feature's share of the total gain, largest first, without those that have none."""
     gains = np.asarray(gains, dtype=float)
-    return {
-        names[at]: round(float(gains[at] / gains.sum()), 4) for at in np.argsort(-gains, kind="stable") if gains[at]
-    }
+    largest_first = np.argsort(-gains, kind="stable")
+    return {names[at]: round(float(gains[at] / gains.sum()), 4) for at in largest_first if gains[at]}

@@ -16,6 +16,7 @@ from .graph.recorder import Graph, Node
 from .graph.trees import REPEATABLE, lightgbm_trees, sum_of_trees
 
 _NOT_ABOUT_APNEA = ("analyzed_hours", "sleep_hours")
+_EVENT_BANDS_UP_TO_HZ = 0.12
 
 
 class Boosting(TableEstimator):
@@ -48,20 +49,22 @@ class Boosting(TableEstimator):
 
     def _fit(self, table: Floats, ahi: Floats, subjects: Ints) -> None:
         indices = rule_indices()
-        kept = enough_nights(
-            np.isfinite(table[:, np.isin(self.names_, indices)]).any(axis=1) & np.isfinite(ahi), "boosting"
-        )
+        has_an_index = np.isfinite(table[:, np.isin(self.names_, indices)]).any(axis=1)
+        kept = enough_nights(has_an_index & np.isfinite(ahi), "boosting")
         table, ahi = table[kept], ahi[kept]
-        varies = [len(np.unique(column[np.isfinite(column)])) > 1 for column in table.T]
-        self.features_ = [name for name, ok in zip(self.names_, varies, strict=True) if ok and _is_offered(name)]
-        rows, rising = self._seen(table), np.isin(self.features_, indices)
+        varying = [name for name, column in zip(self.names_, table.T, strict=True) if _varies(column)]
+        self.features_ = list(filter(_is_offered, varying))
+        rows = self._model_inputs(table)
+        rising = np.isin(self.features_, indices)
 
-        self.weights_ = np.zeros(len(self.features_), dtype=np.float32)
-        if not (whole := rising & np.isfinite(rows).all(axis=0)).any():
+        in_line = rising & np.isfinite(rows).all(axis=0)
+        if not in_line.any():
             raise InputError("boosting cannot be fitted: no rule index varies between the nights. Check the signals.")
-        spread = rows[:, whole].std(axis=0).astype(float)
-        line = Ridge(self.ridge * len(ahi), positive=True).fit(rows[:, whole] / spread, ahi)
-        self.weights_[whole], self.intercept_ = line.coef_ / spread, float(line.intercept_)
+        spread = rows[:, in_line].std(axis=0).astype(float)
+        line = Ridge(self.ridge * len(ahi), positive=True).fit(rows[:, in_line] / spread, ahi)
+        self.weights_ = np.zeros(len(self.features_), dtype=np.float32)
+        self.weights_[in_line] = line.coef_ / spread
+        self.intercept_ = float(line.intercept_)
         settings = REPEATABLE | {
             "objective": "huber",
             "alpha": 8,
@@ -79,9 +82,8 @@ class Boosting(TableEstimator):
         self.booster_ = lightgbm.train(settings, lightgbm.Dataset(rows, ahi, init_score=self._line(rows)), self.trees)
 
     def _line(self, rows: Floats) -> Floats:
-        line: Floats = (np.where(self.weights_ > 0, rows, 0).astype(float) * self.weights_).sum(
-            axis=1
-        ) + self.intercept_
+        used = np.where(self.weights_ > 0, rows, 0).astype(float)
+        line: Floats = (used * self.weights_).sum(axis=1) + self.intercept_
         return line
 
     def predict_inputs(self, rows: Floats) -> Floats:
@@ -97,7 +99,12 @@ class Boosting(TableEstimator):
         return shares(self.features_, self.booster_.feature_importance("gain"))
 
 
+def _varies(column: Floats) -> bool:
+    return len(np.unique(column[np.isfinite(column)])) > 1
+
+
 def _is_offered(name: str) -> bool:
-    if name in moments.DEFINITIONS:
-        return name in moments.TREE_BANDS + moments.LINE_BANDS or float(name[-4:]) <= 0.1
+    band = moments.BANDS.get(name)
+    if band:
+        return name in moments.TREE_BANDS + moments.LINE_BANDS or band.high_hz <= _EVENT_BANDS_UP_TO_HZ
     return name not in _NOT_ABOUT_APNEA

@@ -10,12 +10,13 @@ from scipy.special import chdtri, ndtri
 from sklearn.metrics import roc_curve
 
 from ..features.maths.ops import NumpyOps
-from ..features.rule import CLINICAL_CUTOFFS, Cutoffs
+from ..features.severity import CLINICAL_CUTOFFS, Cutoffs
 from ..recordings.recording import Floats
-from ..serving.model_file import on_error_scale
-from ..serving.step import counted_to_ahi
+from ..serving.calibration import counted_to_ahi
+from ..serving.uncertainty import on_error_scale
 
 LEVEL = 0.9
+"""The share of nights whose reference AHI an interval should hold."""
 _LEVEL_PER_SITE = 0.85
 _CONFIDENCE = 0.95
 _MIN_PER_CLASS = 5
@@ -63,23 +64,30 @@ def interval_half_width(held_out: Floats, ahi: Floats, subjects: ArrayLike, site
     It is widened where a large site would otherwise hide a small one in which it holds under 85%.
     """
     known = np.isfinite(held_out + ahi)
-    errors = np.array(
-        [abs(on_error_scale(a) - on_error_scale(b)) for a, b in zip(held_out[known], ahi[known], strict=True)]
-    )
-    _, subject, nights = np.unique(np.asarray(subjects)[known], return_inverse=True, return_counts=True)
-    if (level := LEVEL * (len(nights) + 1) / max(len(nights), 1)) > 1 + 1e-9 or not len(errors):
+    errors = np.abs(_scaled_errors(held_out, ahi)[known])
+    _, subject, nights_of_subject = np.unique(np.asarray(subjects)[known], return_inverse=True, return_counts=True)
+    subject_count = len(nights_of_subject)
+    level = LEVEL * (subject_count + 1) / max(subject_count, 1)
+    if level > 1 + 1e-9 or not len(errors):
         return None
-    width = np.quantile(errors, min(level, 1), weights=1 / nights[subject], method="inverted_cdf")
-    for site in set(own := np.asarray(sites)[known] if len(sites) else np.empty(0)):
-        width = max(width, np.quantile(errors[own == site], _LEVEL_PER_SITE, method="inverted_cdf"))
+    width = np.quantile(errors, min(level, 1), weights=1 / nights_of_subject[subject], method="inverted_cdf")
+    site_of_night = np.asarray(sites)[known] if len(sites) else np.empty(0)
+    for site in set(site_of_night):
+        width = max(width, np.quantile(errors[site_of_night == site], _LEVEL_PER_SITE, method="inverted_cdf"))
     return math.ceil(float(width) * 1e4) / 1e4
 
 
 def cautious_half_width(held_out: Floats, ahi: Floats, subjects: ArrayLike) -> float | None:
     """For too few subjects to rank their errors: what holds 90% of normal errors, with 95% confidence."""
-    errors = np.array([on_error_scale(a) - on_error_scale(b) for a, b in zip(held_out, ahi, strict=True)])
-    _, subject = np.unique(np.asarray(subjects)[known := np.isfinite(errors)], return_inverse=True)
+    errors = _scaled_errors(held_out, ahi)
+    known = np.isfinite(errors)
     if not known.any():
         return None
+    _, subject = np.unique(np.asarray(subjects)[known], return_inverse=True)
     variances = np.bincount(subject, np.square(errors[known])) / np.bincount(subject)
-    return round(float(ndtri((1 + LEVEL) / 2) * np.sqrt(variances.sum() / chdtri(len(variances), _CONFIDENCE))), 4)
+    largest_likely_sd = np.sqrt(variances.sum() / chdtri(len(variances), _CONFIDENCE))
+    return round(float(ndtri((1 + LEVEL) / 2) * largest_likely_sd), 4)
+
+
+def _scaled_errors(estimates: Floats, ahi: Floats) -> Floats:
+    return np.array([on_error_scale(got) - on_error_scale(want) for got, want in zip(estimates, ahi, strict=True)])

@@ -10,9 +10,12 @@ from scipy.optimize import nnls
 
 from ..features.methods import RULES
 from ..features.night import Night
-from ..features.rule import CLINICAL_CUTOFFS, Rule
+from ..features.rule import Rule
+from ..features.sensors import sensors_suiting
+from ..features.severity import CLINICAL_CUTOFFS
 from ..recordings.cohorts.reference import Reference
 from ..recordings.errors import InputError
+from ..recordings.notices import Notice
 from ..recordings.recording import Floats, Ints, Mask
 from .base import NightEstimator, at_least, enough_nights, linear
 from .calibration import roc_cutoffs
@@ -22,6 +25,10 @@ from .inputs import as_nights, column_names, named_columns, numbers, rows_of
 
 _INNER_FOLDS = 5
 _NESTED = "constants__"
+_COUNTS = 4
+"""A row's last columns: true positives, false positives, false negatives and true negatives."""
+_MIN_SHARE_OF_NIGHTS = 0.5
+"""An index that fewer nights have, such as the gyroscope's, is left out of the regression."""
 
 
 class FittedRule(NightEstimator):
@@ -45,106 +52,142 @@ class FittedRule(NightEstimator):
         return self.rule if isinstance(self.rule, str) else type(self.rule).__name__
 
     def sensors(self) -> tuple[str, ...]:
-        return self._start()[0].sensors
+        return sensors_suiting(self._configured().sensors)
 
     def set_params(self, **params: Any) -> Self:
         nested = {name.removeprefix(_NESTED): params.pop(name) for name in list(params) if name.startswith(_NESTED)}
         super().set_params(**params)
-        self.constants = (self.constants or {}) | nested if nested else self.constants
+        if nested:
+            self.constants = (self.constants or {}) | nested
         return self
 
-    def _start(self) -> tuple[Rule, bool]:
-        if not isinstance(base := RULES.get(self.rule) if isinstance(self.rule, str) else self.rule, Rule):
+    def _published(self) -> Rule:
+        rule = RULES.get(self.rule) if isinstance(self.rule, str) else self.rule
+        if not isinstance(rule, Rule):
             raise InputError(f"No rule {self.rule!r}. Pass a Rule, or one of: {', '.join(RULES)}.")
-        if not isinstance(constants := self.constants or {}, dict) or constants.keys() - asdict(base).keys():
-            raise InputError(f"{self.kind} has no constants {constants!r}. Pass a dict of: {', '.join(asdict(base))}.")
-        rule = base.changed(constants)
-        return rule, not rule.grid()[0].keys() & constants.keys()
+        return rule
+
+    def _configured(self) -> Rule:
+        """The rule with the user's constants, before any search."""
+        rule = self._published()
+        constants = self.constants or {}
+        if not isinstance(constants, dict) or constants.keys() - asdict(rule).keys():
+            raise InputError(f"{self.kind} has no constants {constants!r}. Pass a dict of: {', '.join(asdict(rule))}.")
+        return rule.changed(constants)
+
+    def _searches(self) -> bool:
+        """False if the user has set a constant that the search covers."""
+        return not self._configured().grid()[0].keys() & (self.constants or {}).keys()
+
+    def _grid(self) -> list[dict[str, Any]]:
+        return self._configured().grid() if self._searches() else [{}]
 
     def row(self, night: Night, reference: Reference | None = None) -> Floats:
         """`[grid points, indices]`, then four columns of confusion counts where the paper fits to those.
 
         With changed constants, a last line names them, so that rows made under others are never taken for these.
         """
-        rule, searches = self._start()
-        if searches:
-            indices, counts = rule.search(night), rule.merit(night, reference) if reference else None
+        rule = self._configured()
+        counts = None
+        if self._searches():
+            indices = rule.search(night)
+            counts = rule.merit(night, reference) if reference else None
         else:
-            found, counts = rule.measure(night).indices, None
-            indices = np.array([[found.get(name, np.nan) for name in rule.definitions]])
-        rows = np.hstack([indices, np.full((len(indices), 4), np.nan) if counts is None else counts])
-        return np.vstack([rows, *[np.full(rows.shape[1], self._mark())] * bool(self.constants)]).astype(np.float32)
+            measured = rule.measure(night).indices
+            indices = np.array([[measured.get(name, np.nan) for name in rule.definitions]])
+        if counts is None:
+            counts = np.full((len(indices), _COUNTS), np.nan)
+        rows = np.hstack([indices, counts])
+        if self.constants:
+            rows = np.vstack([rows, np.full(rows.shape[1], self._constants_checksum())])
+        return rows.astype(np.float32)
 
-    def _mark(self) -> float:
-        return -1.0 - zlib.crc32(repr(self._start()[0]).encode()) % 2**23
+    def _constants_checksum(self) -> float:
+        """Negative, which no index is, and small enough to be exact in float32."""
+        return -1.0 - zlib.crc32(repr(self._configured()).encode()) % 2**23
 
     def _table(self, X: Any, *, fitting: bool) -> Floats:
-        rule, searches = self._start()
-        if nights := as_nights(X):
-            X = rows_of(nights, rule.sensors, (type(rule), repr(rule), searches, bool(self.constants)), self.row)
-        elif named := column_names(X):
-            if self.constants:
-                raise InputError(
-                    "A table of features was made with the published constants. To try others, pass nights."
-                )
-            return self._at_published(X, named, rule, fitting=fitting)
-        table, points = numbers(X, "X", 3), len(rule.grid()) if searches else 1
-        base = FittedRule(self.rule)._start()[0]
-        if not searches and table.shape[1] == len(grid := base.grid()) > 2:  # Rows of the whole search hold its points.
-            for at in (at for at, point in enumerate(grid) if base.changed(point) == rule):
-                return table[:, at : at + 1]
-        fits = table.shape[1:] == (points + bool(self.constants), len(rule.definitions) + 4)
-        if not fits or (self.constants and (table[:, -1] != self._mark()).any()):
+        rule = self._configured()
+        nights = as_nights(X)
+        if nights:
+            key = (type(rule), repr(rule), self._searches(), bool(self.constants))
+            X = rows_of(nights, self.sensors(), key, self.row)
+        elif column_names(X):
+            return self._from_features(X, fitting=fitting)
+        table = numbers(X, "X", 3)
+        published = self._published()
+        if not self._searches() and table.shape[1] == len(published.grid()) > 2:  # Rows of the whole search.
+            for at, point in enumerate(published.grid()):
+                if published.changed(point) == rule:
+                    return table[:, at : at + 1]
+        points = len(self._grid())
+        lines = points + 1 if self.constants else points
+        has_our_shape = table.shape[1:] == (lines, len(rule.definitions) + _COUNTS)
+        if not has_our_shape or (self.constants and (table[:, -1] != self._constants_checksum()).any()):
             raise InputError(
                 f"X was not made by this estimator's `row`: its rule or constants differ from {self.kind}'s "
                 f"{self.constants or 'published ones'}. To try other constants, pass the nights themselves as X."
             )
         return table[:, :points]
 
-    def _at_published(self, X: Any, named: list[str], rule: Rule, *, fitting: bool) -> Floats:
-        """Rows that have a value at the published point alone."""
-        grid, own = rule.grid(), [name for name in rule.definitions if name in named] or list(rule.definitions)
-        values = named_columns(X, own)
-        table = np.full((len(values), len(grid), len(rule.definitions) + 4), np.nan)
-        point = next((at for at, change in enumerate(grid) if rule.changed(change) == rule), 0)
-        table[:, point, [list(rule.definitions).index(name) for name in own]] = values
+    def _from_features(self, X: Any, *, fitting: bool) -> Floats:
+        """Turn a table of `night_features` into rows that have a value at the published point alone."""
+        if self.constants:
+            raise InputError("A table of features was made with the published constants. To try others, pass nights.")
+        rule = self._configured()
+        indices = list(rule.definitions)
+        given = [name for name in indices if name in (column_names(X) or ())] or indices
+        values = named_columns(X, given)
+        point = int(np.argmax(self._is_published_point()))
+        table = np.full((len(values), len(rule.grid()), len(indices) + _COUNTS), np.nan)
+        table[:, point, [indices.index(name) for name in given]] = values
         if not fitting and self.point_ != point:
             raise InputError("This rule was fitted to other constants than a table of features has. Pass nights.")
         return table
 
-    def _fit(self, table: Floats, ahi: Floats, people: Ints) -> None:
-        rule, searches = self._start()
-        present = np.asarray(np.isfinite(table[:, :, :-4]).any(axis=1))
-        # An index that most nights lack, such as the gyroscope's, is left out of the regression.
-        self.columns_ = np.flatnonzero(present.sum(axis=0) >= 0.5 * present.sum(axis=0).max())
-        kept = enough_nights(present[:, self.columns_].all(axis=1) & np.isfinite(ahi), self.kind)
-        indices, counts, ahi = table[kept][:, :, self.columns_], table[kept][:, :, -4:], ahi[kept]
-        people = people[kept]
-        subjects = len(np.unique(people))
-        grid = rule.grid() if searches else [{}]
-        published = np.array([rule.changed(point) == rule for point in grid]) if len(grid) > 1 else np.ones(1, bool)
-        # Among many points, one fits a few people by chance.
-        needed = int(np.log2(len(grid)) + indices.shape[2] + 1) + 1
-        skipped = len(grid) > 1 and not np.isfinite(counts).any() and subjects < needed
-        self.point_ = (
-            int(np.argmax(published))
-            if skipped or np.isnan(indices).any()
-            else _best_point(indices, counts, ahi, published)
-        )
-        self.notes_ = (
-            [f"{self.kind}'s search was skipped, as it takes {needed} subjects to fit on. The paper's constants stay."]
-            if skipped
-            else [f"{self.kind}'s search was skipped, as you set a constant that it covers."] * (not searches)
-        )
-        if published.any() and not published[self.point_] and not _search_wins(indices, counts, ahi, people, published):
-            self.point_ = int(np.argmax(published))
-        self.rule_ = rule.changed(grid[self.point_])
+    def _is_published_point(self) -> Mask:
+        rule, grid = self._configured(), self._grid()
+        return np.array([len(grid) == 1 or rule.changed(point) == rule for point in grid])
+
+    def _fit(self, table: Floats, ahi: Floats, subjects: Ints) -> None:
+        rule = self._configured()
+        indices, counts = table[:, :, :-_COUNTS], table[:, :, -_COUNTS:]
+        has_index = np.asarray(np.isfinite(indices).any(axis=1))
+        nights_with_index = has_index.sum(axis=0)
+        self.columns_ = np.flatnonzero(nights_with_index >= _MIN_SHARE_OF_NIGHTS * nights_with_index.max())
+        kept = enough_nights(has_index[:, self.columns_].all(axis=1) & np.isfinite(ahi), self.kind)
+        indices, ahi = indices[kept][:, :, self.columns_], ahi[kept]
+
+        self.point_, self.notes_ = self._search(indices, counts[kept], ahi, subjects[kept])
+        self.rule_ = rule.changed(self._grid()[self.point_])
         self.features_ = [list(rule.definitions)[at] for at in self.columns_]
         chosen = indices[:, self.point_]
         self.weights_, self.intercept_ = _rising_line(chosen, ahi)
         self.cutoffs_ = roc_cutoffs(self.predict_inputs(chosen), ahi) if rule.fits_cutoffs else CLINICAL_CUTOFFS
 
-    def _seen(self, table: Floats) -> Floats:
+    def _search(self, indices: Floats, counts: Floats, ahi: Floats, subjects: Ints) -> tuple[int, list[Notice]]:
+        """Choose the grid point, and warn if there was no search. `indices` is `[nights, points, indices]`."""
+        published = self._is_published_point()
+        published_point = int(np.argmax(published))
+        if not self._searches():
+            sentence = f"{self.kind}'s search was skipped, as you set a constant that it covers."
+            return published_point, [Notice("search_skipped", sentence, model=self.kind)]
+        _, points, terms = indices.shape
+        needed = int(np.log2(points) + terms + 1) + 1  # Among many points, one fits a few people by chance.
+        if points > 1 and not np.isfinite(counts).any() and len(np.unique(subjects)) < needed:
+            sentence = (
+                f"{self.kind}'s search was skipped, as it takes {needed} subjects to fit on. "
+                "The paper's constants stay."
+            )
+            return published_point, [Notice("search_skipped", sentence, model=self.kind, subjects_needed=needed)]
+        if np.isnan(indices).any():
+            return published_point, []
+        best = _best_point(indices, counts, ahi, published)
+        if published.any() and not published[best] and not _search_wins(indices, counts, ahi, subjects, published):
+            return published_point, []
+        return best, []
+
+    def _model_inputs(self, table: Floats) -> Floats:
         return table.astype(np.float32)[:, self.point_, self.columns_]
 
     def predict_inputs(self, rows: Floats) -> Floats:
@@ -165,7 +208,8 @@ def _rising_line(indices: Floats, ahi: Floats) -> tuple[Floats, float]:
 
 def _search_wins(indices: Floats, counts: Floats, ahi: Floats, people: ArrayLike, published: Mask) -> bool:
     """Whether searching lowers the held-out error by more than one standard error over subjects."""
-    person, gains = np.unique(people, return_inverse=True)[1], np.zeros(len(ahi))
+    _, person = np.unique(people, return_inverse=True)
+    gains = np.zeros(len(ahi))
     if person.max() < 2:
         return False
     for train, test in subject_folds(person, ahi, _INNER_FOLDS, 0):

@@ -9,9 +9,9 @@ import numpy as np
 
 from ..features.night import Night
 from ..recordings.cohort import Cohort, CohortNight, open_night, placed_on
-from ..recordings.cohorts.reference import Reference, reference_in
+from ..recordings.cohorts.reference import Reference, TimeAxis, reference_in
 from ..recordings.errors import InputError, brief
-from ..recordings.read import open_tape
+from ..recordings.read import open_recording
 from ..recordings.recording import Floats, Recording
 
 Row = TypeVar("Row")
@@ -24,16 +24,16 @@ def as_nights(X: Any) -> list[Any] | None:
     """`X` as a list, if it holds nights and not rows of numbers."""
     if isinstance(X, Cohort):
         return list(X.nights)
-    is_list = isinstance(X, list | tuple) or (
-        getattr(X, "dtype", None) is not None and len(getattr(X, "shape", ())) == 1
-    )
-    return list(X) if is_list and len(X) and all(isinstance(night, _NIGHT_TYPES) for night in X) else None
+    is_flat_array = getattr(X, "dtype", None) is not None and len(getattr(X, "shape", ())) == 1
+    if not (isinstance(X, list | tuple) or is_flat_array) or not len(X):
+        return None
+    return list(X) if all(isinstance(night, _NIGHT_TYPES) for night in X) else None
 
 
 def rows_of(
     nights: Sequence[Any], sensors: Sequence[str], key: Hashable, row: Callable[[Night, Reference | None], Row]
 ) -> list[Row]:
-    """`key` names `row` and its settings."""
+    """Compute `row` for each night, or reuse it. `key` names `row` and its settings."""
     found = []
     for night in nights:
         known = {} if isinstance(night, str | os.PathLike) else _ROWS.setdefault(night, {})
@@ -50,13 +50,14 @@ def rows_of(
 
 def _opened(night: Any, sensors: Sequence[str]) -> tuple[Night, Reference | None]:
     if isinstance(night, CohortNight):
-        tape = open_night(night)
-        placed, span_s = placed_on(night, tape.outline.start, tape.outline.first_s, tape.seconds)
-        cut = tape.cut(span_s[0], np.inf if span_s[1] >= tape.seconds else span_s[1])
-        return Night(cut), reference_in(placed, span_s, tape.seconds)
+        lazy = open_night(night)
+        placed, span_s = placed_on(night, TimeAxis.of(lazy))
+        return Night(lazy.read_span(*span_s)), reference_in(placed, span_s, lazy.seconds)
     if isinstance(night, Night):
         return night, None
-    return Night(night if isinstance(night, Recording) else open_tape(night, None, None, None, sensors).cut()), None
+    if isinstance(night, Recording):
+        return Night(night), None
+    return Night(open_recording(night, model_sensors=sensors).cut()), None
 
 
 def column_names(X: Any) -> list[str] | None:
@@ -69,17 +70,20 @@ def column_names(X: Any) -> list[str] | None:
 
 def named_columns(X: Any, wanted: Sequence[str]) -> Floats:
     have = set(column_names(X) or ())
-    if missing := [name for name in wanted if name not in have]:
+    missing = [name for name in wanted if name not in have]
+    if missing:
         raise InputError(f"X lacks {len(missing)} features, such as {missing[0]}. Pass the rows of night_features.")
-    is_list = isinstance(X, Sequence)
-    return np.column_stack([numbers([row.get(name) for row in X] if is_list else X[name], name, 1) for name in wanted])
+    if isinstance(X, Sequence):
+        X = {name: [row.get(name) for row in X] for name in wanted}
+    return np.column_stack([numbers(X[name], name, 1) for name in wanted])
 
 
 def numbers(values: Any, name: str, dimensions: int) -> Floats:
     if hasattr(values, "toarray"):
         raise InputError(f"{name} is sparse, which is not supported. Pass a dense array.")
     try:
-        if np.iscomplexobj(array := np.asarray(values)):
+        array = np.asarray(values)
+        if np.iscomplexobj(array):
             raise ValueError("Complex data not supported")
         array = array.astype(float)
     except (TypeError, ValueError) as error:
@@ -91,15 +95,15 @@ def numbers(values: Any, name: str, dimensions: int) -> Floats:
     return array
 
 
-def targets(y: Any, groups: Any, count: int, nights: Sequence[Any] | None) -> tuple[Floats, Any]:
+def targets(y: Any, groups: Any, count: int, nights: Sequence[Any]) -> tuple[Floats, Any]:
     """The AHI and the subject of each night. A cohort's nights give their own."""
-    from_cohort = bool(nights) and all(isinstance(night, CohortNight) for night in nights or ())
+    from_cohort = bool(nights) and all(isinstance(night, CohortNight) for night in nights)
     if y is None and not from_cohort:
         raise InputError("This estimator requires y to be passed, but the target y is None. Pass each night's AHI.")
-    ahi = np.asarray([night.ahi for night in nights or ()] if y is None else y)
+    ahi = np.asarray([night.ahi for night in nights] if y is None else y)
     ahi = numbers(ahi[:, 0] if ahi.shape[1:] == (1,) else ahi, "y", 1)
     if groups is None:
-        groups = [night.subject for night in nights or ()] if from_cohort else np.arange(count)
+        groups = [night.subject for night in nights] if from_cohort else np.arange(count)
     if not len(ahi) == np.size(groups) == count:
         raise InputError(
             f"X has {count} nights, y has {len(ahi)} and groups {np.size(groups)}. Give one of each per night."

@@ -9,14 +9,17 @@ from sklearn.linear_model import LinearRegression
 from sklearn.tree import DecisionTreeClassifier
 
 from ..features import moments
-from ..features.rule import CLINICAL_CUTOFFS
+from ..features.severity import MILD_FROM, MODERATE_FROM
 from ..recordings.errors import InputError
 from ..recordings.recording import Floats, Ints
 from .base import TableEstimator, at_least, columns, enough_nights, linear
 from .graph.recorder import Graph, Node
 from .graph.trees import sklearn_tree, sum_of_trees
 
-_ABNORMAL = CLINICAL_CUTOFFS[0]
+_ABNORMAL = MILD_FROM
+_TREE_BANDS = 6
+_LINE_BANDS = 3
+_NIGHTS_PER_TERM = 3
 
 
 class TwoStage(TableEstimator):
@@ -43,7 +46,7 @@ class TwoStage(TableEstimator):
         self.max_depth = max_depth
         self.seed = seed
 
-    def _unnamed(self, width: int) -> Sequence[str]:
+    def _unnamed(self) -> Sequence[str]:
         return list(moments.DEFINITIONS)
 
     def _fit(self, table: Floats, ahi: Floats, subjects: Ints) -> None:
@@ -66,13 +69,16 @@ class TwoStage(TableEstimator):
         self.normal_ahi_ = float(ahi[~abnormal].mean()) if not abnormal.all() else 0.0
         self.weights_ = np.zeros(len(self.features_), dtype=np.float32)
         self.intercept_ = float(ahi[abnormal].mean()) if abnormal.any() else _ABNORMAL
-        if terms := [self.features_.index(name) for name in line_bands[: abnormal.sum() // 3]]:
+        terms = [self.features_.index(name) for name in line_bands[: abnormal.sum() // _NIGHTS_PER_TERM]]
+        if terms:
             line = LinearRegression().fit(self._terms(rows)[abnormal][:, terms], ahi[abnormal])
             self.weights_[terms], self.intercept_ = line.coef_, float(line.intercept_)
 
     def _choose_bands(self, names: list[str], table: Floats, ahi: Floats) -> tuple[list[str], list[str]]:
+        """Choose the moments for the tree, and those for the regression."""
         if self.bands == "published":
-            if missing := [name for name in moments.TREE_BANDS + moments.LINE_BANDS if name not in names]:
+            missing = [name for name in moments.TREE_BANDS + moments.LINE_BANDS if name not in names]
+            if missing:
                 raise InputError(
                     f"two-stage: the published bands reach 1.7 Hz, and these signals lack {', '.join(missing)}. "
                     "Use --set bands=anova."
@@ -80,15 +86,19 @@ class TwoStage(TableEstimator):
             return list(moments.TREE_BANDS), list(moments.LINE_BANDS)
         if self.bands != "anova":
             raise InputError(f'two-stage: bands is "{self.bands}". Set it to anova or published.')
-        classes = np.digitize(ahi, CLINICAL_CUTOFFS[:2])
+        classes = np.digitize(ahi, (MILD_FROM, MODERATE_FROM))
         comparable = 1 < len(np.unique(classes)) < len(ahi)
-        strength = f_classif(table, classes)[0] if comparable else np.abs(r_regression(table, ahi))
-        best = np.argsort(-strength, kind="stable")[:6]
+        if comparable:
+            strength, _ = f_classif(table, classes)
+        else:
+            strength = np.abs(r_regression(table, ahi))
+        for_tree = np.argsort(-strength, kind="stable")[:_TREE_BANDS]
         abnormal = ahi >= _ABNORMAL
-        follows = (
-            np.abs(r_regression(table[abnormal][:, best], ahi[abnormal])) if abnormal.sum() > 2 else np.zeros(len(best))
-        )
-        return [names[at] for at in best], [names[at] for at in best[np.argsort(-follows, kind="stable")[:3]]]
+        follows_ahi = np.zeros(len(for_tree))
+        if abnormal.sum() > 2:
+            follows_ahi = np.abs(r_regression(table[abnormal][:, for_tree], ahi[abnormal]))
+        for_line = for_tree[np.argsort(-follows_ahi, kind="stable")[:_LINE_BANDS]]
+        return [names[at] for at in for_tree], [names[at] for at in for_line]
 
     def _terms(self, rows: Floats) -> Floats:
         return np.where(self.squared_, rows * rows, rows).astype(float)

@@ -3,7 +3,7 @@
 import json
 import re
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from .errors import reading
 from .text import read_document
@@ -13,40 +13,69 @@ _OF_THE_NIGHT = ("sub", "ses", "task", "run")
 _BOOKKEEPING = ("participants", "sessions", "scans", "channels", "electrodes", "stim", "samples")
 
 
-def _parsed(path: Path) -> tuple[dict[str, str], str]:
-    """A name's entities, such as `sub-01`, and its suffix, such as `events`."""
+class Physio(NamedTuple):
+    """What a sidecar says of a `_physio.tsv`, which has no header of its own."""
+
+    columns: list[str]
+    rate_hz: float
+    start_s: float
+    """On the events' time axis."""
+
+
+def _entities_and_suffix(path: Path) -> tuple[dict[str, str], str]:
+    """Split a name into its entities, such as `sub-01`, and its suffix, such as `events`."""
     found = _NAME.fullmatch(path.name)
-    return (dict(pair.split("-") for pair in found[1].split("_") if pair), found[2]) if found else ({}, "")
+    if not found:
+        return {}, ""
+    return dict(pair.split("-") for pair in found[1].split("_") if pair), found[2]
 
 
 def night_name(path: Path) -> str | None:
-    """What the files of one night share."""
-    entities = _parsed(path)[0]
-    return "_".join(f"{k}_{entities[k]}" for k in _OF_THE_NIGHT if k in entities).lower() if "sub" in entities else None
+    """The part of the name that the files of one night share. None outside BIDS."""
+    entities, _ = _entities_and_suffix(path)
+    if "sub" not in entities:
+        return None
+    return "_".join(f"{name}_{entities[name]}" for name in _OF_THE_NIGHT if name in entities).lower()
 
 
 def is_bookkeeping(path: Path) -> bool:
-    entities, suffix = _parsed(path)
+    """Whether this is one of a dataset's own tables, which are neither signals nor scorings."""
+    entities, suffix = _entities_and_suffix(path)
     in_dataset = "sub" in entities or path.with_name("dataset_description.json").is_file()
     return in_dataset and suffix in _BOOKKEEPING and ".tsv" in path.suffixes
 
 
 def sidecars(path: Path) -> list[Path]:
-    """From the dataset's root down, so that each overrides those before it."""
+    """Find a table's sidecars, from the dataset's root down, so that each overrides those before it."""
     if ".tsv" not in path.suffixes:
         return []
-    (entities, suffix), found = _parsed(path), list[Path]()
-    above = list(path.absolute().parents)[:4] if "sub" in entities else []  # Data type, session, subject, root.
-    top = next((at for at, folder in enumerate(above) if folder.name == f"sub-{entities['sub']}"), -1) + 1
-    for folder in reversed(above[: top + 1]):
-        offers = [(p, *_parsed(p)) for p in folder.glob(f"*{suffix}.json")]
-        fitting = [(len(own), p) for p, own, its in offers if its == suffix and own.items() <= entities.items()]
-        found += [p for _, p in sorted(fitting)]
+    entities, suffix = _entities_and_suffix(path)
+    found = []
+    for folder in _folders_from_root(path, entities.get("sub")):
+        fitting = []
+        for sidecar in folder.glob(f"*{suffix}.json"):
+            its_entities, its_suffix = _entities_and_suffix(sidecar)
+            if its_suffix == suffix and its_entities.items() <= entities.items():
+                fitting.append((len(its_entities), sidecar))
+        found += [sidecar for _, sidecar in sorted(fitting)]
     beside = path.absolute().with_name(path.name.removesuffix(".gz")).with_suffix(".json")
-    return found + [beside] * (beside.is_file() and beside not in found)
+    if beside.is_file() and beside not in found:
+        found.append(beside)
+    return found
+
+
+def _folders_from_root(path: Path, subject: str | None) -> list[Path]:
+    """The folders from the dataset's root down to the file's. Only its own, if it lies in no subject's folder."""
+    if subject is None:
+        return []
+    above = list(path.absolute().parents)[:4]  # Data type, session, subject, root.
+    names = [folder.name for folder in above]
+    root = names.index(f"sub-{subject}") + 1 if f"sub-{subject}" in names else 0
+    return above[: root + 1][::-1]
 
 
 def described(path: Path) -> dict[str, Any]:
+    """Merge what a file's sidecars say."""
     merged: dict[str, Any] = {}
     for sidecar in sidecars(path):
         with reading(sidecar, "a BIDS sidecar"):
@@ -56,18 +85,22 @@ def described(path: Path) -> dict[str, Any]:
 
 def levels(path: Path) -> dict[str, dict[str, str]]:
     """By column, what each code stands for."""
+
+    def meaning(level: Any) -> str:
+        return str(level["Description"] if isinstance(level, dict) else level)
+
     with reading(path, "BIDS events with a sidecar"):
         return {
-            column: {code: str(v["Description"] if isinstance(v, dict) else v) for code, v in facts["Levels"].items()}
+            column: {code: meaning(level) for code, level in facts["Levels"].items()}
             for column, facts in described(path).items()
             if isinstance(facts, dict) and "Levels" in facts
         }
 
 
-def physio(path: Path) -> tuple[list[str], float, float] | None:
-    """The columns, the rate and the start on the events' axis of a `_physio.tsv`, which has no header of its own."""
+def physio(path: Path) -> Physio | None:
     facts = described(path)
     if not {"Columns", "SamplingFrequency"} <= facts.keys():
         return None
     with reading(path, "a BIDS recording with a sidecar"):
-        return list(map(str, facts["Columns"])), float(facts["SamplingFrequency"]), float(facts.get("StartTime", 0))
+        columns = [str(name) for name in facts["Columns"]]
+        return Physio(columns, float(facts["SamplingFrequency"]), float(facts.get("StartTime", 0)))

@@ -39,64 +39,96 @@ def parse_stamps(name: str, column: "Sequence[str] | pl.Series", *, ordered: boo
     import polars as pl
 
     text = pl.Series(column, dtype=pl.String).str.strip_chars()
-    if cut := next((c for c in text.head(1000).drop_nulls() if _lacks_its_hour(c)), None):
-        raise InputError(f'{name}: "{cut}" looks like minutes and seconds with no hour. Export whole times or seconds.')
+    for cell in text.head(1000).drop_nulls():
+        if _lacks_its_hour(cell):
+            raise InputError(
+                f'{name}: "{cell}" looks like minutes and seconds with no hour. Export whole times or seconds.'
+            )
     fields = text.str.extract_groups(_STAMP).struct.unnest()
     numbers = fields.drop("half", "utc").select(pl.all().str.replace("[,:]", ".").cast(pl.Float64, strict=False))
-    a, b, c, hour, minute, second, zone_h, zone_m = numbers.to_numpy().T
-    half = fields["half"].str.to_lowercase().fill_null("").to_numpy()
-    hour = np.where(half == "", hour, hour % 12 + 12 * (half == "p"))
+    *date_fields, hour, minute, second, zone_h, zone_m = numbers.to_numpy().T
+    am_or_pm = fields["half"].str.to_lowercase().fill_null("").to_numpy()
+    hour = np.where(am_or_pm == "", hour, hour % 12 + 12 * (am_or_pm == "p"))
     second = np.nan_to_num(second)
     seconds = np.where((minute < 60) & (second < 61), hour * 3600 + minute * 60 + second, np.nan)
-    if not (known := np.isfinite(seconds)).any():
+    known = np.isfinite(seconds)
+    if not known.any():
         example = next((cell for cell in text if cell), "")
         raise InputError(f'{name}: "{example}" is not a time. Write it as 23:41:07 or 2031-03-09T23:41:07.')
-    zone = np.nan_to_num(zone_h * 3600 + np.sign(zone_h) * np.nan_to_num(zone_m) * 60)
-    seconds -= zone - zone[known][0]
+
+    first_row = int(np.argmax(known))
+    zone_s = np.nan_to_num(zone_h * 3600 + np.sign(zone_h) * np.nan_to_num(zone_m) * 60)
+    seconds -= zone_s - zone_s[first_row]
     day = UNDATED
-    if (days := _days(a[known], b[known], c[known], month_first=bool((half != "").any()))) is not None:
+    days = _day_numbers([field[known] for field in date_fields], month_first=bool((am_or_pm != "").any()))
+    if days is not None:
         day = datetime.fromordinal(int(days.min()))
         seconds[known] += (days - days.min()) * DAY_S
     elif ordered:
         seconds[known] = np.unwrap(seconds[known], period=DAY_S)
     else:
         seconds[known] = through_midnight(seconds[known])
-    first = float(np.nanmin(seconds))
-    at = int(np.argmax(known))
-    if (fields["utc"][at] or fields["zh"][at]) and abs(zone[at]) < DAY_S:
-        day = day.replace(tzinfo=timezone(timedelta(seconds=zone[at])))
-    return day + timedelta(seconds=first), seconds - first
+    states_zone = fields["utc"][first_row] or fields["zh"][first_row]
+    if states_zone and abs(zone_s[first_row]) < DAY_S:
+        day = day.replace(tzinfo=timezone(timedelta(seconds=zone_s[first_row])))
+    earliest_s = float(np.nanmin(seconds))
+    return day + timedelta(seconds=earliest_s), seconds - earliest_s
+
+
+def parse_stamp(name: str, text: str) -> datetime:
+    """Parse one date and time, or one time of day."""
+    moment, _ = parse_stamps(name, [text], ordered=True)
+    return moment
 
 
 def _lacks_its_hour(cell: str) -> bool:
+    """Whether a stamp of two fields, such as 41:07.5, cannot be hours and minutes."""
     found = re.match(TWO_FIELDS, cell)
-    return bool(found and (int(found[1]) > 24 or (found[3] and (len(found[3]) != 2 or int(found[3]) > 59))))
+    if not found:
+        return False
+    first, _, fraction = found.groups()
+    fraction_is_no_seconds = bool(fraction) and (len(fraction) != 2 or int(fraction) > 59)
+    return int(first) > 24 or fraction_is_no_seconds
 
 
 def through_midnight(clock_s: Floats) -> Floats:
-    """Unordered times of day on one axis, which begins where the longest pause ends."""
+    """Put unordered times of day on one axis, which begins where the longest pause ends."""
     times = np.unique(clock_s % DAY_S)
-    first = times[(np.argmax(np.diff(times, append=times[0] + DAY_S)) + 1) % len(times)]
+    pauses = np.diff(times, append=times[0] + DAY_S)
+    first = times[(np.argmax(pauses) + 1) % len(times)]
     unwrapped: Floats = first + (clock_s - first) % DAY_S
     return unwrapped
 
 
-def _days(a: Floats, b: Floats, c: Floats, *, month_first: bool) -> Floats | None:
-    """Day numbers, in whichever order of day and month keeps the rows closest together."""
-    if np.isnan(a).any():
+def _day_numbers(date_fields: list[Floats], *, month_first: bool) -> Floats | None:
+    """Turn the three numbers of each date into a day number. None if they make no dates.
+
+    The order of day and month is the one that keeps the rows closest together. `month_first` settles a tie.
+    """
+    first, second, third = date_fields
+    if np.isnan(first).any():
         return None
-    codes, which = np.unique((a * 1e6 + b * 1e4 + c).astype(np.int64), return_inverse=True)
-    fields = [(int(code // 10**6), int(code // 10**4 % 100), int(code % 10**4)) for code in codes]
-    orders = [(2, 0, 1), (2, 1, 0)] if month_first else [(2, 1, 0), (2, 0, 1)]
+    codes, which = np.unique((first * 1e6 + second * 1e4 + third).astype(np.int64), return_inverse=True)
+    dates = [(int(code // 10**6), int(code // 10**4 % 100), int(code % 10**4)) for code in codes]
+    if first[0] > 31:
+        orders = [("year", "month", "day")]
+    else:
+        orders = [("day", "month", "year"), ("month", "day", "year")]
+        if month_first:
+            orders.reverse()
     readings = []
-    for y, m, d in [(0, 1, 2)] if a[0] > 31 else orders:
+    for order in orders:
         try:
-            days = [date(f[y] + 2000 * (f[y] < 100), f[m], f[d]) for f in fields]
+            days = [_date(**dict(zip(order, numbers, strict=True))) for numbers in dates]
         except ValueError:
             continue
         if all(1900 < day.year < 2200 for day in days):
             readings.append(np.array([day.toordinal() for day in days], dtype=float))
     return min(readings, key=np.ptp)[which] if readings else None
+
+
+def _date(year: int, month: int, day: int) -> date:
+    return date(year + 2000 if year < 100 else year, month, day)
 
 
 def is_dated(moment: datetime) -> bool:
@@ -110,21 +142,25 @@ def has_clock(moment: datetime | None) -> bool:
 
 
 def later(start: datetime | None, seconds: float) -> datetime | None:
-    """A start that has no date or no clock gains neither as its days pass."""
+    """Move a start on by `seconds`. One that has no date or no clock gains neither as its days pass."""
     if start is None or not seconds:
         return start
     if is_dated(start):
         return start + timedelta(seconds=seconds)
-    return start.replace(year=UNDATED.year) + timedelta(seconds=seconds) if has_clock(start) else None
+    if has_clock(start):
+        return start.replace(year=UNDATED.year) + timedelta(seconds=seconds)
+    return None
 
 
 def iso(moment: datetime | None) -> str | None:
-    """The time alone, where the date is unknown."""
-    return None if moment is None else (moment if is_dated(moment) else moment.time()).isoformat()
+    """Write a moment in ISO form: the time alone, where the date is unknown."""
+    if moment is None:
+        return None
+    return moment.isoformat() if is_dated(moment) else moment.time().isoformat()
 
 
 def comparable(moments: Sequence[datetime]) -> list[datetime]:
-    """As they are where all state a time zone, and otherwise as their clocks read."""
+    """Drop the time zones unless all moments have one, so that they can be subtracted."""
     zoned = all(moment.tzinfo for moment in moments)
     return [moment if zoned else moment.replace(tzinfo=None) for moment in moments]
 
@@ -136,11 +172,14 @@ def seconds_between(origin: datetime, moment: datetime, span_s: float = 0) -> tu
     day decides, and a time up to 6 hours before `origin` is negative rather than tomorrow.
     """
     origin, moment = comparable([origin, moment])
-    readings = [moment]
-    if moment.day <= 12:
-        readings.append(moment.replace(month=moment.day, day=moment.month))
-    dated = is_dated(origin) and is_dated(moment)
-    for reading in readings if dated else []:
-        if -DAY_S / 2 <= (apart := (reading - origin).total_seconds()) <= max(span_s, DAY_S * 0.75):
-            return apart, False
-    return ((moment - origin).total_seconds() + DAY_S / 4) % DAY_S - DAY_S / 4, dated
+    both_dated = is_dated(origin) and is_dated(moment)
+    if both_dated:
+        readings = [moment]
+        if moment.day <= 12:
+            readings.append(moment.replace(month=moment.day, day=moment.month))
+        for reading in readings:
+            apart_s = (reading - origin).total_seconds()
+            if -DAY_S / 2 <= apart_s <= max(span_s, DAY_S * 0.75):
+                return apart_s, False
+    apart_s = (moment - origin).total_seconds()
+    return (apart_s + DAY_S / 4) % DAY_S - DAY_S / 4, both_dated

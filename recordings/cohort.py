@@ -4,35 +4,33 @@ import math
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from . import limits
 from .cohorts.columns import OWN_COLUMNS, REQUIRED, SCORINGS, faults_between_rows, misspelt
-from .cohorts.memory import Held, text_and_objects
-from .cohorts.reference import Placed, place, used_span
-from .cohorts.workbook import is_workbook, read_sheets
+from .cohorts.frame_cells import text_and_objects
+from .cohorts.reference import Placed, TimeAxis, place, used_span
+from .cohorts.reference_ahi import EventCount, settled_ahi
+from .cohorts.workbook import is_workbook, read_sheets, table_in_sheets
 from .errors import InputError, counted
 from .files import PathLike, existing, main_part, parts_of
+from .lazy import LazyRecording, Span
+from .notices import Notice, about
 from .numbers import MISSING
-from .read import open_source, open_tape, read_recording
-from .recording import Recording, check_sensor
+from .read import open_recording, open_signal_file, read_recording
+from .recording import Recording
 from .scoring import MAX_AHI, Events, Scoring
 from .scorings import resmed
 from .scorings.labels import label_table
 from .scorings.read import read_scoring
+from .sensors import check_sensor
 from .signals.channels import choose
 from .signals.frames import frame_rows, is_frame
 from .signals.tables import unknown_rate
-from .tape import Tape
-from .text import Table, find_table, read_document, table_from_rows
-
-_LOWEST_SLEEP_SHARE = 0.6
-"""Of a recording with no hypnogram."""
-_AHI_SLACK, _AHI_SLACK_SHARE = 5, 0.2
-"""A stated AHI may be this far from the events' own count, as laboratories count by different rules."""
+from .text import Table, find_table, read_document
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,27 +65,25 @@ class CohortNight:
         return read_recording(self.recording, sensor=self.sensor, channel=self.channel, rate_hz=self.rate_hz)
 
 
-def located(night: CohortNight) -> CohortNight:
-    """With a path that holds in a worker that started elsewhere."""
-    return (
-        night if isinstance(night.recording, Recording) else replace(night, recording=Path(night.recording).absolute())
-    )
+def with_absolute_path(night: CohortNight) -> CohortNight:
+    """Make the night's path hold in a worker that started in another folder."""
+    if isinstance(night.recording, Recording):
+        return night
+    return replace(night, recording=Path(night.recording).absolute())
 
 
 def files_of(nights: Sequence[CohortNight]) -> list[Path]:
     return [night.recording for night in nights if not isinstance(night.recording, Recording)]
 
 
-def open_night(night: CohortNight) -> Tape:
-    return open_tape(night.recording, night.sensor, night.channel, night.rate_hz, (), one_night=False)
+def open_night(night: CohortNight) -> LazyRecording:
+    return open_recording(night.recording, night.sensor, night.channel, night.rate_hz, one_night=False)
 
 
-def placed_on(
-    night: CohortNight, start: datetime | None, first_s: float, seconds: float
-) -> tuple[Placed, tuple[float, float]]:
-    """A night's scorings on its recording's axis, and the stretch of that which is used."""
-    placed = place(night.scorings, night.offset_s, start, first_s, seconds, night.drift_ppm or 0)
-    return placed, used_span(placed, night.from_s, night.to_s, first_s, seconds)
+def placed_on(night: CohortNight, axis: TimeAxis) -> tuple[Placed, Span]:
+    """Put a night's scorings on its recording's time axis, and find the span of the recording that is used."""
+    placed = place(night.scorings, night.offset_s, axis, night.drift_ppm or 0)
+    return placed, used_span(placed, night.from_s, night.to_s, axis)
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,53 +113,71 @@ def read_cohort(path: PathLike | Any, *, labels: PathLike | None = None, skip_ba
         skip_bad: Leave out the nights whose files cannot be read, instead of raising.
     """
     label_table(labels)
-    name, folder, columns, lines, rows, objects = _from_frame(path) if is_frame(path) else _from_file(path)
-    if missing := [column for column in REQUIRED if column not in columns]:
-        raise InputError(f"{name}: has no column {', '.join(missing)}. A cohort needs {', '.join(REQUIRED)}.")
-    nights, faults, warnings, skipped = [], [], misspelt(columns), {}
-    for line, row, held, row_faults in zip(lines, rows, objects, faults_between_rows(rows), strict=True):
-        night = _parse_row(folder, row, row_faults)
-        file_faults: list[str] = []
-        notes: list[str] = []
-        night = _open_files(folder, row, held, night, labels, file_faults, notes)
-        warnings += [f"{night.night}: {note}" for note in notes]
+    sheet = _from_frame(path) if is_frame(path) else _from_file(path)
+    missing = [column for column in REQUIRED if column not in sheet.columns]
+    if missing:
+        raise InputError(f"{sheet.name}: has no column {', '.join(missing)}. A cohort needs {', '.join(REQUIRED)}.")
+    nights = []
+    faults = []
+    warnings = misspelt(sheet.columns)
+    skipped = {}
+    for row, row_faults in zip(sheet.rows, faults_between_rows([row.cells for row in sheet.rows]), strict=True):
+        night = _parse_row(sheet.folder, row.cells, row_faults)
+        night, file_faults, notes = _open_files(sheet.folder, row, night, labels)
+        warnings += about(night.night, notes)
         if skip_bad and file_faults:
             skipped[night.night] = " ".join(file_faults)
         else:
             row_faults += file_faults
             nights.append(night)
-        faults += [f"row {line} ({night.night or 'no name'}): {fault}" for fault in row_faults]
+        faults += [f"row {row.line} ({night.night or 'no name'}): {fault}" for fault in row_faults]
     if faults:
-        count = counted(len(faults), "fault")
-        raise InputError("\n  ".join([f"{name}: {count} to correct.", *faults]))
+        raise InputError("\n  ".join([f"{sheet.name}: {counted(len(faults), 'fault')} to correct.", *faults]))
     if not nights:
-        raise InputError(f"{name}: lists no readable night. Add a row per night. {' '.join(skipped.values())}".strip())
-    return Cohort(name, _one_spelling(nights), tuple(warnings), skipped)
+        reasons = " ".join(skipped.values())
+        raise InputError(f"{sheet.name}: lists no readable night. Add a row per night. {reasons}".strip())
+    return Cohort(sheet.name, _one_spelling(nights), tuple(warnings), skipped)
 
 
-_Rows = tuple[str, Path, list[str], Sequence[int], list[dict[str, str]], list[Held]]
-"""A cohort's name and folder, its columns, and for each row its number, its text and what it holds in memory."""
+class _Row(NamedTuple):
+    line: int
+    cells: dict[str, str]
+    """By column, without the empty ones."""
+    objects: dict[str, Any]
+    """By column, a recording or a scoring that a data frame holds itself."""
 
 
-def _from_file(path: object) -> _Rows:
+class _Sheet(NamedTuple):
+    name: str
+    folder: Path
+    """Where its paths count from."""
+    columns: list[str]
+    rows: list[_Row]
+
+
+def _from_file(path: object) -> _Sheet:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"{type(path).__name__}: is no cohort. Pass a cohort file's path, or a data frame.")
-    if (table := cohort_table(file := existing(path))) is None:
+    file = existing(path)
+    table = cohort_table(file)
+    if table is None:
         raise InputError(f"{file}: is no cohort file. Its header must name the columns {', '.join(REQUIRED)}.")
     columns = {name: table.column(name) for name in table.columns if name}
-    rows = [{name: cells[at] for name, cells in columns.items()} for at in range(len(table.rows))]
-    rows = [{name: cell for name, cell in row.items() if cell.lower() not in MISSING} for row in rows]
-    return str(file), file.parent, list(columns), table.lines, rows, [{}] * len(rows)
+    rows = []
+    for at, line in enumerate(table.lines):
+        cells = {name: column[at] for name, column in columns.items() if column[at].lower() not in MISSING}
+        rows.append(_Row(line, cells, {}))
+    return _Sheet(str(file), file.parent, list(columns), rows)
 
 
-def _from_frame(frame: Any) -> _Rows:
-    pairs = [text_and_objects(record) for record in frame_rows(frame)]
-    columns = list(dict.fromkeys(column for row, _ in pairs for column in row))
-    return "data frame", Path(), columns, range(len(pairs)), [row for row, _ in pairs], [held for _, held in pairs]
+def _from_frame(frame: Any) -> _Sheet:
+    rows = [_Row(at, *text_and_objects(record)) for at, record in enumerate(frame_rows(frame))]
+    columns = list(dict.fromkeys(column for row in rows for column in row.cells))
+    return _Sheet("data frame", Path(), columns, rows)
 
 
 def pool(cohorts: Sequence[Cohort]) -> Cohort:
-    """Several cohorts as one. The same subject name is taken to be the same person."""
+    """Join several cohorts into one. The same subject name is taken to be the same person."""
     if len(cohorts) == 1:
         return cohorts[0]
     names = [night.night for cohort in cohorts for night in cohort.nights]
@@ -186,13 +200,14 @@ def pool_nights(name: str, nights: list[CohortNight]) -> Cohort:
 
 
 def cohort_table(path: Path) -> Table | None:
+    """Find the table with a cohort's columns in a text file or a workbook. None if there is none."""
+
     def is_header(names: list[str]) -> bool:
         return len(set(names) & set(REQUIRED)) >= 2
 
     if not is_workbook(path):
         return find_table(str(path), read_document(path), is_header)
-    tables = (table_from_rows(str(path), enumerate(sheet, 1), is_header) for sheet in read_sheets(path))
-    return next((table for table in tables if table), None)
+    return table_in_sheets(path, read_sheets(path), is_header)
 
 
 def _one_spelling(nights: list[CohortNight]) -> tuple[CohortNight, ...]:
@@ -202,6 +217,8 @@ def _one_spelling(nights: list[CohortNight]) -> tuple[CohortNight, ...]:
 
 
 def _parse_row(folder: Path, row: dict[str, str], faults: list[str]) -> CohortNight:
+    """Read a row's cells, without opening its files. What is wrong with them is added to `faults`."""
+
     def number(column: str, low: float, high: float) -> float | None:
         if column not in row:
             return None
@@ -220,17 +237,22 @@ def _parse_row(folder: Path, row: dict[str, str], faults: list[str]) -> CohortNi
     except InputError as error:
         faults.append(str(error))
         sensor = ""
+    rate_hz = number("rate_hz", 0.99 * limits.MIN_RATE_HZ, limits.MAX_RATE_HZ)
+    ahi = number("ahi", 0, MAX_AHI)
+    offset_s = number("offset_s", -1e6, 1e6)
+    from_s = number("from_s", -1e10, 1e10)
+    to_s = number("to_s", -1e10 if from_s is None else from_s + 1, 1e10)
     return CohortNight(
         night=row.get("night", ""),
         subject=row.get("subject", ""),
         sensor=sensor,
         recording=_path(folder, row.get("recording", "")),
         channel=row.get("channel"),
-        rate_hz=number("rate_hz", 0.99, 50_000),
-        ahi=number("ahi", 0, MAX_AHI),
-        offset_s=number("offset_s", -1e6, 1e6),
-        from_s=(from_s := number("from_s", -1e10, 1e10)),
-        to_s=number("to_s", -1e10 if from_s is None else from_s + 1, 1e10),
+        rate_hz=rate_hz,
+        ahi=ahi,
+        offset_s=offset_s,
+        from_s=from_s,
+        to_s=to_s,
         drift_ppm=number("drift_ppm", -5e4, 5e4),
         split=row.get("split", "").lower() or None,
         simulated=row.get("simulated", "").lower() in ("true", "yes", "1"),
@@ -243,94 +265,95 @@ def _path(folder: Path, cell: str) -> Path:
 
 
 def _open_files(
-    folder: Path,
-    row: dict[str, str],
-    held: Held,
-    night: CohortNight,
-    labels: PathLike | None,
-    faults: list[str],
-    notes: list[str],
-) -> CohortNight:
-    """Check the recording's header, read the scorings, and settle the AHI."""
+    folder: Path, row: _Row, night: CohortNight, labels: PathLike | None
+) -> tuple[CohortNight, list[str], list[Notice]]:
+    """Check the recording's header, read the scorings, and settle the AHI. Also return faults and warnings."""
+    faults = []
+    notes: list[Notice] = []
     try:
-        if "recording" in held:
-            own = read_recording(
-                held["recording"], sensor=night.sensor or None, channel=night.channel, rate_hz=night.rate_hz
-            )
-            own = own if own is held["recording"] else replace(own, name=night.night)
-            night = replace(
-                night, recording=own, channel=None, rate_hz=None, simulated=night.simulated or own.simulated
-            )
-        elif "recording" in row:
-            source = open_source(first := main_part(parts_of(_path(folder, row["recording"]))), night.rate_hz)
-            if night.sensor:
-                choose(str(first), source.labels, night.channel, night.sensor)
-            if night.sensor != "beats" and not (source.knows_rate or "rate_hz" in row):
-                raise InputError(unknown_rate(first))
-            night = replace(night, simulated=night.simulated or source.simulated)
+        night = _with_recording(row, night)
     except InputError as error:
         faults.append(str(error))
-    files = {row[column]: own for column, own in held.items() if isinstance(own, Scoring)}
+
+    by_cell = {row.cells[column]: own for column, own in row.objects.items() if isinstance(own, Scoring)}
     scorings = {}
-    for column in (column for column in SCORINGS if column in row):
+    for column in SCORINGS:
+        cell = row.cells.get(column)
+        if cell is None:
+            continue
         try:
-            if row[column] not in files:
-                files[row[column]] = read_scoring(_path(folder, row[column]), labels=labels)
-                notes += [f"{row[column]}: {note}" for note in files[row[column]].notes]
-            scoring = files[row[column]]
-            if column == "events" and scoring.events is None and night.ahi == 0:
-                scoring = files[row[column]] = replace(scoring, events=Events())
-            if getattr(scoring, SCORINGS[column]) is None:
-                why = " ".join(scoring.notes) or "Check the column that it is in."
-                why += " If the night was scored and has none, write 0 under ahi." * (column == "events")
-                raise InputError(f"{scoring.name}: holds no scored {SCORINGS[column]}. {why}")
-            scorings[column] = scoring
+            if cell not in by_cell:
+                by_cell[cell] = read_scoring(_path(folder, cell), labels=labels)
+                notes += about(cell, by_cell[cell].notes)
+            if column == "events" and by_cell[cell].events is None and night.ahi == 0:
+                by_cell[cell] = replace(by_cell[cell], events=Events())
+            scorings[column] = _checked_scoring(by_cell[cell], column)
         except InputError as error:
             faults.append(str(error))
     night = replace(night, scorings=scorings)
-    try:
-        return night if faults or not night.sensor or "recording" not in row else _with_ahi(night, notes)
-    except InputError as error:
-        faults.append(str(error))
+
+    if not faults and night.sensor and "recording" in row.cells and "events" in scorings:
+        try:
+            ahi, doubts = settled_ahi(night.ahi, _counted(night))
+            night = replace(night, ahi=ahi)
+            notes += doubts
+        except InputError as error:
+            faults.append(str(error))
+    return night, faults, notes
+
+
+def _with_recording(row: _Row, night: CohortNight) -> CohortNight:
+    """Take a recording that is in memory, or check that the file has the night's channels and a rate."""
+    if "recording" in row.objects:
+        given = row.objects["recording"]
+        recording = read_recording(given, sensor=night.sensor or None, channel=night.channel, rate_hz=night.rate_hz)
+        if recording is not given:
+            recording = replace(recording, name=night.night)
+        simulated = night.simulated or recording.simulated
+        return replace(night, recording=recording, channel=None, rate_hz=None, simulated=simulated)
+    if "recording" not in row.cells:
         return night
+    assert isinstance(night.recording, Path)
+    path = main_part(parts_of(night.recording))
+    file = open_signal_file(path, night.rate_hz)
+    if night.sensor:
+        choose(str(path), file.labels, night.channel, night.sensor)
+    if night.sensor != "beats" and not (file.knows_rate or "rate_hz" in row.cells):
+        raise InputError(unknown_rate(path))
+    return replace(night, simulated=night.simulated or file.simulated)
 
 
-def _with_ahi(night: CohortNight, notes: list[str]) -> CohortNight:
-    if (events := night.scorings.get("events")) is None:
-        return night
-    count, sleep_hours = events.event_count or 0, night.scorings.get("hypnogram", events).sleep_hours
-    if sleep_hours is None or night.from_s is not None or night.to_s is not None:
-        count, sleep_hours, hours = _within_span(night, count, sleep_hours)
-    else:
-        hours = sleep_hours
-    if night.ahi is None:
-        if not hours or count / hours > MAX_AHI:
-            raise InputError(
-                f"{count} events in {hours:.2f} h give no believable AHI. Check the files, or fill in ahi."
-            )
-        return replace(night, ahi=count / hours)
-    counted = count / max(hours, 1e-9)
-    highest = counted if sleep_hours else counted / _LOWEST_SLEEP_SHARE
-    under, over = (max(_AHI_SLACK, _AHI_SLACK_SHARE * ahi) for ahi in (counted, highest))
-    if not counted - under <= night.ahi <= highest + over:
-        per = "sleep" if sleep_hours else "recording"
-        notes.append(
-            f"the stated AHI of {night.ahi:g} disagrees with the events: {counted:.1f} per hour of {per}. "
-            "The stated one is used."
-        )
-    return night
+def _checked_scoring(scoring: Scoring, column: str) -> Scoring:
+    part = SCORINGS[column]
+    if getattr(scoring, part) is not None:
+        return scoring
+    way_out = " ".join(scoring.notes) or "Check the column that it is in."
+    if column == "events":
+        way_out += " If the night was scored and has none, write 0 under ahi."
+    raise InputError(f"{scoring.name}: holds no scored {part}. {way_out}")
 
 
-def _within_span(night: CohortNight, count: int, sleep_hours: float | None) -> tuple[int, float | None, float]:
-    """The events and the hours of sleep in the part that is used, and the hours to divide by."""
-    tape = open_night(night)
-    placed, (first, last) = placed_on(night, tape.outline.start, tape.outline.first_s, tape.seconds)
-    events = placed.scorings["events"].events if "events" in placed.scorings else None
-    if events is not None and (night.from_s is not None or night.to_s is not None):
-        count = int(np.count_nonzero((events.onset_s >= first) & (events.onset_s < last)))
-        if (sleep := placed.scorings.get("hypnogram", placed.scorings["events"]).sleep) is not None:
-            sleep_hours = float(np.count_nonzero(sleep.shifted(-first).mask(int(last - first))) / 3600)
-    hours = (last - first) / 3600
-    if night.scorings["events"].format == resmed.FORMAT:  # The machine counts per hour with the mask on.
-        hours *= float(np.isfinite(tape.cut(first, last).samples[0]).mean())
-    return count, sleep_hours, hours if sleep_hours is None else sleep_hours
+def _counted(night: CohortNight) -> EventCount:
+    """Count the scored events, and the hours, in the part of the recording that is used."""
+    scoring = night.scorings["events"]
+    events = scoring.event_count or 0
+    sleep_hours = night.scorings.get("hypnogram", scoring).sleep_hours
+    is_cut = night.from_s is not None or night.to_s is not None
+    if sleep_hours is not None and not is_cut:
+        return EventCount(events, sleep_hours, of_sleep=bool(sleep_hours))
+
+    lazy = open_night(night)
+    placed, (from_s, to_s) = placed_on(night, TimeAxis.of(lazy))
+    moved = placed.scorings.get("events")
+    if is_cut and moved is not None and moved.events is not None:
+        onsets_s = moved.events.onset_s
+        events = int(np.count_nonzero((onsets_s >= from_s) & (onsets_s < to_s)))
+        sleep = placed.scorings.get("hypnogram", moved).sleep
+        if sleep is not None:
+            sleep_hours = float(np.count_nonzero(sleep.shifted(-from_s).mask(int(to_s - from_s))) / 3600)
+    if sleep_hours is not None:
+        return EventCount(events, sleep_hours, of_sleep=bool(sleep_hours))
+    hours = (to_s - from_s) / 3600
+    if scoring.format == resmed.FORMAT:  # The machine counts per hour with the mask on.
+        hours *= float(np.isfinite(lazy.cut(from_s, to_s).samples[0]).mean())
+    return EventCount(events, hours, of_sleep=False)

@@ -40,7 +40,8 @@ def require(extra: str, purpose: str, *modules: str) -> None:
 
 
 def counted(number: int, noun: str) -> str:
-    return f"{number} {noun}{'s' * (number != 1)}"
+    """Such as "1 night" or "2 nights"."""
+    return f"1 {noun}" if number == 1 else f"{number} {noun}s"
 
 
 def brief(error: BaseException) -> str:

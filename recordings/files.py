@@ -24,6 +24,7 @@ _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 
 
 def existing(path: PathLike) -> Path:
+    """Return the path if it is a file with something in it, or else raise."""
     path = Path(path)
     with reading(path, "a file"):
         if not path.exists():
@@ -49,12 +50,14 @@ def parts_of(source: PathLike) -> list[Path]:
             found = [Path(p) for p in glob.glob(str(path))]  # noqa: PTH207 (the pattern may be absolute)
         else:
             return [existing(path)]
-    if not (found := [p for p in found if p.is_file()]):
+    found = [part for part in found if part.is_file()]
+    if not found:
         raise InputError(f"{path}: holds no signal files. Check the folder or the pattern.")
     return sorted(found, key=lambda p: natural_key(str(p)))
 
 
 def _in_folder(folder: Path) -> list[Path]:
+    """Find a night's signal files in a folder. Of the kinds below, the first that is there wins."""
     files = [path for path in folder.iterdir() if path.name[0] != "." and path.is_file()]
     return (
         [path for path in files if path.name.upper().endswith(RESMED_FLOW)]
@@ -88,11 +91,12 @@ def natural_key(text: str) -> list[str]:
 
 
 def name_pattern(path: Path) -> str:
-    """What the names of numbered files share."""
+    """Replace the numbers in a name by #, which makes a night's numbered parts alike."""
     return re.sub(r"\d+", "#", path.name)
 
 
 def head(path: Path, size: int) -> bytes:
+    """Read the first `size` bytes, or all of them if `size` is -1."""
     with reading(path, "a file"), path.open("rb") as file:
         return file.read(size)
 
@@ -118,7 +122,7 @@ def check_writable(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
 
 
 def relative_path(path: Path, cohort: Path) -> str:
-    """As a cohort file at `cohort` names it."""
+    """Write a path as the cohort file at `cohort` would name it."""
     try:
         return Path(os.path.relpath(path.absolute(), cohort.absolute().parent)).as_posix()
     except ValueError:  # On another drive.

@@ -21,7 +21,8 @@ def check_duration(name: object, seconds: float) -> None:
 
 
 def check_bytes(name: object, size: float, limit: int | None = None) -> None:
-    if not size <= (limit := limit or byte_limit.get()):
+    limit = limit or byte_limit.get()
+    if not size <= limit:
         raise InputError(
             f"{name}: would decode to more than the limit of {limit / 1e9:g} GB. "
             "Check that it is the right file, or export fewer hours or channels."

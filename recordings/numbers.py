@@ -1,6 +1,7 @@
 """Columns of text to numbers, whichever decimal mark they use."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -9,19 +10,24 @@ from .errors import InputError
 from .recording import Floats, Mask
 
 MISSING = ("", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "-", "--", "–", "—", "?", ".")
-_MAX_ODD_SHARE, _FEW_ODD = 0.01, 2
+_MAX_UNREADABLE_SHARE = 0.01
+_FEW_UNREADABLE = 2
 
 
-def too_many(odd: Mask) -> bool:
-    """Whether more cells are no numbers than a damaged line here and there explains."""
-    return bool(odd.sum() > max(_MAX_ODD_SHARE * len(odd), _FEW_ODD))
+class Numbers(NamedTuple):
+    values: Floats
+    """NaN where missing or unreadable."""
+    unreadable: Mask
+    """The cells that hold something that is no number."""
 
 
-def parse_numbers(name: str, columns: Sequence[Sequence[str] | pl.Series]) -> list[tuple[Floats, Mask]]:
-    """Each column's values, NaN where missing, and which of its cells hold something that is no number.
+def too_many(unreadable: Mask) -> bool:
+    """Whether more cells are unreadable than a damaged line here and there explains."""
+    return bool(unreadable.sum() > max(_MAX_UNREADABLE_SHARE * len(unreadable), _FEW_UNREADABLE))
 
-    The columns of one file settle the decimal mark together.
-    """
+
+def parse_numbers(name: str, columns: Sequence[Sequence[str] | pl.Series]) -> list[Numbers]:
+    """Parse columns of text. Those of one file settle the decimal mark together."""
     texts = [pl.Series(column, dtype=pl.String).str.strip_chars() for column in columns]
     values = [text.cast(pl.Float64, strict=False) for text in texts]
     if any(value.null_count() > text.null_count() for value, text in zip(values, texts, strict=True)):
@@ -34,10 +40,11 @@ def parse_numbers(name: str, columns: Sequence[Sequence[str] | pl.Series]) -> li
     parsed = []
     for value, text in zip(values, texts, strict=True):
         numbers = value.to_numpy(writable=True)
-        odd = np.isnan(numbers)
-        odd[odd] = ~text.filter(odd).fill_null("").str.to_lowercase().is_in(MISSING).to_numpy()
+        unreadable = np.isnan(numbers)
+        not_numbers = text.filter(unreadable).fill_null("").str.to_lowercase()
+        unreadable[unreadable] = ~not_numbers.is_in(MISSING).to_numpy()
         numbers[np.isinf(numbers)] = np.nan
-        parsed.append((numbers, odd))
+        parsed.append(Numbers(numbers, unreadable))
     return parsed
 
 
@@ -57,6 +64,7 @@ def _ambiguous(name: str, cell: str, mark: str) -> InputError:
 
 
 def _with_point(text: pl.Series, decimal_comma: bool) -> pl.Series:
+    """Rewrite numbers with a decimal point, and without thousands separators."""
     group = r"\." if decimal_comma else ","
     grouped = text.str.contains(rf"^[+-]?[1-9]\d{{0,2}}({group}\d{{3}})+([.,]\d*)?$")
     plain = text.str.replace_all(group, "").zip_with(grouped.fill_null(False), text)
@@ -64,6 +72,7 @@ def _with_point(text: pl.Series, decimal_comma: bool) -> pl.Series:
 
 
 def _decimal_comma(name: str, text: pl.Series) -> bool:
+    """Tell whether commas mark decimals. Raise where they could as well mark thousands."""
     numeric = text.filter(text.str.contains(r"^[+-]?[\d.,]*\d[\d.,]*([eE][+-]?\d+)?$"))
     commas = numeric.filter(numeric.str.contains(",", literal=True))
     if commas.is_empty() or commas.str.contains(r",.*[.,]").any():

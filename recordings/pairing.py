@@ -1,25 +1,24 @@
 """From a lab's folder to a cohort file, by pairing recordings with scorings, and with a spreadsheet, by name."""
 
-import re
-from collections import Counter, defaultdict
-from contextlib import suppress
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from .clock import has_clock, seconds_between
-from .cohorts.ids import match_ids, without_visit
-from .cohorts.sheet import join_sheet
-from .cohorts.survey import ROLE_WORDS, Found, Survey, id_of, name_of, stem_of, survey
+from .cohorts.columns import REFERENCES
+from .cohorts.names import id_of, name_of, stem_of, subject_of
+from .cohorts.owners import files_by_column, psgs_by_night, scorings_by_night
+from .cohorts.sheet import Joined, join_sheet
+from .cohorts.survey import FoundRecording, Survey, survey
 from .errors import InputError, counted
-from .files import RECORD_SUFFIXES, PathLike, check_writable, csv_text, relative_path, write_atomic
-from .identify import holds_edf_signals
-from .read import open_source, open_tape
-from .recording import check_sensor
+from .files import PathLike, check_writable, csv_text, relative_path, write_atomic
+from .notices import Notice, about, warning_fields
+from .read import open_recording, open_signal_file
 from .scoring import Scoring
 from .scorings import resmed
+from .sensors import check_sensor
 
-_COLUMNS = {"events": "events", "epochs": "epochs", "hypnogram": "stages"}
-_REFERENCES = {"ahi", "events", "epochs"}
 Row = dict[str, object]
 
 
@@ -31,6 +30,8 @@ class Pairing:
     rows: list[Row]
     unpaired: dict[str, str]
     warnings: list[str]
+    warning_codes: list[str] = field(default_factory=list)
+    warning_values: list[dict[str, Any]] = field(default_factory=list)
 
 
 def make_cohort(
@@ -53,165 +54,122 @@ def make_cohort(
         id_column: The sheet's column of ids, where its name does not tell.
         ahi_column: Its column of AHIs, where it has several.
     """
-    folder, out, sheet = Path(folder), Path(out), Path(table) if table else None
+    folder, out = Path(folder), Path(out)
+    sheet = Path(table) if table else None
     if not folder.is_dir():
         raise InputError(f"{folder}: no such folder. Name the one that holds the recordings and scorings.")
     check_writable(out, filter(None, [sheet]))
     found = survey(folder, sensor and check_sensor(sensor), channel, rate_hz, labels, sheet and sheet.resolve())
-    warnings: list[str] = []
-    rows = _rows(found, folder, out, rate_hz, warnings)
-    unpaired, lacks = found.unpaired, dict.fromkeys(rows, "no scored events or epochs were found for it")
+    rows, warnings = _rows(found, folder, out, rate_hz)
+    why_no_reference = dict.fromkeys(rows, "no scored events or epochs were found for it")
     spare_rows: dict[str, str] = {}
     if sheet and rows:
-        joined = join_sheet(
-            sheet, {str(row["night"]): id_of(path) for path, row in rows.items()}, id_column, ahi_column
-        )
-        spare_rows, warnings = joined.unmatched_rows, [*warnings, joined.note]
-        for path, row in rows.items():
-            row |= joined.cells.get(night := str(row["night"]), {})
-            if why := joined.unmatched_nights.get(night):
-                lacks[path] = why
-                warnings += [f"{night}: {why}, so only its scoring is used."] * bool(_REFERENCES & row.keys())
-    if sheet or any(_REFERENCES & row.keys() for row in rows.values()):
-        unpaired |= {path: lacks[path] for path, row in rows.items() if not _REFERENCES & row.keys()}
+        ids = {str(row["night"]): id_of(path) for path, row in rows.items()}
+        joined = join_sheet(sheet, ids, id_column, ahi_column)
+        spare_rows = joined.unmatched_rows
+        warnings += _add_sheet(joined, rows, why_no_reference)
+
+    without_reference = [path for path, row in rows.items() if not REFERENCES & row.keys()]
+    unpaired = dict(found.unpaired)
+    if sheet or len(without_reference) < len(rows):
+        unpaired |= {path: why_no_reference[path] for path in without_reference}
     elif rows:
-        warnings.append("No night has scored events. To train, add a column ahi, or give a spreadsheet with --table.")
+        sentence = "No night has scored events. To train, add a column ahi, or give a spreadsheet with --table."
+        warnings.append(Notice("no_references", sentence))
     kept = [row for path, row in rows.items() if path not in unpaired]
     reasons = {str(path): why for path, why in sorted(unpaired.items())} | spare_rows
     if not kept:
-        raise InputError(
-            "\n  ".join([f"{folder}: holds no usable recording.", *(f"{p}: {why}" for p, why in reasons.items())])
-        )
-    if any(row.get("rate_hz", 0) is None for row in kept):
-        warnings.append("Some recordings hold no sampling rate. Fill in rate_hz, or give --rate.")
-    people = len({row["subject"] for row in kept})
-    told = "their names and the spreadsheet" if sheet else "their names"
-    warnings.append(f"Going by {told}, these nights are of {counted(people, 'subject')}. Check the subject column.")
+        listed = [f"{path}: {why}" for path, why in reasons.items()]
+        raise InputError("\n  ".join([f"{folder}: holds no usable recording.", *listed]))
+    warnings += _what_to_check(kept, has_sheet=sheet is not None)
     text = csv_text(kept)
     if out.is_file() and not overwrite and out.read_bytes() != text.encode():
         raise InputError(f"{out}: exists and may hold your edits. Choose another --out, or add --overwrite.")
-    return Pairing(write_atomic(out, text), kept, reasons, warnings)
+    return Pairing(write_atomic(out, text), kept, reasons, **warning_fields(warnings))
 
 
-def _rows(found: Survey, folder: Path, out: Path, rate_hz: float | None, warnings: list[str]) -> dict[Path, Row]:
-    paired, psgs = _scorings_by_night(found, folder, warnings), _psgs_by_night(found)
-    titles = {path: stem_of(path) if name_of(path) else path.absolute().parent.name for path in found.nights}
-    rows, uses = {}, Counter(titles.values())
+def _add_sheet(joined: Joined, rows: dict[Path, Row], why_no_reference: dict[Path, str]) -> list[Notice]:
+    """Copy the spreadsheet's cells into `rows`, and note in `why_no_reference` why a night has none."""
+    warnings = [joined.note]
+    for path, row in rows.items():
+        night = str(row["night"])
+        row |= joined.cells.get(night, {})
+        why = joined.unmatched_nights.get(night)
+        if why:
+            why_no_reference[path] = why
+        if why and REFERENCES & row.keys():
+            warnings += about(night, [Notice("not_in_sheet", f"{why}, so only its scoring is used.")])
+    return warnings
+
+
+def _what_to_check(rows: list[Row], *, has_sheet: bool) -> list[Notice]:
+    warnings = []
+    if any("rate_hz" in row and row["rate_hz"] is None for row in rows):
+        sentence = "Some recordings hold no sampling rate. Fill in rate_hz, or give --rate."
+        warnings.append(Notice("rate_unknown", sentence))
+    subjects = len({row["subject"] for row in rows})
+    source = "their names and the spreadsheet" if has_sheet else "their names"
+    sentence = f"Going by {source}, these nights are of {counted(subjects, 'subject')}. Check the subject column."
+    return [*warnings, Notice("subjects_from_names", sentence, subjects=subjects)]
+
+
+def _rows(found: Survey, folder: Path, out: Path, rate_hz: float | None) -> tuple[dict[Path, Row], list[Notice]]:
+    """Make a cohort row for each recording, with its scorings."""
+    paired, warnings = scorings_by_night(found, folder)
+    psgs = psgs_by_night(found)
+    names = _night_names(list(found.nights), folder)
+    rows = {}
     for path, night in found.nights.items():
-        name = titles[path] if uses[titles[path]] == 1 else (path.parent.relative_to(folder) / stem_of(path)).as_posix()
-        files = _roles({p: found.scorings[p] for p in paired[path]}, found.unpaired)
-        warnings += [f"{p.name}: {note}" for p in dict.fromkeys(files.values()) for note in found.scorings[p].notes]
-        row: Row = {"night": name, "subject": _subject(name), "sensor": night.sensor}
-        row |= {"recording": relative_path(night.path, out), "channel": night.channel}
-        row |= {"rate_hz": rate_hz} if night.needs_rate else {}
-        row |= {column: relative_path(p, out) for column, p in files.items()}
-        row |= (
-            _by_psg_clock(night, rate_hz, psgs[path], [found.scorings[p] for p in files.values()])
-            if path in psgs
-            else {}
-        )
-        if any(found.scorings[p].format == resmed.FORMAT for p in files.values()):
-            card = next((p for p in path.absolute().parents if p.name.upper() != "DATALOG"), path)
-            row |= {"subject": card.name or name, "scored_by": "machine"}  # One card is one person's.
-        rows[path] = row | ({"simulated": "true"} if night.simulated else {})
-    return rows
+        files = files_by_column({file: found.scorings[file] for file in paired[path]}, found.unpaired)
+        scorings = {file: found.scorings[file] for file in files.values()}
+        for file, scoring in scorings.items():
+            warnings += about(file.name, scoring.notes)
+        row: Row = {
+            "night": names[path],
+            "subject": subject_of(names[path]),
+            "sensor": night.sensor,
+            "recording": relative_path(night.path, out),
+            "channel": night.channel,
+        }
+        if night.needs_rate:
+            row["rate_hz"] = rate_hz
+        row |= {column: relative_path(file, out) for column, file in files.items()}
+        if path in psgs:
+            row |= _by_psg_clock(night, rate_hz, psgs[path], list(scorings.values()))
+        if any(scoring.format == resmed.FORMAT for scoring in scorings.values()):
+            card = next((parent for parent in path.absolute().parents if parent.name.upper() != "DATALOG"), path)
+            row |= {"subject": card.name or names[path], "scored_by": "machine"}  # One card is one person's.
+        if night.simulated:
+            row["simulated"] = "true"
+        rows[path] = row
+    return rows, warnings
 
 
-def _scorings_by_night(found: Survey, folder: Path, warnings: list[str]) -> dict[Path, list[Path]]:
-    damaged = [path for path in found.unpaired if path.suffix.lower() in RECORD_SUFFIXES]
-    homes = {parent for path in (*found.nights, *damaged * (not found.psgs)) for parent in path.parents}
-    names, owners = {path: name_of(path) for path in found.nights}, {}
-    for path in found.scorings:
-        # One site's scoring is not for another site's recording of the same name.
-        home = next((parent for parent in path.parents if parent in homes), folder)
-        if (night := _recording_for(path, names, folder)) and night.is_relative_to(home):
-            owners[path] = night
-    reasons = dict.fromkeys(found.scorings, "no single recording has this scoring's name")
-    # Where names do match, one that does not is another person's. Where none does, the two sides spell ids differently.
-    if not owners or found.psgs:
-        ids = {path: id_of(path) for path in found.scorings}
-        by_id = match_ids({name: name for name in ids.values()}, {path: id_of(path) for path in found.nights})
-        added = {path: by_id.pairs[name] for path, name in ids.items() if name in by_id.pairs and path not in owners}
-        reasons |= {path: _ambiguous(by_id.ambiguous[name]) for path, name in ids.items() if name in by_id.ambiguous}
-        warnings += [
-            f"Files were paired by their ids, such as {a.name} with {b.name}." for a, b in list(added.items())[:1]
-        ]
-        owners |= added
-    found.unpaired.update({path: why for path, why in reasons.items() if path not in owners})
-    paired = defaultdict(list)
-    for path in (path for path in found.scorings if path in owners):
-        paired[owners[path]].append(path)
-    return paired
+def _night_names(paths: list[Path], folder: Path) -> dict[Path, str]:
+    """Name each night after its file or its own folder. A name that repeats gets its subfolders before it."""
+    names = {path: stem_of(path) if name_of(path) else path.absolute().parent.name for path in paths}
+    uses = Counter(names.values())
+    for path in paths:
+        if uses[names[path]] > 1:
+            names[path] = (path.parent.relative_to(folder) / stem_of(path)).as_posix()
+    return names
 
 
-def _ambiguous(offers: list[Path]) -> str:
-    return f"its id is ambiguous: {' or '.join(path.name for path in offers)} may be its recording or another's"
-
-
-def _psgs_by_night(found: Survey) -> dict[Path, Path]:
-    by_id = match_ids({path: id_of(path) for path in found.psgs}, {path: id_of(path) for path in found.nights})
-    for path in (path for path in found.psgs if path not in by_id.pairs and path not in found.scorings):
-        found.unpaired[path] = (
-            _ambiguous(by_id.ambiguous[path]) if path in by_id.ambiguous else "no device's recording has this PSG's id"
-        )
-    return {night: psg for psg, night in by_id.pairs.items()}
-
-
-def _by_psg_clock(night: Found, rate_hz: float | None, psg: Path, scorings: list[Scoring]) -> Row:
+def _by_psg_clock(night: FoundRecording, rate_hz: float | None, psg: Path, scorings: list[Scoring]) -> Row:
     """Scorings with no start of their own count from the PSG's. A night with only an AHI is cut to the PSG's hours."""
-    with suppress(InputError):
-        device = open_tape(
-            night.path, night.sensor, night.channel, rate_hz if night.needs_rate else None, (), one_night=False
-        )
-        study = open_tape(psg, "belt", open_source(psg, None).labels[:1], None, ())
-        if (start := device.outline.start) and (began := study.outline.start) and has_clock(start) and has_clock(began):
-            at_s = round(seconds_between(start, began, device.seconds)[0] + device.outline.first_s, 1)
-            if not scorings:
-                return {"from_s": at_s, "to_s": round(at_s + study.seconds, 1)}
-            return {} if any(scoring.start for scoring in scorings) else {"offset_s": at_s}
-    return {}
-
-
-def _recording_for(scoring: Path, recordings: dict[Path, str], folder: Path) -> Path | None:
-    """`recordings` holds each one's `name_of`."""
-    if scoring.parent in recordings:
-        return scoring.parent
-    name = name_of(scoring)
-    matches = [path for path, its_name in recordings.items() if its_name == name]
-    if not name and scoring.parent != folder:  # Such as "Flow Events.txt" in the night's own folder.
-        matches = [
-            p
-            for p in recordings
-            if p.parent == scoring.parent or name_of(p) == name_of(scoring.parent.with_name(f"{scoring.parent.name}.x"))
-        ]
-    if len(matches) > 1 or not name:
-        own = [
-            p
-            for p in matches
-            if p.parent == scoring.parent or p.parent in scoring.parents or p.parent.name == scoring.parent.name
-        ]
-        matches = own or matches * bool(name or len(matches) == 1)
-    return matches[0] if len(matches) == 1 else None
-
-
-def _roles(scorings: dict[Path, Scoring], unpaired: dict[Path, str]) -> dict[str, Path]:
-    """The file for each column. Files that disagree are left for the user to choose between."""
-    files = {}
-    for column, part in _COLUMNS.items():
-        offers = {path: marks for path, s in scorings.items() if (marks := getattr(s, part)) is not None}
-        if len({round(scorings[p].sleep_hours or 0, 2) if part == "stages" else len(m) for p, m in offers.items()}) > 1:
-            unpaired |= dict.fromkeys(offers, f"several files give this night's {column}, and they disagree")
-        elif offers:
-            files[column] = next(iter(offers))
-    for path in scorings.keys() - files.values() - unpaired.keys():
-        if not (path.is_file() and holds_edf_signals(path)):
-            unpaired[path] = " ".join(scorings[path].notes) or "adds nothing to this night's other scorings"
-    return files
-
-
-def _subject(night: str) -> str:
-    """A BIDS subject, or else the name without its visit number or date, and a last word such as PSG."""
-    if bids := re.search(r"sub-[A-Za-z\d]+", night):
-        return bids[0]
-    night = re.sub(r"^shhs[12]-", "shhs-", night)
-    return re.sub(rf"(?i)([-_ ]({ROLE_WORDS.pattern}))+$", "", without_visit(night)) or night
+    try:
+        given_hz = rate_hz if night.needs_rate else None
+        device = open_recording(night.path, night.sensor, night.channel, given_hz, one_night=False)
+        study = open_recording(psg, "belt", open_signal_file(psg, None).labels[:1])
+    except InputError:
+        return {}
+    device_start, study_start = device.header.start, study.header.start
+    if not (device_start and study_start and has_clock(device_start) and has_clock(study_start)):
+        return {}
+    later_s, _ = seconds_between(device_start, study_start, device.seconds)
+    offset_s = round(later_s + device.header.first_s, 1)
+    if not scorings:
+        return {"from_s": offset_s, "to_s": round(offset_s + study.seconds, 1)}
+    if any(scoring.start for scoring in scorings):
+        return {}
+    return {"offset_s": offset_s}

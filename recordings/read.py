@@ -4,7 +4,7 @@ import hashlib
 import os
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,20 +12,34 @@ import numpy as np
 
 from . import bids, limits
 from .errors import EmptyPartError, InputError
-from .files import PathLike, content_hash, existing, head, name_pattern, parts_of
-from .recording import Floats, Recording, check_sensor
+from .file_kinds import FileKind, kind_of
+from .files import PathLike, content_hash, existing, name_pattern, parts_of
+from .lazy import LazyRecording
+from .notices import Notice
+from .recording import Floats, Recording
+from .sensors import check_sensor, sensors_in_words
 from .signals import edf, wfdb
 from .signals.channels import choose, sensor_of
 from .signals.frames import from_array, open_in_memory
 from .signals.join import join
-from .signals.source import Source
+from .signals.source import Channels, SignalFile
 from .signals.wearables import e4
-from .signals.wearables.read import wearable_reader
-from .tape import Tape
+from .signals.wearables.read import open_wearable
 
 _STUB_BYTES = 1000
+"""A last part that is smaller than this and cannot be read was left by the device as it stopped."""
 _SAME_RATE = 0.02
 """A device's true rate is often a percent off the one on its label."""
+
+
+@dataclass(frozen=True)
+class _Wanted:
+    """What the user asked to read."""
+
+    sensor: str | None
+    channel: str | Sequence[str] | None
+    rate_hz: float | None
+    model_sensors: Sequence[str]
 
 
 def read_recording(
@@ -42,134 +56,176 @@ def read_recording(
         channel: A label, or several as a list or joined by `+`. By default the best for the sensor.
         rate_hz: The sampling rate, for a file that holds neither a rate nor times.
     """
-    return open_tape(source, sensor, channel, rate_hz, ()).cut()
+    return open_recording(source, sensor, channel, rate_hz).cut()
 
 
-def open_tape(
+def open_recording(
     source: PathLike | Any,
-    sensor: str | None,
-    channel: str | Sequence[str] | None,
-    rate_hz: float | None,
-    suits: Sequence[str],
+    sensor: str | None = None,
+    channel: str | Sequence[str] | None = None,
+    rate_hz: float | None = None,
+    model_sensors: Sequence[str] = (),
     *,
     one_night: bool = True,
-) -> Tape:
-    """As `read_recording`, preferring the sensors that a model `suits`, and leaving samples unread where it can."""
-    sensor = sensor and check_sensor(sensor)
+) -> LazyRecording:
+    """As `read_recording`, but leave the samples unread where the format allows.
+
+    Args:
+        model_sensors: The sensors that the model takes. Their channels are preferred.
+        one_night: Refuse parts that lie so far apart that they are probably different nights.
+    """
+    wanted = _Wanted(sensor and check_sensor(sensor), channel, rate_hz, model_sensors)
     if not isinstance(source, str | os.PathLike):
-        return _in_memory(source, sensor, channel, rate_hz, suits)
-    paths, notes = parts_of(source), []
-    parts: list[Tape] = []
-    patterns = Counter(map(name_pattern, paths))
+        return _from_memory(source, wanted)
+    parts, notes = _open_parts(parts_of(source), wanted)
+    whole = parts[0] if len(parts) == 1 else join(str(source), parts, one_night=one_night)
+    header = replace(whole.header, notes=(*whole.header.notes, *notes))
+    if Path(source).is_dir() and whole.timed_by_device:
+        header = replace(header, name=str(source))
+    return replace(whole, header=header)
+
+
+def _open_parts(paths: list[Path], wanted: _Wanted) -> tuple[list[LazyRecording], list[Notice]]:
+    """Open each file of a night, with a warning for each that can safely be left out."""
+    parts: list[LazyRecording] = []
+    notes = []
     for path in paths:
         try:
-            parts.append(_tape(str(path), open_source(existing(path), rate_hz), sensor, channel, rate_hz, suits))
+            file = open_signal_file(existing(path), wanted.rate_hz)
+            parts.append(_from_file(str(path), file, wanted))
         except InputError as error:
-            # Such as a README, or the stub that a device left as it stopped.
-            stray = patterns[name_pattern(path)] == 1 < max(patterns.values())
-            last = path == [p for p in paths if name_pattern(p) == name_pattern(path)][-1]
-            empty = isinstance(error, EmptyPartError) and (bool(parts) or path != paths[-1])
-            if not (stray or empty or (last and parts and path.stat().st_size < _STUB_BYTES)):
+            is_gap = isinstance(error, EmptyPartError) and (bool(parts) or path != paths[-1])
+            is_stub = bool(parts) and _is_last_stub(path, paths)
+            if not (is_gap or is_stub or _is_stray(path, paths)):
                 raise
-            notes.append(f"One file was left out. {error}")
-    whole = parts[0] if len(parts) == 1 else join(str(source), parts, one_night=one_night)
-    name = str(source) if Path(source).is_dir() and whole.timed_by_device else whole.outline.name
-    return replace(whole, outline=replace(whole.outline, name=name, notes=(*whole.outline.notes, *notes)))
+            notes.append(Notice("part_left_out", f"One file was left out. {error}", file=path))
+    return parts, notes
 
 
-def _in_memory(
-    source: Any, sensor: str | None, channel: str | Sequence[str] | None, rate_hz: float | None, suits: Sequence[str]
-) -> Tape:
+def _is_stray(path: Path, paths: list[Path]) -> bool:
+    """Whether a file is named unlike the numbered ones around it, as a README is."""
+    patterns = Counter(map(name_pattern, paths))
+    return patterns[name_pattern(path)] == 1 and max(patterns.values()) > 1
+
+
+def _is_last_stub(path: Path, paths: list[Path]) -> bool:
+    series = [other for other in paths if name_pattern(other) == name_pattern(path)]
+    return path == series[-1] and path.stat().st_size < _STUB_BYTES
+
+
+def _from_memory(source: Any, wanted: _Wanted) -> LazyRecording:
     if isinstance(source, Recording):
-        if channel or (sensor or source.sensor, rate_hz or source.rate_hz) != (source.sensor, source.rate_hz):
+        other_sensor = wanted.sensor and wanted.sensor != source.sensor
+        other_rate = wanted.rate_hz and wanted.rate_hz != source.rate_hz
+        if wanted.channel or other_sensor or other_rate:
             raise InputError(f"{source.name}: a Recording has its own sensor, channels and rate. Leave those out.")
         limits.check_duration(source.name, source.seconds)
-        return Tape.of(source)
-    if opened := open_in_memory(source, rate_hz):
-        return _tape(*opened, sensor, channel, rate_hz, suits)
-    if sensor is None and not (len(suits) == 1 or set(suits) == {"belt", "bed"}):
-        raise InputError("array: its sensor is unknown. Pass sensor: belt, bed, imu, beats or ecg.")
-    return Tape.of(from_array(source, check_sensor(sensor or suits[0]), rate_hz))
+        return LazyRecording.of(source)
+    opened = open_in_memory(source, wanted.rate_hz)
+    if opened:
+        name, file = opened
+        return _from_file(name, file, wanted)
+    model_settles_it = len(wanted.model_sensors) == 1 or set(wanted.model_sensors) == {"belt", "bed"}
+    if wanted.sensor is None and not model_settles_it:
+        raise InputError(f"array: its sensor is unknown. Pass sensor: {sensors_in_words()}.")
+    sensor = check_sensor(wanted.sensor or wanted.model_sensors[0])
+    return LazyRecording.of(from_array(source, sensor, wanted.rate_hz))
 
 
-def open_source(path: Path, rate_hz: float | None) -> Source:
-    """Recognise a signal file by its content, and read no more than its header."""
+def open_signal_file(path: Path, rate_hz: float | None) -> SignalFile:
+    """Open a signal file of any format, and read no more than its header."""
     if rate_hz is not None:
         limits.check_rate(path, rate_hz)
-    opening, suffix = head(path, 256), path.suffix.lower()
-    if edf.is_edf(opening) or suffix in (".edf", ".bdf", ".rec"):
+    kind = kind_of(path)
+    if kind in (FileKind.EDF, FileKind.NAMED_LIKE_EDF):
         return edf.open_edf(path)
-    if suffix == ".hea" or (suffix == ".dat" and path.with_suffix(".hea").is_file()):
+    if kind is FileKind.WFDB_RECORD:
         return wfdb.open_record(path.with_suffix(".hea"))
-    if reader := wearable_reader(path):
-        return reader(path)
-    if wfdb.is_annotations(path):
+    if kind is FileKind.WEARABLE:
+        return open_wearable(path)
+    if kind is FileKind.WFDB_ANNOTATIONS:
         return wfdb.open_beat_annotations(path, rate_hz)
-    from .signals import tables  # Imports polars, which the formats above can do without.
+    from .signals import table_files  # Imports polars, which the formats above can do without.
 
-    if opening.startswith(b"PAR1"):
-        return tables.open_parquet(path, rate_hz)
-    return (tables.open_npy if opening.startswith(b"\x93NUMPY") else tables.open_text)(path, rate_hz)
+    if kind is FileKind.PARQUET:
+        return table_files.open_parquet(path, rate_hz)
+    if kind is FileKind.NPY:
+        return table_files.open_npy(path, rate_hz)
+    return table_files.open_text(path, rate_hz)
 
 
 def recording_hash(source: PathLike | Recording) -> str:
-    """Changes whenever a file that the recording is read from changes."""
+    """Fingerprint a recording. The result changes whenever a file that it is read from changes."""
     if isinstance(source, Recording):
         facts = (source.sensor, source.rate_hz, source.start, source.first_s, source.samples.shape, source.notes)
         return hashlib.sha256(repr(facts).encode() + source.samples.astype(float).tobytes()).hexdigest()
     parts = parts_of(source)
-    content = content_hash(
-        p for path in parts for p in (path, *wfdb.companions(path), *e4.companions(path), *bids.sidecars(path))
-    )
-    # The names of a night's parts may give their times.
-    return (
-        content if len(parts) == 1 else hashlib.sha256(repr([content, *(p.name for p in parts)]).encode()).hexdigest()
-    )
+    files = []
+    for part in parts:
+        files += [part, *wfdb.companions(part), *e4.companions(part), *bids.sidecars(part)]
+    content = content_hash(files)
+    if len(parts) == 1:
+        return content
+    names = [part.name for part in parts]  # They may give the parts' times.
+    return hashlib.sha256(repr([content, *names]).encode()).hexdigest()
 
 
-def _tape(
-    path: str,
-    source: Source,
-    sensor: str | None,
-    channel: str | Sequence[str] | None,
-    rate_hz: float | None,
-    suits: Sequence[str],
-) -> Tape:
-    sensor, chosen = choose(path, source.labels, channel, sensor, suits)
-    labels = tuple(source.labels[at] for at in chosen)
+def _from_file(name: str, file: SignalFile, wanted: _Wanted) -> LazyRecording:
+    sensor, chosen = choose(name, file.labels, wanted.channel, wanted.sensor, wanted.model_sensors)
+    labels = tuple(file.labels[at] for at in chosen)
+    labelled_as = sensor_of(labels[0])
     if sensor == "beats":
-        if source.read_beats is None:
-            way_out = "Use --sensor imu." if sensor_of(labels[0]) == "imu" else "For an ECG lead, use --sensor ecg."
-            raise InputError(f"{path}: holds waveforms, not beat times. {way_out}")
-        block = source.read_beats(chosen[0])
-        rate, rows = None, block.rows
+        if file.read_beats is None:
+            way_out = "Use --sensor imu." if labelled_as == "imu" else "For an ECG lead, use --sensor ecg."
+            raise InputError(f"{name}: holds waveforms, not beat times. {way_out}")
+        channels = file.read_beats(chosen[0])
+        rate_hz = None
     else:
-        block = source.read(chosen)
-        if not block.rates_hz or sensor_of(labels[0]) == "beats":
-            raise InputError(f"{path}: holds heartbeats, not a {sensor} signal. Use --sensor beats and its model.")
-        if len(set(block.rates_hz)) > 1:
-            rates = ", ".join(f"{label} at {hz:g} Hz" for label, hz in zip(labels, block.rates_hz, strict=True))
-            raise InputError(f"{path}: the channels differ in rate ({rates}). Choose matching ones with --channel.")
-        rate, rows = block.rates_hz[0], block.rows
-        limits.check_rate(path, rate)
-        limits.check_duration(path, (block.on_demand[0] if block.on_demand else len(rows[0])) / rate)
-        if rate_hz and abs(rate_hz / rate - 1) > _SAME_RATE:
-            raise InputError(
-                f"{path}: the file says {rate:.5g} Hz and the rate given is {rate_hz:g} Hz. "
-                "Leave out --rate (rate_hz in a cohort), or correct the file."
-            )
-    notes = list(block.notes)
-    if (labelled := sensor_of(labels[0])) not in (None, sensor):
-        notes.append(f'"{labels[0]}" is labelled like a {labelled} signal and was read as {sensor}.')
-    samples = np.empty((len(labels), 0)) if block.on_demand else rows[0][None] if len(rows) == 1 else _stacked(rows)
-    facts = (labels, path, block.start, block.first_s, source.simulated, tuple(notes), block.beats_s)
-    outline = Recording(sensor, samples, rate, *facts)
-    tape = Tape(outline, *block.on_demand) if block.on_demand else Tape.of(outline)
-    return replace(tape, timed_by_device=block.timed_by_device)
+        channels = file.read(chosen)
+        if not channels.rates_hz or labelled_as == "beats":
+            raise InputError(f"{name}: holds heartbeats, not a {sensor} signal. Use --sensor beats and its model.")
+        rate_hz = _checked_rate(name, labels, channels, wanted.rate_hz)
+
+    notes = list(channels.notes)
+    if labelled_as not in (None, sensor):
+        sentence = f'"{labels[0]}" is labelled like a {labelled_as} signal and was read as {sensor}.'
+        notes.append(Notice("label_of_other_sensor", sentence, label=labels[0], labelled_as=labelled_as))
+    header = Recording(
+        sensor,
+        np.empty((len(labels), 0)) if channels.on_demand else _stacked(channels.rows),
+        rate_hz,
+        labels,
+        name,
+        start=channels.start,
+        first_s=channels.first_s,
+        simulated=file.simulated,
+        notes=tuple(notes),
+        beats_s=channels.beats_s,
+    )
+    lazy = LazyRecording(header, *channels.on_demand) if channels.on_demand else LazyRecording.of(header)
+    return replace(lazy, timed_by_device=channels.timed_by_device)
+
+
+def _checked_rate(name: str, labels: Sequence[str], channels: Channels, given_hz: float | None) -> float:
+    """Return the channels' one sampling rate, if it is believable and fits the one that the user gave."""
+    if len(set(channels.rates_hz)) > 1:
+        rates = ", ".join(f"{label} at {hz:g} Hz" for label, hz in zip(labels, channels.rates_hz, strict=True))
+        raise InputError(f"{name}: the channels differ in rate ({rates}). Choose matching ones with --channel.")
+    rate_hz = channels.rates_hz[0]
+    limits.check_rate(name, rate_hz)
+    limits.check_duration(name, channels.length / rate_hz)
+    if given_hz and abs(given_hz / rate_hz - 1) > _SAME_RATE:
+        raise InputError(
+            f"{name}: the file says {rate_hz:.5g} Hz and the rate given is {given_hz:g} Hz. "
+            "Leave out --rate (rate_hz in a cohort), or correct the file."
+        )
+    return rate_hz
 
 
 def _stacked(rows: list[Floats]) -> Floats:
-    """Empties `rows` as it goes, so that a night is never in memory twice."""
+    """Make `[channels, samples]`. It empties `rows` as it goes, so that a night is never in memory twice."""
+    if len(rows) == 1:
+        return rows[0][None]
     samples = np.empty((len(rows), len(rows[0])), dtype=np.result_type(*rows))
     for target in samples:
         target[:] = rows.pop(0)

@@ -8,14 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .errors import InputError
-
 Floats = NDArray[np.floating[Any]]
 Mask = NDArray[np.bool_]
 Ints = NDArray[np.integer[Any]]
-
-SENSORS = ("belt", "bed", "imu", "beats", "ecg")
-HEART_SENSORS = ("beats", "ecg")
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,32 +49,18 @@ class Recording:
         return self.seconds / 3600
 
 
-def check_sensor(sensor: str) -> str:
-    if (name := sensor.strip().lower()) not in SENSORS:
-        raise InputError(f'No sensor "{sensor}". Choose one of: {", ".join(SENSORS)}.')
-    return name
-
-
-def check_channel_count(name: str, sensor: str, count: int) -> None:
-    allowed = {"bed": range(1, 257), "imu": (1, 3, 6)}.get(sensor, (1,))
-    if count not in allowed:
-        wants = {"bed": "up to 256 channels", "imu": "3 accelerometer axes, then 3 gyroscope axes if present"}
-        raise InputError(
-            f"{name}: {count} channels were given, and sensor {sensor} takes "
-            f"{wants.get(sensor, 'one channel')}. Choose with --channel."
-        )
-
-
 def runs(mask: Mask) -> tuple[Ints, Ints]:
-    """Where each stretch of True starts, and where it stops (exclusive)."""
+    """Find the runs of True: the index at which each starts, and the index after its end."""
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
     return edges[::2], edges[1::2]
 
 
 def cover(starts: Ints | Sequence[int], stops: Ints | Sequence[int], size: int) -> Mask:
-    """True inside any of the stretches: the inverse of `runs`."""
-    opened, closed = (
-        np.bincount(np.clip(np.asarray(at, dtype=int), 0, size), minlength=size + 1) for at in (starts, stops)
-    )
-    inside: Mask = np.cumsum(opened - closed)[:size] > 0
+    """Make a mask of `size` that is True inside any of the runs. This is the inverse of `runs`."""
+
+    def count_at(indices: Ints | Sequence[int]) -> Ints:
+        return np.bincount(np.clip(np.asarray(indices, dtype=int), 0, size), minlength=size + 1)
+
+    open_runs = np.cumsum(count_at(starts) - count_at(stops))
+    inside: Mask = open_runs[:size] > 0
     return inside

@@ -5,11 +5,14 @@ from datetime import datetime
 
 import numpy as np
 
+from .notices import Notice
 from .recording import Floats, Ints, Mask, cover, runs
 
 MAX_AHI = 250
 SLEEP_STAGES = ("N1", "N2", "N3", "NREM", "REM")
 _MAX_UNSTAGED_SHARE = 0.05
+_FEW_UNSTAGED = 2
+"""So many events may lie outside the hypnogram without a warning, or the share above if that is more."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,32 +95,43 @@ class Scoring:
 
     @property
     def sleep_hours(self) -> float | None:
-        if (sleep := self.sleep) is None:
+        """Hours in a stage of sleep. Stages that overlap count once."""
+        sleep = self.sleep
+        if sleep is None:
             return None
         sleep = sleep[np.argsort(sleep.onset_s)]
-        reached = np.maximum.accumulate(np.r_[-np.inf, sleep.end_s])[:-1]  # Overlaps count once.
-        return float(np.maximum(sleep.end_s - np.maximum(sleep.onset_s, reached), 0).sum() / 3600)
+        counted_until_s = np.maximum.accumulate(np.r_[-np.inf, sleep.end_s])[:-1]
+        new_s = sleep.end_s - np.maximum(sleep.onset_s, counted_until_s)
+        return float(np.maximum(new_s, 0).sum() / 3600)
 
     @property
     def ahi(self) -> float | None:
         """All listed apneas and hypopneas per hour of sleep, where the file holds both and they fit."""
-        ahi = len(self.events) / self.sleep_hours if self.events is not None and self.sleep_hours else None
-        return None if ahi is None or ahi > MAX_AHI else ahi
+        if self.events is None or not self.sleep_hours:
+            return None
+        ahi = len(self.events) / self.sleep_hours
+        return None if ahi > MAX_AHI else ahi
 
     def shifted(self, seconds: float, stretch: float = 1.0) -> "Scoring":
-        """With each time multiplied by `stretch`, and then `seconds` later."""
-        events, epochs, stages = (
-            None if part is None else Events(part.onset_s * stretch + seconds, part.duration_s * stretch)
-            for part in (self.events, self.epochs, self.stages)
-        )
-        return replace(self, events=events, epochs=epochs, stages=stages)
+        """Multiply every time by `stretch`, and then add `seconds`."""
+
+        def moved(marks: Events | None) -> Events | None:
+            if marks is None:
+                return None
+            return Events(marks.onset_s * stretch + seconds, marks.duration_s * stretch)
+
+        return replace(self, events=moved(self.events), epochs=moved(self.epochs), stages=moved(self.stages))
 
 
-def beyond_hypnogram(events: Events, stages: Events) -> list[str]:
-    """A warning where events go on outside the hours that they are divided by."""
-    outside = np.count_nonzero((events.end_s < stages.onset_s.min()) | (events.onset_s > stages.end_s.max()))
-    note = (
+def beyond_hypnogram(events: Events, stages: Events) -> list[Notice]:
+    """Warn if events lie outside the hypnogram, whose hours of sleep they are divided by."""
+    before = events.end_s < stages.onset_s.min()
+    after = events.onset_s > stages.end_s.max()
+    outside = np.count_nonzero(before | after)
+    if outside <= max(_MAX_UNSTAGED_SHARE * len(events), _FEW_UNSTAGED):
+        return []
+    sentence = (
         f"{outside} of {len(events)} events lie outside the hypnogram, so an AHI counted from the two may be too "
         "high. Check that the hypnogram is whole."
     )
-    return [note] if outside > max(_MAX_UNSTAGED_SHARE * len(events), 2) else []
+    return [Notice("events_outside_hypnogram", sentence, outside=outside, events=len(events))]

@@ -15,6 +15,7 @@ from .files import head, plain_text
 
 SEPARATORS = ("\t", ";", "|", ",", " ")
 _MAX_DOCUMENT_BYTES = 10**8
+_HEADER_WITHIN_LINES = 500
 _BOMS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -58,6 +59,7 @@ def read_document(path: Path) -> str:
 
 
 def _decode(raw: bytes, *, partial: bool) -> str:
+    """Decode by the byte order mark, or else as UTF-16, UTF-8 or Windows-1252, whichever fits."""
     for mark, encoding in _BOMS:
         if raw.startswith(mark):
             return raw.decode(encoding, errors="replace")
@@ -113,37 +115,48 @@ def table_from_rows(
     name: str, rows: Iterable[tuple[int, Sequence[str]]], is_header: Callable[[list[str]], bool]
 ) -> Table | None:
     """The table under the first row that `is_header` accepts, without blank rows and comments."""
-    columns: list[str] | None = None
-    kept, lines, titles = [], [], []
+    table = None
     for line, row in rows:
         values = [plain_text(cell.strip()) for cell in row]
-        if columns is None:
-            columns = names if is_header(names := [key(cell) for cell in values]) else None
-            titles = values
-        elif any(values) and not (values[0].startswith("#") and not any(values[2:])):
-            if is_header([key(cell) for cell in values]):
-                continue
-            if any(values[len(columns) :]):
-                raise InputError(
-                    f"{name}: line {line} has {len(values)} cells under {len(columns)} column names. "
-                    "Put quotes around cells that hold the separator, such as decimal commas."
-                )
-            kept.append(values)
-            lines.append(line)
-    return None if columns is None else Table(name, columns, kept, lines, titles)
+        names = [key(cell) for cell in values]
+        if table is None:
+            if is_header(names):
+                table = Table(name, names, [], [], titles=values)
+            continue
+        is_comment = any(values) and values[0].startswith("#") and not any(values[2:])
+        if not any(values) or is_comment or is_header(names):
+            continue
+        if any(values[len(table.columns) :]):
+            raise InputError(
+                f"{name}: line {line} has {len(values)} cells under {len(table.columns)} column names. "
+                "Put quotes around cells that hold the separator, such as decimal commas."
+            )
+        table.rows.append(values)
+        table.lines.append(line)
+    return table
 
 
 def find_table(name: str, text: str, is_header: Callable[[list[str]], bool], *, spaces: bool = True) -> Table | None:
-    """The table in `text`, with whichever separator makes a line into the wanted header."""
+    """Find the table in `text`, with whichever separator makes a line into the wanted header."""
     lines = text.split("\n")
-    for at, line in enumerate(lines[:500]):
-        for separator in (s for s in SEPARATORS if spaces or s != " "):
-            if is_header([key(cell) for cell in cells(line[:10_000], separator)]):
-                body = [f"{row.strip() if separator == ' ' else row}\n" for row in lines[at:]]
-                reader = csv.reader(body, delimiter=separator, skipinitialspace=True)
-                with reading(name, "a table"):
-                    table = table_from_rows(name, ((at + reader.line_num, row) for row in reader), is_header)
-                if table and text.count('"') % 2 and any("\n" in cell for row in table.rows for cell in row):
-                    raise InputError(f"{name}: a quote is never closed, and swallows rows. Close or remove it.")
-                return table
+    separators = [separator for separator in SEPARATORS if spaces or separator != " "]
+    for at, line in enumerate(lines[:_HEADER_WITHIN_LINES]):
+        for separator in separators:
+            if not is_header([key(cell) for cell in cells(line[:10_000], separator)]):
+                continue
+            table = _table_from_lines(name, lines, at, separator, is_header)
+            if table and text.count('"') % 2 and any("\n" in cell for row in table.rows for cell in row):
+                raise InputError(f"{name}: a quote is never closed, and swallows rows. Close or remove it.")
+            return table
     return None
+
+
+def _table_from_lines(
+    name: str, lines: list[str], first: int, separator: str, is_header: Callable[[list[str]], bool]
+) -> Table | None:
+    body = lines[first:]
+    if separator == " ":
+        body = [line.strip() for line in body]
+    reader = csv.reader((f"{line}\n" for line in body), delimiter=separator, skipinitialspace=True)
+    with reading(name, "a table"):
+        return table_from_rows(name, ((first + reader.line_num, row) for row in reader), is_header)

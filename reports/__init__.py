@@ -1,1 +1,1 @@
-"""Figures, HTML reports and the package for devices."""
+"""Figures and HTML reports."""

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from ..recordings.files import PathLike, write_atomic
 from ..training.align import AlignedNight, Alignment
-from ..training.pipeline.matching import SURE_Z
+from ..training.pipeline.clock_offset import SURE_Z
 from .style import BLUE, GREEN, GREY, drawing, render, short, svg
 
 _COLUMNS = 600

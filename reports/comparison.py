@@ -13,12 +13,15 @@ from ..recordings.recording import Floats
 from ..serving.rows import ends
 from ..training.compare import Comparison
 from ..training.pipeline.validation import BASELINE
+from ..training.predictions import nights_by_model, predictions_csv
+from ..training.statistics.uncertainty import Pair
 from ..training.tracking import Run
-from ..training.train import predictions_csv
 from . import comparison_figures as draw
 from .style import drawing, marked, render, svg
 
 _WORST = 10
+_MIN_AXIS_AHI = 35
+"""A scatter plot reaches at least past the severe cutoff."""
 Rows = list[dict[str, object]]
 
 
@@ -43,9 +46,7 @@ def write_comparison_report(comparison: Comparison, out: PathLike) -> Path:
         for name, rows in _tables(comparison).items()
         if rows
     }
-    files["nights.csv"] = predictions_csv(
-        {name: result.nights for name, result in comparison.models.items()}, comparison.simulated
-    )
+    files["nights.csv"] = predictions_csv(nights_by_model(comparison.models), comparison.simulated)
     files |= {f"{name}.svg": text for name, text in figures.items()}
     folder = out.with_name(f"{out.stem}_files")
     for name, text in files.items():
@@ -67,48 +68,57 @@ def comparison_figure(comparison: Comparison) -> Figure:
     return marked(next(iter(figures.values())), simulated=comparison.simulated)
 
 
-def _values(comparison: Comparison, names: list[str]) -> Floats:
-    """The reference and each model's estimate, a row each, NaN where unknown."""
-    nights = [comparison.models[name].nights for name in names]
-    return np.array([[n.reference for n in nights[0]], *([n.estimate for n in own] for own in nights)], dtype=float)
+def _ahi_table(comparison: Comparison, names: list[str]) -> Floats:
+    """The reference and then each model's estimates, a row each, with NaN where unknown."""
+    by_model = [comparison.models[name].nights for name in names]
+    reference = [night.reference for night in by_model[0]]
+    return np.array([reference, *([night.estimate for night in nights] for nights in by_model)], dtype=float)
 
 
 def _figures(comparison: Comparison) -> dict[str, Figure]:
     figures = {}
-    for at, pair in enumerate(comparison.agreement, 1):
-        _, a, b = _values(comparison, [pair.a, pair.b])
-        if (both := np.isfinite(a + b)).any():
-            figures[f"scatter-{at:02d}"] = draw.scatter(
-                "", b[both], a[both], (pair.b, pair.a), max(a[both].max(), b[both].max(), 35)
-            )
-            figures[f"bland-altman-{at:02d}"] = draw.bland_altman(pair.a, b[both], a[both], "This model − the other")
-    if not (ranked := comparison.ranked):
+    for number, pair in enumerate(comparison.agreement, 1):
+        _, a, b = _ahi_table(comparison, [pair.a, pair.b])
+        both = np.isfinite(a + b)
+        if both.any():
+            a, b = a[both], b[both]
+            top = max(a.max(), b.max(), _MIN_AXIS_AHI)
+            figures[f"scatter-{number:02d}"] = draw.scatter("", b, a, (pair.b, pair.a), top)
+            figures[f"bland-altman-{number:02d}"] = draw.bland_altman(pair.a, b, a, "This model − the other")
+    ranked = comparison.ranked
+    if not ranked:
         return figures
     figures["ranking"] = draw.ranking(ranked)
-    values = _values(comparison, list(ranked))
-    reference, *estimates = values = values[:, np.isfinite(values).all(axis=0)]
-    for at, ((name, result), estimate) in enumerate(zip(ranked.items(), estimates, strict=True), 1):
+    table = _ahi_table(comparison, list(ranked))
+    table = table[:, np.isfinite(table).all(axis=0)]
+    reference, *estimates = table
+    top = max(table.max(), _MIN_AXIS_AHI)
+    for number, ((name, result), estimate) in enumerate(zip(ranked.items(), estimates, strict=True), 1):
+        own = {}
         if name != BASELINE:
-            figures[f"scatter-{at:02d}"] = draw.scatter(
-                name, reference, estimate, ("Reference AHI", "Estimated AHI"), max(values.max(), 35)
-            )
-            figures[f"bland-altman-{at:02d}"] = draw.bland_altman(name, reference, estimate, "Estimate − reference")
-            figures[f"roc-{at:02d}"] = draw.roc(name, reference, estimate)
-            figures[f"confusion-{at:02d}"] = draw.confusion(name, result.severity_matrix)
+            own["scatter"] = draw.scatter(name, reference, estimate, ("Reference AHI", "Estimated AHI"), top)
+            own["bland-altman"] = draw.bland_altman(name, reference, estimate, "Estimate − reference")
+            own["roc"] = draw.roc(name, reference, estimate)
+            own["confusion"] = draw.confusion(name, result.severity_matrix)
         if result.reliability:
-            by_site = {site: own[name].reliability for site, own in comparison.sites.items() if own[name].reliability}
-            figures[f"reliability-{at:02d}"] = draw.reliability(name, by_site or {name: result.reliability})
+            by_site = {site: results[name].reliability for site, results in comparison.sites.items()}
+            by_site = {site: curve for site, curve in by_site.items() if curve}
+            own["reliability"] = draw.reliability(name, by_site or {name: result.reliability})
+        figures |= {f"{kind}-{number:02d}": figure for kind, figure in own.items()}
     return figures
 
 
 def _worst_nights(comparison: Comparison) -> list[tuple[str, list[float | None]]]:
     """The nights that the leading model misses most, each with its reference and every ranked estimate."""
-    if not (names := [name for name in comparison.ranked if name != BASELINE]):
+    names = [name for name in comparison.ranked if name != BASELINE]
+    if not names:
         return []
-    values, nights = _values(comparison, names), comparison.models[names[0]].nights
-    errors = np.abs(values[1] - values[0])
+    table = _ahi_table(comparison, names)
+    reference, leading, *_ = table
+    errors = np.abs(leading - reference)
     worst = [at for at in np.argsort(-errors)[:_WORST] if np.isfinite(errors[at])]
-    return [(nights[at].night, [None if np.isnan(v) else v for v in values[:, at].tolist()]) for at in worst]
+    nights = comparison.models[names[0]].nights
+    return [(nights[at].night, [None if np.isnan(ahi) else ahi for ahi in table[:, at].tolist()]) for at in worst]
 
 
 def _flat(figures: dict[str, Any]) -> dict[str, object]:
@@ -122,23 +132,22 @@ def _flat(figures: dict[str, Any]) -> dict[str, object]:
     return row
 
 
+def _pair_row(pair: Pair) -> dict[str, object]:
+    row = {
+        "a": pair.a,
+        "b": pair.b,
+        "mae_difference": pair.mae_difference,
+        **ends("ci", pair.ci),
+        "winner": pair.winner,
+    }
+    for ahi, auc in pair.auc_differences.items():
+        row[f"auc_{ahi}_difference"] = auc["difference"]
+        row |= ends(f"auc_{ahi}", auc["ci"] if isinstance(auc["ci"], tuple) else None)
+    return row
+
+
 def _tables(c: Comparison) -> dict[str, Rows]:
-    pairs: Rows = []
-    for pair in c.pairs:
-        pairs.append(
-            {
-                "a": pair.a,
-                "b": pair.b,
-                "mae_difference": pair.mae_difference,
-                **ends("ci", pair.ci),
-                "winner": pair.winner,
-            }
-        )
-        for ahi, found in pair.auc_differences.items():
-            pairs[-1] |= {
-                f"auc_{ahi}_difference": found["difference"],
-                **ends(f"auc_{ahi}", ci if isinstance(ci := found["ci"], tuple) else None),
-            }
+    """The report's tables, by the name of their CSV file."""
     return {
         "models": [row for row in c.to_rows() if c.models[str(row["model"])].scalars()],
         "thresholds": [
@@ -162,7 +171,7 @@ def _tables(c: Comparison) -> dict[str, Rows]:
         ],
         "rates": [{"rate": name, **_flat(row)} for name, row in c.rates.items()],
         "cohort": [{"nights": title, **cells} for title, cells in c.cohort_table.items()],
-        "pairs": pairs,
+        "pairs": [_pair_row(pair) for pair in c.pairs],
         "subgroups": [
             {**asdict(group), "model": name, "mae": group.mae[name], "bias": group.bias[name]}
             for group in c.subgroups

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..features.rule import CLINICAL_CUTOFFS, SEVERITIES
+from ..features.severity import CLINICAL_CUTOFFS, SEVERITIES
 from ..recordings.recording import Floats
 from ..training.pipeline.validation import BASELINE
 from ..training.results import ModelResult
@@ -66,7 +66,8 @@ def scatter(title: str, x: Floats, y: Floats, labels: tuple[str, str], top: floa
 
 def bland_altman(title: str, x: Floats, y: Floats, difference: str) -> Figure:
     figure, axes = _panel(title)
-    bias, spread = (y - x).mean(), 1.96 * (y - x).std(ddof=1) if len(x) > 1 else 0
+    bias = (y - x).mean()
+    spread = 1.96 * (y - x).std(ddof=1) if len(x) > 1 else 0
     axes.axhline(0, color=GREY, linewidth=0.5)
     for level, dashes in ((bias, "-"), (bias - spread, "--"), (bias + spread, "--")):
         axes.axhline(level, color=RED, linestyle=dashes, linewidth=0.9)

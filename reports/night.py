@@ -3,18 +3,17 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
 from matplotlib.figure import Figure
 
 from ..recordings.clock import is_dated
 from ..recordings.errors import InputError
 from ..recordings.files import PathLike, write_atomic
 from ..serving.analysis import Reading, Source, analyse
-from ..serving.cautions import REASONS
+from ..serving.cautions import reason_words
 from ..serving.model import Model
 from ..serving.scoring import Analysis, Score, start_of
 from ..serving.spans.chosen import When
-from ..serving.spans.diary import times
+from ..serving.spans.wording import times
 from . import night_figures
 from .style import drawing, marked, render, svg
 
@@ -26,11 +25,12 @@ def model_name(score: Score) -> str:
 
 
 def _when(score: Score) -> str:
-    if (start := start_of(score)) is None:
+    start = start_of(score)
+    if start is None:
         return ""
     zone = f" ({start:%Z})" if start.tzinfo else ""
     day = f"{start:%Y-%m-%d}, " if is_dated(start) else ""
-    return f"{day}{times(score).replace('-', ' to ')} on the recording’s own clock{zone}."
+    return f"{day}{times(score, ' to ')} on the recording’s own clock{zone}."
 
 
 def night_figure(analysis: Analysis) -> Figure:
@@ -43,14 +43,15 @@ def night_figure(analysis: Analysis) -> Figure:
 def night_html(analysis: Analysis) -> str:
     score, night, found = analysis.score, analysis.night, analysis.estimate
     figures = {}
+    close_ups = {}
     with drawing():
         if night.seconds >= 2:
             figures["night"] = night_figures.whole_night(analysis)
-        if score.events is not None and (events := found.events) is not None:
-            figures["hourly"] = night_figures.events_per_hour(analysis, events)
-            for at in np.unique((np.arange(_CLOSE_UPS) + 0.5) * len(events) // _CLOSE_UPS)[: len(events)]:
-                figures[f"event{at:.0f}"] = night_figures.close_up(analysis, events, int(at))
-        drawn = {name: svg(figure, name, simulated=score.simulated) for name, figure in figures.items()}
+        if score.events is not None and found.events is not None:
+            figures["hourly"] = night_figures.events_per_hour(analysis, found.events)
+            for at in _spread_over(len(found.events)):
+                close_ups[f"event{at}"] = night_figures.close_up(analysis, found.events, at)
+        drawn = {name: svg(figure, name, simulated=score.simulated) for name, figure in (figures | close_ups).items()}
     return render(
         "night.html",
         score=score,
@@ -58,12 +59,17 @@ def night_html(analysis: Analysis) -> str:
         model=model_name(score),
         when=_when(score),
         cutoffs=found.cutoffs,
-        reasons=REASONS,
+        reasons=reason_words(night),
         figures=drawn,
-        close_ups=[figure for name, figure in drawn.items() if name.startswith("event")],
+        close_ups=[drawn[name] for name in close_ups],
         explanation=found.evidence.explanation if found.evidence else "",
         simulated=score.simulated,
     )
+
+
+def _spread_over(events: int) -> list[int]:
+    """Choose the events to show close up, evenly spread over the night."""
+    return sorted({int((part + 0.5) * events // _CLOSE_UPS) for part in range(_CLOSE_UPS)})[:events]
 
 
 def write_night_report(

@@ -1,6 +1,7 @@
 """The figures of one night's report."""
 
 from datetime import timedelta
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,10 +9,9 @@ from matplotlib.figure import Figure
 
 from ..features.gate.usable import RATE_HZ, WINDOW_S
 from ..features.mat import HOP_S
-from ..features.maths.dsp import bandpass
 from ..features.night import Night
 from ..features.vitals import breathing_rate, heart_rate
-from ..recordings.recording import HEART_SENSORS, Floats
+from ..recordings.recording import Floats
 from ..recordings.scoring import Events
 from ..serving.scoring import Analysis, start_of
 from .style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, time_axis
@@ -21,27 +21,19 @@ _CLOSE_UP_S = 150
 _MIN_BAR_HOURS = 0.25
 
 
-def _signal(night: Night) -> tuple[Floats, str]:
-    """What to draw at 4 Hz, and its axis label."""
-    if night.sensor in HEART_SENSORS:
-        return 1000 * night.intervals_s, "Time between\nbeats (ms)"
-    if "under_noise" in night.excluded:
-        hidden = np.repeat(night.excluded["up_and_about"] | night.excluded["missing"], RATE_HZ)
-        wave = bandpass(night.breathing[0], RATE_HZ, (0.05, 0.7))
-        return np.where(hidden, np.nan, wave), "Breathing in the wrist\n(scaled per posture)"
-    axes = bandpass(night.bridged(RATE_HZ)[:3], RATE_HZ, (0.05, 1.0))
-    strongest = axes[np.argmax(np.median(np.abs(axes), axis=1))]
-    return np.where(np.isnan(night.signal[0]), np.nan, strongest), "Breathing\n(sensor units)"
+class _Track(NamedTuple):
+    """A curve under the signal."""
+
+    values: Floats
+    step_s: float
+    label: str
+    colour: str
+    limits: tuple[float, float] | None = None
 
 
 def _bars(events: Events, seconds_per_unit: float, start_s: float = 0) -> list[tuple[float, float]]:
-    return list(
-        zip(
-            ((events.onset_s - start_s) / seconds_per_unit).tolist(),
-            (events.duration_s / seconds_per_unit).tolist(),
-            strict=True,
-        )
-    )
+    starts = (events.onset_s - start_s) / seconds_per_unit
+    return list(zip(starts.tolist(), (events.duration_s / seconds_per_unit).tolist(), strict=True))
 
 
 def _shade(axes: Axes, bars: list[tuple[float, float]], colour: str, label: str | None = None) -> None:
@@ -58,43 +50,25 @@ def _thinned(values: Floats, step_s: float) -> tuple[Floats, Floats, Floats]:
 
 
 def whole_night(analysis: Analysis) -> Figure:
-    night, found = analysis.night, analysis.estimate
-    events = found.events if analysis.score.events is not None else None
-    tracks = (
-        [(found.probability * 100, WINDOW_S, "Disturbed\nbreathing (%)", RED)]
-        if found.probability is not None and events is not None
-        else []
-    )
-    for rate, label in (
-        (heart_rate(night), "Heart rate\n(per min)"),
-        (breathing_rate(night), "Breathing rate\n(per min)"),
-    ):
-        tracks += [(rate.by_window, HOP_S, label, GREEN)] if rate.typical else []
-    heights = [2, *([0.45] if events is not None else []), *[1] * len(tracks)]
+    """The signal, the events, the model's probability and the vitals, with what was left out shaded."""
+    night = analysis.night
+    events = analysis.estimate.events if analysis.score.events is not None else None
+    tracks = _tracks(night, None if events is None else analysis.estimate.probability)
+    heights = [2.0] if events is None else [2, 0.45]
+    heights += [1] * len(tracks)
     figure = Figure((9, 0.7 + 0.95 * sum(heights)))
     rows = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
-    signal, label = _signal(night)
-    rows[0].fill_between(*_thinned(signal, 1 / RATE_HZ), color=BLUE, linewidth=0.4)
-    rows[0].set_ylabel(label)
-    if night.usable.any() and len(kept := signal[np.repeat(night.usable, RATE_HZ) & np.isfinite(signal)]):
-        low, high = np.quantile(kept, (0.002, 0.998))
-        rows[0].set_ylim(low - 0.3 * (high - low), high + 0.3 * (high - low) + 1e-30)
+    free_rows = iter(rows)
+    _draw_signal(next(free_rows), night)
     if events is not None:
-        marked = Events.where(events.mask(night.seconds // 2, 0.5), 0.5)
-        rows[1].plot(
-            *np.array([[(a, 0), (a, 1), (np.nan, 0)] for a in (marked.onset_s + marked.duration_s / 2) / 3600])
-            .reshape(-1, 2)
-            .T,
-            color=ORANGE,
-            linewidth=0.6,
-        )
-        rows[1].set(yticks=[], ylabel="Events")
-    for axes, (values, step_s, label, colour) in zip(rows[len(rows) - len(tracks) :], tracks, strict=True):
-        hours, low, high = _thinned(values, step_s)
-        axes.plot(hours, (low + high) / 2, color=colour, linewidth=0.8)
-        axes.set_ylabel(label)
-        if colour == RED:
-            axes.set_ylim(-3, 103)
+        _draw_events(next(free_rows), events, night.seconds)
+    for axes, track in zip(free_rows, tracks, strict=True):
+        hours, low, high = _thinned(track.values, track.step_s)
+        axes.plot(hours, (low + high) / 2, color=track.colour, linewidth=0.8)
+        axes.set_ylabel(track.label)
+        if track.limits:
+            axes.set_ylim(*track.limits)
+
     up = night.excluded.get("up_and_about", np.zeros(night.seconds, dtype=bool))
     for seconds, colour, label in (
         (up, PURPLE, "Up and about"),
@@ -110,12 +84,45 @@ def whole_night(analysis: Analysis) -> Figure:
     return figure
 
 
+def _tracks(night: Night, probability: Floats | None) -> list[_Track]:
+    tracks = []
+    if probability is not None:
+        tracks.append(_Track(probability * 100, WINDOW_S, "Disturbed\nbreathing (%)", RED, limits=(-3, 103)))
+    for name, rate in (("Heart", heart_rate(night)), ("Breathing", breathing_rate(night))):
+        if rate.typical:
+            tracks.append(_Track(rate.by_window, HOP_S, f"{name} rate\n(per min)", GREEN))
+    return tracks
+
+
+def _draw_signal(axes: Axes, night: Night) -> None:
+    signal, label = night.sensor_type.plotted(night)
+    axes.fill_between(*_thinned(signal, 1 / RATE_HZ), color=BLUE, linewidth=0.4)
+    axes.set_ylabel(label)
+    usable = signal[np.repeat(night.usable, RATE_HZ) & np.isfinite(signal)]
+    if len(usable):
+        low, high = np.quantile(usable, (0.002, 0.998))
+        margin = 0.3 * (high - low)
+        axes.set_ylim(low - margin, high + margin + 1e-30)
+
+
+def _draw_events(axes: Axes, events: Events, seconds: int) -> None:
+    """A tick per event, all in one line that NaN breaks apart."""
+    merged = Events.where(events.mask(seconds // 2, 0.5), 0.5)
+    middles_h = (merged.onset_s + merged.duration_s / 2) / 3600
+    x = np.column_stack([middles_h, middles_h, np.full(len(merged), np.nan)]).ravel()
+    axes.plot(x, np.tile([0.0, 1.0, 0.0], len(merged)), color=ORANGE, linewidth=0.6)
+    axes.set(yticks=[], ylabel="Events")
+
+
 def events_per_hour(analysis: Analysis, events: Events) -> Figure:
     """By the clock's hours, where there is one."""
-    night, start = analysis.night, start_of(analysis.score)
-    edges = np.arange(-(60 * start.minute + start.second) if start else 0, night.seconds + 3600, 3600)
+    night = analysis.night
+    start = start_of(analysis.score)
+    past_the_hour_s = 60 * start.minute + start.second if start else 0
+    edges = np.arange(-past_the_hour_s, night.seconds + 3600, 3600)
     usable_h = np.add.reduceat(night.usable.astype(float), np.maximum(edges[:-1], 0)) / 3600
-    rates = np.histogram(events.onset_s, edges)[0] / np.where(usable_h >= _MIN_BAR_HOURS, usable_h, np.nan)
+    counts, _ = np.histogram(events.onset_s, edges)
+    rates = counts / np.where(usable_h >= _MIN_BAR_HOURS, usable_h, np.nan)
     figure = Figure((9, 2.2))
     axes = figure.subplots()
     axes.bar(edges[:-1] / 3600 + 0.5, np.nan_to_num(rates), 0.9, color=ORANGE)
@@ -139,9 +146,10 @@ def close_up(analysis: Analysis, events: Events, at: int) -> Figure:
     figure = Figure((9, 3.2 if found.probability is None else 4))
     heights = [1, 1] if found.probability is None else [1, 1, 0.8]
     rows = figure.subplots(len(heights), sharex=True, height_ratios=heights)
-    signal, label = _signal(analysis.night)
+    signal, label = analysis.night.sensor_type.plotted(analysis.night)
     rows[0].plot(*around(signal, RATE_HZ), color=BLUE, linewidth=0.8)
-    if start := start_of(analysis.score):
+    start = start_of(analysis.score)
+    if start:
         when = f"at {start + timedelta(seconds=onset_s):%H:%M:%S}"
     else:
         when = f"{onset_s // 3600:.0f} h {onset_s % 3600 // 60:02.0f} min in"

@@ -37,6 +37,7 @@ _RC: Any = {
     "figure.constrained_layout.use": True,
 }
 _DRAWING = threading.RLock()
+_MAX_TICKS = 12
 
 
 @contextmanager
@@ -50,15 +51,20 @@ def drawing() -> Iterator[None]:
 def time_axis(axes: Axes, start: datetime | None, to_h: float, from_h: float = 0) -> None:
     """Label an axis of hours after `start` with the clock, where there is one."""
     axes.set(xlim=(from_h, to_h), xlabel="Time on the recording’s clock" if start else "Time from the start (hours)")
-    if start:
-        step = next((minutes for minutes in (1, 5, 15, 30, 60, 120) if 60 * (to_h - from_h) / minutes <= 12), 180)
-        now = 60 * start.hour + start.minute + start.second / 60
-        ticks = range(math.ceil((now + 60 * from_h) / step - 1e-6) * step, int(now + 60 * to_h + 1e-6) + 1, step)
-        axes.set_xticks([(at - now) / 60 for at in ticks], [f"{at // 60 % 24:02d}:{at % 60:02d}" for at in ticks])
+    if not start:
+        return
+    shown_minutes = 60 * (to_h - from_h)
+    step = next((minutes for minutes in (1, 5, 15, 30, 60, 120) if shown_minutes / minutes <= _MAX_TICKS), 180)
+    start_minute = 60 * start.hour + start.minute + start.second / 60
+    first = math.ceil((start_minute + 60 * from_h) / step - 1e-6) * step
+    last = int(start_minute + 60 * to_h + 1e-6)
+    minutes = range(first, last + 1, step)
+    labels = [f"{minute // 60 % 24:02d}:{minute % 60:02d}" for minute in minutes]
+    axes.set_xticks([(minute - start_minute) / 60 for minute in minutes], labels)
 
 
 def marked(figure: Figure, *, simulated: bool) -> Figure:
-    """Also ready for a notebook, which shows a figure that pyplot did not make only if it can draw itself."""
+    """Mark a figure of simulated nights. Also let it draw itself, which a notebook needs without pyplot."""
     if simulated:
         figure.suptitle("simulated", x=1, ha="right", color=RED, fontsize=8)
     figure.__class__ = _Shown
@@ -68,17 +74,18 @@ def marked(figure: Figure, *, simulated: bool) -> Figure:
 class _Shown(Figure):
     def _repr_png_(self) -> bytes:
         with drawing():
-            self.savefig(picture := io.BytesIO(), format="png")
+            picture = io.BytesIO()
+            self.savefig(picture, format="png")
         return picture.getvalue()
 
 
 def svg(figure: Figure, name: str, *, simulated: bool) -> str:
     marked(figure, simulated=simulated)
+    file = io.StringIO()
     with matplotlib.rc_context({"svg.hashsalt": name}):
-        figure.savefig(
-            text := io.StringIO(), format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
-        )
-    return text.getvalue()[text.getvalue().index("<svg") :]
+        figure.savefig(file, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+    text = file.getvalue()
+    return text[text.index("<svg") :]
 
 
 def short(name: str, length: int = 30) -> str:
@@ -96,7 +103,9 @@ def percent(value: float | None) -> str:
 
 def _chance(value: float) -> str:
     """Never 0% or 100%, which no model here can claim."""
-    return "under 1%" if value < 0.01 else "over 99%" if value > 0.99 else percent(value)
+    if value < 0.01:
+        return "under 1%"
+    return "over 99%" if value > 0.99 else percent(value)
 
 
 def span(limits: tuple[float, float] | None, digits: int = 1) -> str:

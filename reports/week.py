@@ -13,8 +13,8 @@ from ..recordings.files import PathLike, write_atomic
 from ..recordings.scoring import Events
 from ..serving.analysis import Reading, Source, analyse_nights
 from ..serving.model import Model
-from ..serving.scoring import Analysis, Score, start_of
-from ..serving.spans import diary
+from ..serving.scoring import Analysis, Score, first_second_of, start_of
+from ..serving.spans import wording
 from ..serving.spans.chosen import When
 from .night import model_name
 from .style import BLUE, GREY, RED, SKY, drawing, number, render, svg, time_axis
@@ -32,16 +32,16 @@ class _Row:
 def nights_html(analyses: Iterable[Analysis]) -> tuple[str, list[Score]]:
     rows = [_Row(a.score, Events.where(a.night.usable, 1), Events.where(a.night.clear, 1)) for a in analyses]
     scores = [row.score for row in rows]
-    simulated, names = any(score.simulated for score in scores), diary.night_names(scores)
+    simulated, names = any(score.simulated for score in scores), wording.night_names(scores)
     with drawing():
         actogram = svg(_actogram(rows, names), "actogram", simulated=simulated)
     html = render(
         "nights.html",
         name=Path(scores[0].file).name,
         model=model_name(scores[0]),
-        nights=[(name, diary.times(score), score) for name, score in zip(names, scores, strict=True)],
-        spread=diary.spread(scores),
-        warnings=diary.night_warnings(scores),
+        nights=[(name, wording.times(score), score) for name, score in zip(names, scores, strict=True)],
+        spread=wording.spread(scores),
+        warnings=wording.night_warnings(scores),
         actogram=actogram,
         simulated=simulated,
     )
@@ -50,7 +50,8 @@ def nights_html(analyses: Iterable[Analysis]) -> tuple[str, list[Score]]:
 
 def _hours_after_noon(score: Score) -> float:
     """Where a night begins on its row. With no clock, every row begins with its night."""
-    if (start := start_of(score)) is None:
+    start = start_of(score)
+    if start is None:
         return 0
     middle = (start.hour + start.minute / 60 + start.second / 3600 + score.recording_hours / 2 - 12) % 24
     return middle - score.recording_hours / 2
@@ -65,7 +66,7 @@ def _actogram(rows: list[_Row], names: list[str]) -> Figure:
         for spans, colour in ((row.usable, SKY), (row.clear, BLUE)):
             bars = np.column_stack([begin + spans.onset_s / 3600, spans.duration_s / 3600]).tolist()
             axes.broken_barh(bars, (at + 0.1, 0.25), color=colour, linewidth=0)
-        onsets = np.array([event.onset_s - (row.score.span_s or (0,))[0] for event in row.score.events or ()])
+        onsets = np.array([event.onset_s - first_second_of(row.score) for event in row.score.events or ()])
         axes.vlines(begin + onsets / 3600, at - 0.35, at + 0.1, color=RED, linewidth=0.5)
     axes.set_yticks(range(len(rows)), names)
     axes.set_ylim(len(rows) - 0.5, -0.5)
@@ -77,8 +78,9 @@ def _actogram(rows: list[_Row], names: list[str]) -> Figure:
     ends = begins + [row.score.recording_hours for row in rows]
     noon = datetime(2000, 1, 1, 12) if rows[0].score.start else None
     time_axis(axes, noon, float(np.ceil(ends.max())), float(np.floor(begins.min())))
-    faint = [Patch(color=SKY, label="Faint breathing")] * any(row.score.faint_hours for row in rows)
-    key = [Patch(color=RED, label="Events"), Patch(color=BLUE, label="Analysed"), *faint]
+    key = [Patch(color=RED, label="Events"), Patch(color=BLUE, label="Analysed")]
+    if any(row.score.faint_hours for row in rows):
+        key.append(Patch(color=SKY, label="Faint breathing"))
     key.append(Patch(color=GREY, alpha=0.25, label="Recorded"))
     axes.legend(handles=key, loc="lower right", bbox_to_anchor=(1, 1), ncols=4, borderaxespad=0)
     return figure

@@ -6,21 +6,20 @@ from functools import partial
 from itertools import islice
 from operator import attrgetter
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from ..features.night import Night
 from ..features.summary import summarise
 from ..recordings.clock import DAY_S
 from ..recordings.files import PathLike
-from ..recordings.read import open_tape
+from ..recordings.lazy import LazyRecording
+from ..recordings.read import open_recording
 from ..recordings.recording import Recording
-from ..recordings.tape import Tape
 from .model import BUNDLED_NAMES, Model, load_model, model_for, sensors_of
 from .night_result import night_result, several_nights_result
-from .scoring import Analysis, Score, with_redo
-from .spans.chosen import Span, When, chosen_span, daily_spans
-from .spans.nights import MAX_NIGHT_S, NightSpan, find_nights
+from .scoring import Analysis, Score, plottable
+from .spans.chosen import When, chosen_span, daily_spans
+from .spans.nights import NightSpan, as_given, find_nights
 
 Source = PathLike | Recording | ArrayLike
 _SURELY_SEVERAL_S = 1.5 * DAY_S
@@ -59,7 +58,7 @@ def score(
         end: Where it ends, likewise.
     """
     how = Reading(sensor, channel, rate_hz, start, end)
-    return with_redo(analyse(source, model, how, windowed=windowed).score, partial(analyse, source, model, how))
+    return plottable(analyse(source, model, how, windowed=windowed).score, partial(analyse, source, model, how))
 
 
 def score_nights(
@@ -80,12 +79,12 @@ def score_nights(
     """
     how = Reading(sensor, channel, rate_hz, start, end)
     scores = map(attrgetter("score"), analyse_nights(source, model, how, windowed=windowed))
-    return [with_redo(one, partial(_nth_night, source, model, how, at)) for at, one in enumerate(scores)]
+    return [plottable(one, partial(_nth_night, source, model, how, at)) for at, one in enumerate(scores)]
 
 
 def _nth_night(source: Source, model: Model | PathLike | None, how: Reading, at: int) -> Analysis:
-    tape, chosen = _opened(source, model, how, one_night=False)
-    return night_result(chosen, next(islice(nights_of(tape, how), at, None)))
+    lazy, chosen = _opened(source, model, how, one_night=False)
+    return night_result(chosen, next(islice(nights_of(lazy, how), at, None)))
 
 
 def night_features(
@@ -98,58 +97,58 @@ def night_features(
     end: When | None = None,
 ) -> dict[str, float]:
     """Every night-level feature of the sensor, by name. NaN where the night does not support one."""
-    tape = as_tape(source, Reading(sensor, channel, rate_hz, start, end), ())
-    return summarise(Night(tape.cut(*chosen_span(tape, start, end))))
+    lazy = open_for_scoring(source, Reading(sensor, channel, rate_hz, start, end))
+    return summarise(Night(lazy.cut(*chosen_span(lazy, start, end))))
 
 
-def analyse(source: Source | Tape, model: Model | PathLike | None, how: Reading, *, windowed: bool = False) -> Analysis:
-    tape, chosen = _opened(source, model, how, one_night=True)
-    span = chosen_span(tape, how.start, how.end)
-    if (seconds := span[1] - span[0]) > _SURELY_SEVERAL_S or len(find_nights(tape, span)) > 1:
-        return several_nights_result(chosen, tape, span)
-    return night_result(chosen, _cut(tape, span, too_long(seconds)), windowed=windowed)
+def analyse(
+    source: Source | LazyRecording, model: Model | PathLike | None, how: Reading, *, windowed: bool = False
+) -> Analysis:
+    """As `score`, and keep the signals behind the result."""
+    lazy, chosen = _opened(source, model, how, one_night=True)
+    span = chosen_span(lazy, how.start, how.end)
+    from_s, to_s = span
+    if to_s - from_s > _SURELY_SEVERAL_S or len(find_nights(lazy, span)) > 1:
+        return several_nights_result(chosen, lazy, span)
+    return night_result(chosen, read_night(lazy, as_given(span)), windowed=windowed)
 
 
 def analyse_nights(
-    source: Source | Tape, model: Model | PathLike | None, how: Reading, *, windowed: bool = False
+    source: Source | LazyRecording, model: Model | PathLike | None, how: Reading, *, windowed: bool = False
 ) -> Iterator[Analysis]:
-    """One at a time, so that a week is never in memory. A loop variable would keep one night too many."""
-    tape, chosen = _opened(source, model, how, one_night=False)
-    return map(partial(night_result, chosen, windowed=windowed), nights_of(tape, how))
+    """As `score_nights`, one at a time, so that a week is never in memory. A loop variable would keep one too many."""
+    lazy, chosen = _opened(source, model, how, one_night=False)
+    return map(partial(night_result, chosen, windowed=windowed), nights_of(lazy, how))
 
 
-def nights_of(tape: Tape, how: Reading) -> Iterator[Recording]:
-    daily = daily_spans(tape, how.start, how.end)
-    if daily:
-        nights = [NightSpan(*span, too_long(span[1] - span[0])) for span in daily]
-    else:
-        nights = find_nights(tape, span := chosen_span(tape, how.start, how.end)) or [NightSpan(*span)]
-    return (_cut(tape, (night.from_s, night.to_s), night.note) for night in nights)
+def nights_of(lazy: LazyRecording, how: Reading) -> Iterator[Recording]:
+    """Read each night: the same times of every day if those were given, or else the nights that are found."""
+    nights = [as_given(span) for span in daily_spans(lazy, how.start, how.end)]
+    if not nights:
+        span = chosen_span(lazy, how.start, how.end)
+        nights = find_nights(lazy, span) or [NightSpan(*span)]
+    return (read_night(lazy, night) for night in nights)
 
 
-def too_long(seconds: float) -> str | None:
-    note = (
-        f"These {seconds / 3600:.0f} h are more than a night, and waking hours in them can lower the index. "
-        "Use --nights, or give the times in bed with --from and --to."
-    )
-    return note if seconds > MAX_NIGHT_S else None
-
-
-def _cut(tape: Tape, span: Span, note: str | None) -> Recording:
-    recording = tape.cut(span[0], np.inf if span[1] >= tape.seconds else span[1])
-    return replace(recording, notes=(note, *recording.notes)) if note else recording
+def read_night(lazy: LazyRecording, night: NightSpan) -> Recording:
+    recording = lazy.read_span(night.from_s, night.to_s)
+    return replace(recording, notes=(*night.notes, *recording.notes))
 
 
 def _opened(
-    source: Source | Tape, model: Model | PathLike | None, how: Reading, *, one_night: bool
-) -> tuple[Tape, Model]:
+    source: Source | LazyRecording, model: Model | PathLike | None, how: Reading, *, one_night: bool
+) -> tuple[LazyRecording, Model]:
+    """Open the source with the model's sensors in mind, and then settle the model by the sensor that was found."""
     if model is not None and model not in BUNDLED_NAMES and not isinstance(model, Model):
         model = load_model(model)
-    tape = source if isinstance(source, Tape) else as_tape(source, how, sensors_of(model), one_night=one_night)
-    return tape, model_for(model, tape.outline.sensor, tape.outline.name)
+    if not isinstance(source, LazyRecording):
+        source = open_for_scoring(source, how, sensors_of(model), one_night=one_night)
+    return source, model_for(model, source.header.sensor, source.header.name)
 
 
-def as_tape(source: Source, how: Reading, suits: Sequence[str], *, one_night: bool = True) -> Tape:
-    """`suits` lists the sensors that the model takes."""
-    whole = how.start is None and how.end is None
-    return open_tape(source, how.sensor, how.channel, how.rate_hz, suits, one_night=one_night and whole)
+def open_for_scoring(
+    source: Source, how: Reading, model_sensors: Sequence[str] = (), *, one_night: bool = True
+) -> LazyRecording:
+    """Parts that lie far apart are no error where the user chooses a span among them."""
+    is_whole = how.start is None and how.end is None
+    return open_recording(source, how.sensor, how.channel, how.rate_hz, model_sensors, one_night=one_night and is_whole)

@@ -5,26 +5,20 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..features import moments
-from ..features.body.wrist import WRIST_REASONS
-from ..features.gate import usable
+from ..features.counting import hours
+from ..features.gate.usable import MIN_HOURS, RATE_HZ
 from ..features.methods import RULES
-from ..features.night import Night, hours
-from ..features.rule import Cutoffs, Evidence, Measurement
+from ..features.night import Night, Verdict
+from ..features.rule import Evidence, Measurement
+from ..features.severity import Cutoffs
 from ..features.summary import summarise
 from ..recordings.errors import reading
-from ..recordings.recording import HEART_SENSORS, Floats, Ints
+from ..recordings.notices import Notice
+from ..recordings.recording import Floats
 from ..recordings.scoring import Events
 from .model import Model
 from .model_file import FORMAT_VERSION
-from .refusals import refusal
 from .runtime import run
-
-_REACH_S = 45
-_NOT_CALIBRATED = "{} uses constants fitted to its paper's device, not to this one. Fit it with apneakit train."
-_EDGE_DEPTH, _MIN_SIDE_S = 0.45, 5
-"""A dip lasts while it keeps this share of its depth, and at least the AASM's 10 s."""
-_BEFORE_SURGE_S = (22.0, 2.0)
-"""An event of usual length, which ends just before the heart speeds up."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,108 +39,116 @@ class Estimate:
     probability: Floats | None = None
     evidence: Evidence | None = None
     notes: tuple[str, ...] = ()
-    refusal: str | None = None
-    refused: bool | None = None
-    """By the graph itself, where it can."""
+    refusal: Notice | None = None
+    refused_by_model: bool | None = None
+    """The model file's own output `refused`, where it has one."""
 
 
 def estimate(model: Model, night: Night) -> Estimate:
-    found = _estimate(model, night)
-    reason = refusal(found.night, found.ahi, found.refused)
-    return replace(found, ahi=np.nan, refusal=reason) if reason else found
-
-
-def _estimate(model: Model, night: Night) -> Estimate:
+    """Run a model on a night, and then the sensor's refusals."""
     if model.content is None:
-        return _published(model, night)
-    cutoffs, names = tuple(model.metadata["cutoffs"]), model.metadata["features"]
-    if model.kind == "timeline":
+        found = _published(model, night)
+    elif model.kind == "timeline":
         with reading(model.name, "a timeline model"):
-            out = run(model.content, timeline_input(night, model.metadata["format_version"]))
-            return _timeline(out, night, cutoffs, names)
-    found = RULES[model.kind].changed(model.metadata["settings"]).measure(night) if model.kind in RULES else None
-    features = {name: found.indices.get(name, np.nan) for name in names} if found else summarise(night, names)
-    with reading(model.name, "a model"):
-        ahi = run(model.content, np.array([list(features.values())]))["ahi"].item()
-    if found:
-        return _from_rule(night, ahi, cutoffs, found, features)
-    usable_hours = hours(night.usable)
-    return Estimate(night, ahi if usable_hours >= usable.MIN_HOURS else np.nan, cutoffs, usable_hours, features)
-
-
-def _published(model: Model, night: Night) -> Estimate:
-    notes = [_NOT_CALIBRATED.format(model.name)]
-    if model.kind == "two-stage":
-        features = summarise(night, moments.LINE_BANDS)
-        notes.append(
-            "The published equation holds only for nights known to be abnormal. The paper's tree for that "
-            "is unpublished, so no severity is given."
-        )
-        ahi = float(np.maximum(moments.published_ahi(features), 0))
-        return Estimate(night, ahi, None, hours(night.usable), features, notes=tuple(notes))
-    rule = RULES[model.kind]
-    found = rule.measure(night)
-    ahi, cutoffs = rule.published(found.indices)
-    return _from_rule(night, ahi, cutoffs, found, found.indices, *notes, *filter(None, [rule.caveat]))
-
-
-def _from_rule(
-    night: Night, ahi: float, cutoffs: Cutoffs, found: Measurement, features: dict[str, float], *notes: str
-) -> Estimate:
-    notes = (*notes, *found.notes)
-    return Estimate(night, ahi, cutoffs, hours(found.counted), features, found.events, None, found.evidence, notes)
-
-
-def timeline_reasons(sensor: str, *, wrist: bool) -> tuple[str, ...]:
-    """The rows of a timeline's `excluded`. `wrist` is whether the graph looks for the breathing in one."""
-    return WRIST_REASONS if wrist else usable.BEATS_REASONS if sensor in HEART_SENSORS else usable.BREATHING_REASONS
-
-
-def _timeline(out: dict[str, Floats], night: Night, cutoffs: Cutoffs, names: list[str]) -> Estimate:
-    heart, wrist, seconds = night.sensor in HEART_SENSORS, "clear" in out, night.seconds
-    excluded = dict(zip(timeline_reasons(night.sensor, wrist=wrist), out["excluded"][:, :seconds] > 0, strict=True))
-    clear = out["clear"][:seconds] > 0 if wrist else None
-    breathing = out["breathing"][None, : seconds * usable.RATE_HZ] if wrist else None
-    seen = night.judged((out["usable"][:seconds] > 0, excluded), breathing, clear)
-    evidence = Evidence(
-        f"{'Time between beats' if heart else 'Breath size'} (natural log)",
-        1,
-        {"Time between beats" if heart else "Breath size": np.where(out["usable"] > 0, out["trace"], np.nan)},
-        f"An event is called at each {'sudden speeding of the heart' if heart else 'dip in breath size'} "
-        "where the model puts the probability of disturbed breathing above 50%.",
-    )
-    events = Events(*timeline_spans(np.flatnonzero(out["event_peak"]), out["cue"] * out["usable"], heart=heart).T)
-    features = dict(zip(names, out["profile"].tolist(), strict=True))
-    refused = bool(out["refused"].item()) if "refused" in out else None
-    return Estimate(
-        seen,
-        out["ahi"].item(),
-        cutoffs,
-        hours(seen.usable),
-        features,
-        events,
-        out["probability"],
-        evidence,
-        refused=refused,
-    )
+            found = _timeline(model, night)
+    else:
+        found = _night_level(model, night)
+    refusal = night.sensor_type.refusal(found.night, found.ahi, found.refused_by_model)
+    return replace(found, ahi=np.nan, refusal=refusal) if refusal else found
 
 
 def timeline_input(night: Night, format_version: int = FORMAT_VERSION) -> Floats:
-    """From format 2 on, a wrist's graph finds postures, and so needs gravity left in."""
-    return night.acceleration if night.sensor == "imu" and format_version > 1 else night.signal
+    """What a timeline's graph takes: `[channels, samples]` at 4 Hz."""
+    return night.sensor_type.timeline_input(night, format_version)
 
 
-def timeline_spans(peaks_s: Ints, cue: Floats, *, heart: bool) -> Floats:
-    """An onset and a duration per event: the dip around its peak, or the 20 s before the heart speeds up."""
-    if heart:
-        onsets = np.maximum(peaks_s - _BEFORE_SURGE_S[0], np.r_[0, peaks_s][:-1])
-        return np.column_stack([onsets, np.maximum(peaks_s - _BEFORE_SURGE_S[1], 1) - onsets])
-    around = peaks_s[:, None] + np.arange(-_REACH_S, _REACH_S + 1)
-    deep = np.pad(cue, _REACH_S)[around + _REACH_S] >= _EDGE_DEPTH * cue[peaks_s, None]
-    before, after = (
-        np.maximum(side.cumprod(axis=1).sum(axis=1), _MIN_SIDE_S)
-        for side in (deep[:, _REACH_S::-1], deep[:, _REACH_S:])
+def timeline_outputs(model: Model, night: Night) -> dict[str, Floats]:
+    assert model.content is not None
+    return run(model.content, timeline_input(night, model.metadata["format_version"]))
+
+
+def _published(model: Model, night: Night) -> Estimate:
+    sentence = f"{model.name} uses constants fitted to its paper's device, not to this one. Fit it with apneakit train."
+    notes = [Notice("published_constants", sentence, model=model.name)]
+    if model.kind == "two-stage":
+        sentence = (
+            "The published equation holds only for nights known to be abnormal. The paper's tree for that "
+            "is unpublished, so no severity is given."
+        )
+        notes.append(Notice("rule_caveat", sentence))
+        features = summarise(night, moments.LINE_BANDS)
+        ahi = float(np.maximum(moments.published_ahi(features), 0))
+        return Estimate(night, ahi, None, hours(night.usable), features, notes=tuple(notes))
+    rule = RULES[model.kind]
+    if rule.caveat:
+        notes.append(Notice("rule_caveat", rule.caveat))
+    measured = rule.measure(night)
+    ahi, cutoffs = rule.published(measured.indices)
+    return _from_rule(night, ahi, cutoffs, replace(measured, notes=(*notes, *measured.notes)))
+
+
+def _night_level(model: Model, night: Night) -> Estimate:
+    """For a model file that takes one row of features: a fitted rule, `two-stage` or `boosting`."""
+    names = model.metadata["features"]
+    cutoffs = tuple(model.metadata["cutoffs"])
+
+    def ahi_of(features: dict[str, float]) -> float:
+        assert model.content is not None
+        with reading(model.name, "a model"):
+            return float(run(model.content, np.array([list(features.values())]))["ahi"].item())
+
+    if model.kind in RULES:
+        measured = RULES[model.kind].changed(model.metadata["settings"]).measure(night)
+        features = {name: measured.indices.get(name, np.nan) for name in names}
+        return _from_rule(night, ahi_of(features), cutoffs, replace(measured, indices=features))
+    features = summarise(night, names)
+    usable_hours = hours(night.usable)
+    ahi = ahi_of(features) if usable_hours >= MIN_HOURS else np.nan
+    return Estimate(night, ahi, cutoffs, usable_hours, features)
+
+
+def _from_rule(night: Night, ahi: float, cutoffs: Cutoffs, measured: Measurement) -> Estimate:
+    return Estimate(
+        night,
+        ahi,
+        cutoffs,
+        hours(measured.counted),
+        measured.indices,
+        measured.events,
+        evidence=measured.evidence,
+        notes=measured.notes,
     )
-    bounds = np.r_[0, (peaks_s[1:] + peaks_s[:-1]) // 2, len(cue)]
-    onsets = np.maximum(peaks_s - before, bounds[:-1])
-    return np.column_stack([onsets, np.minimum(peaks_s + after, bounds[1:]) - onsets]).astype(float)
+
+
+def _timeline(model: Model, night: Night) -> Estimate:
+    out = timeline_outputs(model, night)
+    sensor = night.sensor_type
+    verdict = _verdict(out, sensor.timeline_reasons(model.metadata["format_version"]), night.seconds)
+    evidence = Evidence(
+        f"{sensor.words.trace} (natural log)",
+        1,
+        {sensor.words.trace: np.where(out["usable"] > 0, out["trace"], np.nan)},
+        f"An event is called at each {sensor.words.sign_of_event} "
+        "where the model puts the probability of disturbed breathing above 50%.",
+    )
+    return Estimate(
+        night.judged(verdict),
+        out["ahi"].item(),
+        tuple(model.metadata["cutoffs"]),
+        hours(verdict.usable),
+        features=dict(zip(model.metadata["features"], out["profile"].tolist(), strict=True)),
+        events=sensor.event_signs.spans(np.flatnonzero(out["event_peak"]), out["cue"] * out["usable"]),
+        probability=out["probability"],
+        evidence=evidence,
+        refused_by_model=bool(out["refused"].item()) if "refused" in out else None,
+    )
+
+
+def _verdict(out: dict[str, Floats], reasons: tuple[str, ...], seconds: int) -> Verdict:
+    """Read the verdict of a timeline's own gate from its outputs, which are padded to whole windows."""
+    return Verdict(
+        usable=out["usable"][:seconds] > 0,
+        excluded=dict(zip(reasons, out["excluded"][:, :seconds] > 0, strict=True)),
+        clear=out.get("clear", out["usable"])[:seconds] > 0,
+        breathing=out["breathing"][None, : seconds * RATE_HZ] if "breathing" in out else None,
+    )

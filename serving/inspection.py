@@ -9,20 +9,23 @@ import numpy as np
 
 from ..recordings.clock import iso
 from ..recordings.cohort import Cohort, open_night, placed_on, read_cohort
-from ..recordings.cohorts.reference import reference_in
+from ..recordings.cohorts.reference import TimeAxis, reference_in
 from ..recordings.errors import InputError
-from ..recordings.files import PathLike, head, main_part, parts_of
-from ..recordings.identify import holds_edf_signals, is_cohort, scoring_in
-from ..recordings.read import open_source, open_tape
+from ..recordings.files import PathLike, main_part, parts_of
+from ..recordings.identify import holds_edf_signals, is_cohort, is_model, scoring_in
+from ..recordings.lazy import LazyRecording
+from ..recordings.limits import MIN_RATE_HZ
+from ..recordings.notices import Notice, about, as_notice, warning_fields
+from ..recordings.read import open_recording, open_signal_file
 from ..recordings.scoring import Events, Scoring
 from ..recordings.scorings.labels import label_table
 from ..recordings.signals.channels import choose
-from ..recordings.signals.wfdb import is_annotations
-from ..recordings.tape import Tape
+from ..recordings.signals.source import SignalFile
 from .model import BUNDLED_NAMES, Model, load_model, model_names
 from .scoring import Event
 
-_MIN_GAP_S, _MIN_BEAT_GAP_S = 1, 8
+_MIN_GAP_S = 1
+_MIN_BEAT_GAP_S = 8
 _PIECE = 2**22  # Samples.
 
 
@@ -30,17 +33,25 @@ def inspect(
     file: PathLike, *, sensor: str | None = None, rate_hz: float | None = None, labels: PathLike | None = None
 ) -> dict[str, Any]:
     """Describe a recording, scoring, cohort or model. The entry `kind` says which it is."""
-    if not Path(file).exists() and (str(file).partition("@")[0] in model_names()):
-        return describe_model(load_model(str(file), sensor=sensor or ("belt" if file in BUNDLED_NAMES else None)))
-    path = main_part(parts := parts_of(file))
-    if path.suffix.lower() == ".onnx" or (head(path, 1) == b"\x08" and not is_annotations(path)):
+    name, _, _ = str(file).partition("@")
+    if not Path(file).exists() and name in model_names():
+        if file in BUNDLED_NAMES:
+            sensor = sensor or "belt"
+        return describe_model(load_model(str(file), sensor=sensor))
+    parts = parts_of(file)
+    path = main_part(parts)
+    if is_model(path):
         return describe_model(load_model(path))
-    if len(parts) == 1 and is_cohort(path):
+    if len(parts) > 1:
+        return _recording(file, path, sensor, rate_hz)
+    if is_cohort(path):
         return _cohort(read_cohort(path, labels=labels))
-    scoring = None if len(parts) > 1 else scoring_in(path, label_table(labels))
-    if scoring and not holds_edf_signals(path):
-        return _scoring(scoring)
-    return _recording(file, path, sensor, rate_hz) | ({"scoring": _scoring(scoring)} if scoring else {})
+    scoring = scoring_in(path, label_table(labels))
+    if scoring is None:
+        return _recording(file, path, sensor, rate_hz)
+    if holds_edf_signals(path):
+        return _recording(file, path, sensor, rate_hz) | {"scoring": _scoring(scoring)}
+    return _scoring(scoring)
 
 
 def describe_model(model: Model) -> dict[str, Any]:
@@ -51,9 +62,9 @@ def _cohort(cohort: Cohort) -> dict[str, Any]:
     ahi = [night.ahi for night in cohort.nights if night.ahi is not None]
     warnings = list(cohort.warnings)
     for night in cohort.nights:
-        recording, seconds = (tape := open_night(night)).outline, tape.seconds
-        fit = reference_in(*placed_on(night, recording.start, recording.first_s, seconds), seconds)
-        warnings += [f"{night.night}: {note}" for note in (*recording.notes, *fit.notes)]
+        lazy = open_night(night)
+        reference = reference_in(*placed_on(night, TimeAxis.of(lazy)), lazy.seconds)
+        warnings += about(night.night, (*lazy.header.notes, *reference.notes))
     return {
         "kind": "cohort",
         "nights": len(cohort),
@@ -63,7 +74,7 @@ def _cohort(cohort: Cohort) -> dict[str, Any]:
         "references": {"ahi": len(ahi), **Counter(column for night in cohort.nights for column in night.scorings)},
         "subgroups": list(dict.fromkeys(column for night in cohort.nights for column in night.groups)),
         "simulated": any(night.simulated for night in cohort.nights),
-        "warnings": warnings,
+        **warning_fields(warnings),
     }
 
 
@@ -79,53 +90,61 @@ def _scoring(scoring: Scoring) -> dict[str, Any]:
         "apnea_epochs": None if scoring.epochs is None else int(scoring.epoch_apnea.sum()),
         "start": iso(scoring.start),
         "unknown_labels": scoring.unknown_labels,
-        "warnings": list(scoring.notes),
+        **warning_fields(scoring.notes),
     }
 
 
-def _recording(file: PathLike, first: Path, sensor: str | None, rate_hz: float | None) -> dict[str, Any]:
-    source = open_source(first, rate_hz)
-    chosen: list[int] = []
-    picked, tape, recording, warnings = None, None, None, []
+def _recording(file: PathLike, main: Path, sensor: str | None, rate_hz: float | None) -> dict[str, Any]:
+    """Describe a recording, even one that `score` could not read as it stands."""
+    opened = open_signal_file(main, rate_hz)
+    warnings: list[str] = []
     try:
-        picked, chosen = choose(str(first), source.labels, None, sensor)
+        sensor, chosen = choose(str(main), opened.labels, None, sensor)
     except InputError as error:
-        warnings.append(str(error))
-    rates = source.rates_hz or []
-    if rates and 0 < max(rates[at] for at in chosen or range(len(rates))) < 1:
-        warnings.append("It is sampled more slowly than 1 Hz, which cannot show breathing.")
-    elif picked == "beats" or source.knows_rate or rate_hz:
-        channel = [source.labels[at] for at in chosen or [int(np.argmax(rates or [0]))]]
-        tape = open_tape(file, picked or "belt", channel, rate_hz, (), one_night=False)
-        recording = tape.outline
-        warnings += [note for note in recording.notes if picked or "labelled like" not in note]
-    else:
-        warnings.append("The file holds no sampling rate. Give it with --rate.")
-    shared_rate = recording.rate_hz if recording else None
+        sensor, chosen = None, []
+        warnings.append(Notice("channel_not_chosen", str(error)))
+    lazy, notes = _opened_for_timing(file, opened, sensor, chosen, rate_hz)
+    shared_hz = lazy.header.rate_hz if lazy else None
+    rates_hz = opened.rates_hz or [shared_hz or 0.0] * len(opened.labels)
     return {
         "kind": "recording",
         "channels": [
-            {"label": label, "rate_hz": (rates[at] or None) if rates else shared_rate}
-            for at, label in enumerate(source.labels)
+            {"label": label, "rate_hz": hz or None} for label, hz in zip(opened.labels, rates_hz, strict=True)
         ],
-        "hours": tape and tape.seconds / 3600,
-        "gaps": tape and [asdict(gap) for gap in _gaps(tape)],
-        "start": iso(recording.start) if recording else None,
-        "sensor": picked,
-        "picked": [source.labels[at] for at in chosen],
-        "simulated": source.simulated,
-        "warnings": warnings,
+        "hours": lazy and lazy.seconds / 3600,
+        "gaps": lazy and [asdict(gap) for gap in _gaps(lazy)],
+        "start": lazy and iso(lazy.header.start),
+        "sensor": sensor,
+        "picked": [opened.labels[at] for at in chosen],
+        "simulated": opened.simulated,
+        **warning_fields(warnings + notes),
     }
 
 
-def _gaps(tape: Tape) -> list[Event]:
-    if (recording := tape.outline).rate_hz is None:
-        gaps = Events(recording.samples[0, :-1], np.diff(recording.samples[0])).lasting(_MIN_BEAT_GAP_S, np.inf)
+def _opened_for_timing(
+    file: PathLike, opened: SignalFile, sensor: str | None, chosen: list[int], rate_hz: float | None
+) -> tuple[LazyRecording | None, list[str]]:
+    """Open the chosen channels, or else the fastest as if it were a belt, to learn the length and the gaps."""
+    channels = chosen or [int(np.argmax(opened.rates_hz or [0]))]
+    if opened.rates_hz and 0 < max(opened.rates_hz[at] for at in channels) < MIN_RATE_HZ:
+        return None, [Notice("rate_too_low", "It is sampled more slowly than 1 Hz, which cannot show breathing.")]
+    if not (sensor == "beats" or opened.knows_rate or rate_hz):
+        return None, [Notice("rate_unknown", "The file holds no sampling rate. Give it with --rate.")]
+    lazy = open_recording(file, sensor or "belt", [opened.labels[at] for at in channels], rate_hz, one_night=False)
+    notes = list(lazy.header.notes)
+    if sensor is None:  # That it was read as a belt is our doing.
+        notes = [note for note in notes if as_notice(note).code != "label_of_other_sensor"]
+    return lazy, notes
+
+
+def _gaps(lazy: LazyRecording) -> list[Event]:
+    header = lazy.header
+    if header.rate_hz is None:
+        beats_s = header.samples[0]
+        gaps = Events(beats_s[:-1], np.diff(beats_s)).lasting(_MIN_BEAT_GAP_S, np.inf)
     else:
-        pieces = (tape.load(at, min(at + _PIECE, tape.length)) for at in range(0, tape.length, _PIECE))
-        gaps = Events.where(np.concatenate([np.isnan(piece[0]) for piece in pieces]), recording.rate_hz).lasting(
-            _MIN_GAP_S, np.inf
-        )
-    return [
-        Event(*span) for span in zip((gaps.onset_s + recording.first_s).tolist(), gaps.duration_s.tolist(), strict=True)
-    ]
+        pieces = (lazy.load(at, min(at + _PIECE, lazy.length)) for at in range(0, lazy.length, _PIECE))
+        missing = np.concatenate([np.isnan(piece[0]) for piece in pieces])
+        gaps = Events.where(missing, header.rate_hz).lasting(_MIN_GAP_S, np.inf)
+    gaps = gaps.shifted(header.first_s)
+    return list(map(Event, gaps.onset_s.tolist(), gaps.duration_s.tolist()))

@@ -6,11 +6,12 @@ from pathlib import Path
 
 from ..features import moments
 from ..features.methods import RULES
-from ..features.rule import CLINICAL_CUTOFFS
+from ..features.sensors import SENSORS, sensor_named, sensors_sharing_models, sensors_suiting
+from ..features.severity import CLINICAL_CUTOFFS
 from ..features.summary import definitions
 from ..recordings.errors import InputError, reading
 from ..recordings.files import PathLike, existing, head
-from ..recordings.recording import HEART_SENSORS, SENSORS, check_sensor
+from ..recordings.sensors import check_sensor
 from .model_file import MAX_BYTES, Metadata, read_metadata
 from .runtime import cached_session
 
@@ -19,8 +20,6 @@ PUBLISHED = "@published"
 BUNDLED_NAMES = ("timeline", "timeline@bundled")
 """The second is for `compare`, which would fit the first."""
 _FOLDER = Path(__file__).with_name("bundled")
-BUNDLED_SENSORS = ("belt", "bed", "imu", "beats")
-_BUNDLED = {sensor: f"timeline-{sensor}.onnx" for sensor in BUNDLED_SENSORS} | {"ecg": "timeline-beats.onnx"}
 
 
 @dataclass(frozen=True)
@@ -36,7 +35,7 @@ class Model:
 
 
 def load_model(model: PathLike, *, sensor: str | None = None) -> Model:
-    """Load an `.onnx` file, `NAME@published`, or a bare name: its published rule or bundled file.
+    """SampleReader an `.onnx` file, `NAME@published`, or a bare name: its published rule or bundled file.
 
     Args:
         sensor: Which bundled `timeline` is meant. Any other model is checked against it.
@@ -45,9 +44,9 @@ def load_model(model: PathLike, *, sensor: str | None = None) -> Model:
     name = str(model)
     kind = name.removesuffix(PUBLISHED)
     if name in BUNDLED_NAMES:
-        if sensor not in _BUNDLED:
+        if not sensor:
             raise InputError(f"timeline is bundled for each sensor. Choose one with --sensor: {', '.join(SENSORS)}.")
-        return _bundled(_BUNDLED[sensor])
+        return _bundled(sensor)
     if isinstance(model, str) and (kind in RULES or kind in LEARNED):
         loaded = _published(kind, bare=kind == name)
     elif isinstance(model, str) and not Path(name).suffix and "/" not in name and not Path(name).exists():
@@ -61,29 +60,38 @@ def load_model(model: PathLike, *, sensor: str | None = None) -> Model:
 
 
 def from_bytes(name: str, content: bytes) -> Model:
+    """Check a model file's content, and load it."""
     metadata = read_metadata(name, content)
     kind, sensor = metadata["model"], metadata["sensor"]
-    known = kind == "timeline" or (
-        (kind in RULES or kind in LEARNED) and {*metadata["features"]} <= {*definitions(sensor)}
-    )
-    if not known:
+    has_its_features = kind == "timeline" or set(metadata["features"]) <= definitions(sensor).keys()
+    if kind not in model_names() or not has_its_features:
         raise InputError(f'{name}: needs a method or features ("{kind}") that this apneakit lacks. Upgrade apneakit.')
     with reading(name, "a model"):
         cached_session(content)
         if kind in RULES:
             RULES[kind].changed(metadata["settings"])
-    return Model(name, kind, HEART_SENSORS if sensor in HEART_SENSORS else (sensor,), metadata, content)
+    return Model(name, kind, sensors_sharing_models(sensor), metadata, content)
+
+
+def bundled_families() -> list[str]:
+    """One sensor for each bundled model file."""
+    return list(dict.fromkeys(sensor.family for sensor in SENSORS.values()))
+
+
+def _bundled(sensor: str) -> Model:
+    return _bundled_file(sensor_named(sensor).default_model)
 
 
 @cache
-def _bundled(file: str) -> Model:
+def _bundled_file(file: str) -> Model:
     return from_bytes("timeline", head(_FOLDER / file, MAX_BYTES))
 
 
 def data_credit(model: Model) -> str | None:
     """Whose nights a bundled model, or one adapted from it, learned from."""
-    is_bundled = model.kind == "timeline" and model.content == _bundled(_BUNDLED[model.sensors[0]]).content
-    return (_FOLDER / "CREDIT.txt").read_text("utf-8").strip() if is_bundled else model.metadata.get("credit")
+    if model.kind == "timeline" and model.content == _bundled(model.sensors[0]).content:
+        return (_FOLDER / "CREDIT.txt").read_text("utf-8").strip()
+    return model.metadata.get("credit")
 
 
 def _published(kind: str, *, bare: bool) -> Model:
@@ -94,12 +102,13 @@ def _published(kind: str, *, bare: bool) -> Model:
         raise InputError(f"{kind} has no published or bundled form. Fit it first: apneakit train COHORT --model {kind}")
     rule = RULES[kind]
     metadata = {"model": kind, "settings": asdict(rule), "cutoffs": rule.cutoffs, "denominator": rule.denominator}
-    return Model(kind + PUBLISHED, kind, rule.sensors, metadata)
+    return Model(kind + PUBLISHED, kind, sensors_suiting(rule.sensors), metadata)
 
 
 def model_names(sensor: str | None = None) -> list[str]:
     """Every bare name, or those that suit a sensor."""
-    return [*(name for name, rule in RULES.items() if sensor is None or sensor in rule.sensors), *LEARNED]
+    rules = [name for name, rule in RULES.items() if sensor is None or sensor_named(sensor).suits(rule.sensors)]
+    return [*rules, *LEARNED]
 
 
 def sensors_of(model: Model | PathLike | None) -> tuple[str, ...]:

@@ -6,15 +6,16 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from ..features.rule import CLINICAL_CUTOFFS
+from ..features.sensors import SENSORS, sensor_named
 from ..recordings.errors import InputError
-from ..recordings.recording import SENSORS
 
 FORMAT_VERSION = 2
 """Format 2 has a wrist's input with gravity, its reasons, and `carried_over`. A file states the lowest that fits."""
 METADATA_KEY = "apneakit"
 MAX_BYTES = 2 * 10**8
 _GRAPH, _METADATA = 7, 14  # Field numbers in ONNX's ModelProto.
+_KEY, _VALUE = 1, 2  # In an entry of its metadata.
+_VARINT, _LENGTH_DELIMITED = 0, 2  # Protobuf's wire types.
 _FIELDS = {
     "model": str,
     "sensor": str,
@@ -33,8 +34,8 @@ Metadata = dict[str, Any]
 
 def lowest_format(metadata: Metadata) -> int:
     """The first format whose reader would read this model rightly."""
-    wrist = (metadata["model"], metadata["sensor"]) == ("timeline", "imu")
-    return 2 if wrist or metadata.get("carried_over") else 1
+    takes_gravity = metadata["model"] == "timeline" and sensor_named(metadata["sensor"]).input_kind == "acceleration"
+    return 2 if takes_gravity or metadata.get("carried_over") else 1
 
 
 def _fields(message: bytes) -> Iterator[tuple[int, bytes]]:
@@ -53,18 +54,20 @@ def _fields(message: bytes) -> Iterator[tuple[int, bytes]]:
 
     while at < len(message):
         tag, size = varint(), varint()
-        if tag & 7 == 2 and at + size <= len(message):
+        number, wire_type = tag >> 3, tag & 7
+        if wire_type == _LENGTH_DELIMITED and at + size <= len(message):
             at += size
-            yield tag >> 3, message[at - size : at]
-        elif tag & 7:
+            yield number, message[at - size : at]
+        elif wire_type != _VARINT:
             raise ValueError("not a model")
 
 
 def checksum(content: bytes, metadata: Metadata) -> str:
-    """Of all that decides a result, so that a flipped bit cannot change one unnoticed."""
+    """Hash all that decides a result, so that a flipped bit cannot change one unnoticed."""
     graph = b"".join(value for field, value in _fields(content) if field == _GRAPH)
     decisive = [metadata.get(name) for name in ("model", "sensor", "features", "settings", "cutoffs", "interval")]
-    decisive += [metadata.get("carried_over")] * (metadata.get("format_version") != 1)
+    if metadata.get("format_version") != 1:
+        decisive.append(metadata.get("carried_over"))
     return hashlib.sha256(graph + json.dumps(decisive, sort_keys=True).encode()).hexdigest()
 
 
@@ -74,15 +77,16 @@ def read_metadata(name: str, content: bytes) -> Metadata:
     try:
         fields = list(_fields(content))
         entries = [dict(_fields(value)) for field, value in fields if field == _METADATA]
-        found = [json.loads(entry[2]) for entry in entries if entry.get(1) == METADATA_KEY.encode()]
+        found = [json.loads(entry[_VALUE]) for entry in entries if entry.get(_KEY) == METADATA_KEY.encode()]
     except (ValueError, LookupError, RecursionError):
         raise damaged from None
     if all(field != _GRAPH for field, _ in fields):
         raise damaged
     if not found:
         raise InputError(f"{name}: is an ONNX file that apneakit did not make. Make one with apneakit train.")
-    metadata = found[0]
-    if not isinstance(metadata, dict) or not isinstance(version := metadata.get("format_version"), int):
+    metadata: Metadata = found[0]
+    version = metadata.get("format_version") if isinstance(metadata, dict) else None
+    if not isinstance(version, int):
         raise damaged
     if version > FORMAT_VERSION:
         raise InputError(
@@ -117,30 +121,3 @@ def _is_whole(metadata: Metadata) -> bool:
         )
     except (LookupError, TypeError):
         return False
-
-
-def on_error_scale(ahi: float) -> float:
-    """Errors grow with the AHI about as a count's do, and are of one size on this scale."""
-    return math.sqrt(ahi + 1)
-
-
-def ahi_interval(ahi: float, half_width: float) -> tuple[float, float]:
-    centre = on_error_scale(ahi)
-    return max(centre - half_width, 1) ** 2 - 1, (centre + half_width) ** 2 - 1
-
-
-def chance_scale(half_width: float) -> float:
-    """Of the logistic distribution whose middle 90% is the interval."""
-    return max(half_width, 1e-6) / math.log(19)
-
-
-def chance_over(ahi: float, half_width: float) -> dict[str, float]:
-    """By clinical cutoff, the probability that the reference AHI is that or more."""
-    gaps = {f"{cutoff:g}": on_error_scale(ahi) - on_error_scale(cutoff) for cutoff in CLINICAL_CUTOFFS}
-    return {name: round((1 + math.tanh(gap / chance_scale(half_width) / 2)) / 2, 4) for name, gap in gaps.items()}
-
-
-def chance_width(metadata: Metadata) -> float | None:
-    """The interval's half-width. A model of too few subjects for an interval has a cautious one for its chances."""
-    width = (metadata.get("interval") or {}).get("half_width", metadata.get("cautious_half_width"))
-    return float(width) if isinstance(width, int | float) and math.isfinite(width) else None

@@ -5,103 +5,137 @@ from dataclasses import replace
 import numpy as np
 
 from ..features import moments
-from ..features.night import Night, hours
-from ..features.rule import SEVERITIES, severity_class
+from ..features.counting import hours
+from ..features.night import Night
+from ..features.severity import SEVERITIES, severity_class
 from ..features.vitals import breathing_rate, heart_rate
 from ..recordings.clock import has_clock, iso
+from ..recordings.lazy import LazyRecording, Span
+from ..recordings.notices import Notice, notices_of, warning_fields
 from ..recordings.recording import Recording
-from ..recordings.tape import Tape
 from . import cautions
 from .estimate import Estimate, estimate
 from .model import Model, load_model
-from .model_file import ahi_interval, chance_over, chance_width
+from .model_cautions import about_model
+from .model_file import Metadata
 from .scoring import Analysis, Event, FromBeats, Score
-from .spans.chosen import Span
+from .uncertainty import ahi_interval, chance_over, chance_width, interval_width
 
 
 def night_result(model: Model, recording: Recording, *, windowed: bool = False) -> Analysis:
-    found = estimate(model, night := Night(recording))
+    """Score one night. With `windowed`, its AHI is the mean over 3-hour windows, without the outliers."""
+    night = Night(recording)
+    found = estimate(model, night)
     if windowed and np.isfinite(found.ahi):
-        parts = (night.part(at, at + moments.WINDOW_S) for at in moments.window_starts(night.seconds))
-        found = replace(found, ahi=moments.mean_without_outliers(np.array([estimate(model, p).ahi for p in parts])))
-    result = _score(model, found, windowed)
-    return Analysis(_with_beats(result, found.night) if recording.sensor == "imu" else result, found.night, found)
+        parts = (night.part(start_s, start_s + moments.WINDOW_S) for start_s in moments.window_starts(night.seconds))
+        each_part = np.array([estimate(model, part).ahi for part in parts])
+        found = replace(found, ahi=moments.mean_without_outliers(each_part))
+    score = _with_device_beats(_score(model, found, windowed=windowed), found.night)
+    return Analysis(score, found.night, found)
 
 
-def several_nights_result(model: Model, tape: Tape, span: Span) -> Analysis:
-    """No index, and no sample read: one figure for them all would hide a bad night among calm ones."""
-    found = estimate(model, Night(tape.cut(span[0], span[0] + 1)))
-    recording, long_h = found.night.recording, (span[1] - span[0]) / 3600
-    reason = (
-        f"No index: these {long_h:.0f} h hold several nights, and one figure would hide a bad night among calm ones. "
-        "Use --nights (score_nights in Python), or choose one with --from and --to."
+def several_nights_result(model: Model, lazy: LazyRecording, span: Span) -> Analysis:
+    """Give no index, and read only a second: one figure for several nights would hide a bad one among calm ones."""
+    from_s, to_s = span
+    found = estimate(model, Night(lazy.cut(from_s, from_s + 1)))
+    recording = found.night.recording
+    span_hours = (to_s - from_s) / 3600
+    sentence = (
+        f"No index: these {span_hours:.0f} h hold several nights, and one figure would hide a bad night among calm "
+        "ones. Use --nights (score_nights in Python), or choose one with --from and --to."
     )
-    result = replace(
-        _score(model, replace(found, ahi=np.nan, refusal=reason), False),
-        recording_hours=round(long_h, 4),
-        span_s=(round(recording.first_s, 3), round(tape.outline.first_s + span[1], 3)),
+    reason = Notice("several_nights", sentence, hours=span_hours)
+    score = replace(
+        _score(model, replace(found, ahi=np.nan, refusal=reason), windowed=False),
+        recording_hours=round(span_hours, 4),
+        span_s=(round(recording.first_s, 3), round(lazy.header.first_s + to_s, 3)),
         excluded_hours={},
         probability=None,
-        warnings=(reason, *recording.notes),
+        **warning_fields((reason, *recording.notes), tuple),
     )
-    return Analysis(result, found.night, found)
+    return Analysis(score, found.night, found)
 
 
-def _score(model: Model, found: Estimate, windowed: bool) -> Score:
-    night = found.night
-    recording, vitals = night.recording, (heart_rate(night), breathing_rate(night))
-    reason = cautions.no_index_reason(night, found) if np.isnan(found.ahi) else None
+def _score(model: Model, found: Estimate, *, windowed: bool) -> Score:
     found = replace(found, ahi=round(found.ahi, 3))
-    width = None if reason or windowed else (model.metadata.get("interval") or {}).get("half_width")
-    spread = None if reason or windowed else chance_width(model.metadata)
-    low, high = ahi_interval(found.ahi, width or 0)
-    warnings = [reason, *recording.notes, *cautions.about_signal(night, found), *found.notes]
-    warnings += [
+    night = found.night
+    recording = night.recording
+    heart, breathing = heart_rate(night), breathing_rate(night)
+    reason = cautions.no_index_reason(found) if np.isnan(found.ahi) else None
+    warnings = [
+        *filter(None, [reason]),
+        *recording.notes,
+        *cautions.about_signal(found),
+        *found.notes,
         *cautions.about_faint_hours(model, found),
-        *cautions.about_model(model, found),
+        *about_model(model, found),
         *cautions.about_cutoffs(found),
-        *cautions.about_pace(*(v.typical for v in vitals)),
-        *(v.reason for v in vitals),
+        *cautions.about_vitals(heart, breathing),
     ]
-    events = None
-    if found.events is not None and not reason:
-        spans = zip((found.events.onset_s + recording.first_s).tolist(), found.events.duration_s.tolist(), strict=True)
-        events = tuple(Event(round(onset, 2), round(duration, 2)) for onset, duration in spans)
-    return Score(
+    per_hour_of = model.metadata["denominator"]
+    without_index = Score(
         file=recording.name,
         model=model.name,
         sensor=recording.sensor,
         channels=recording.channels,
-        ahi=None if reason else found.ahi,
-        ahi_interval=None if width is None else (round(low, 3), round(high, 3)),
-        severity=None if reason or not found.cutoffs else SEVERITIES[severity_class(found.ahi, found.cutoffs)],
-        denominator=model.metadata["denominator"],
+        ahi=None,
+        ahi_interval=None,
+        severity=None,
+        denominator=per_hour_of,
         recording_hours=round(recording.hours, 4),
         analyzed_hours=round(hours(night.usable), 4),
-        sleep_hours=round(found.counted_hours, 4) if model.metadata["denominator"] == "sleep" else None,
+        sleep_hours=round(found.counted_hours, 4) if per_hour_of == "sleep" else None,
         excluded_hours={why: round(lost, 4) for why, lost in cautions.excluded_hours(night).items()},
-        events=events,
-        heart_rate_bpm=vitals[0].typical and round(vitals[0].typical, 1),
-        breathing_rate_per_min=vitals[1].typical and round(vitals[1].typical, 1),
-        reason=reason,
+        events=None,
+        heart_rate_bpm=heart.typical and round(heart.typical, 1),
+        breathing_rate_per_min=breathing.typical and round(breathing.typical, 1),
+        reason=reason and str(reason),
         simulated=recording.simulated or model.metadata.get("cohort", {}).get("simulated", False),
-        warnings=tuple(filter(None, warnings)),
         start=iso(recording.start) if has_clock(recording.start) else None,
         span_s=(round(recording.first_s, 3), round(recording.first_s + recording.seconds, 3)),
         carried_over=bool(model.metadata.get("carried_over")),
         faint_hours=round(hours(night.usable & ~night.clear), 4),
         probability=found.probability,
-        chance_over=None if spread is None else chance_over(found.ahi, spread),
+        **warning_fields(warnings, tuple),
     )
+    if reason:
+        return without_index
+    score = replace(without_index, ahi=found.ahi, severity=_severity(found), events=_listed_events(found))
+    if windowed:  # The model's errors were measured on whole nights.
+        return score
+    return _with_uncertainty(score, found.ahi, model.metadata)
 
 
-def _with_beats(result: Score, night: Night) -> Score:
-    """A second estimate from the device's own heartbeats, over the time that its wearer was not up."""
-    if (beats := night.recording.beats_s) is None or len(beats) < 2:
-        return result
-    resting = beats[~night.movement.up[np.minimum(beats.astype(int), night.seconds - 1)]]
-    heart = replace(night.recording, sensor="beats", samples=resting[None], rate_hz=None, beats_s=None)
-    other = night_result(load_model("timeline", sensor="beats"), heart).score
-    second = FromBeats(other.ahi, other.ahi_interval, other.severity, other.analyzed_hours)
-    notes = cautions.about_disagreement(result.severity, other.severity, other.ahi)
-    return replace(result, from_beats=second, warnings=(*result.warnings, *notes))
+def _severity(found: Estimate) -> str | None:
+    return SEVERITIES[severity_class(found.ahi, found.cutoffs)] if found.cutoffs else None
+
+
+def _listed_events(found: Estimate) -> tuple[Event, ...] | None:
+    """The events on the file's own time axis."""
+    if found.events is None:
+        return None
+    events = found.events.shifted(found.night.recording.first_s)
+    spans = zip(events.onset_s.tolist(), events.duration_s.tolist(), strict=True)
+    return tuple(Event(round(onset_s, 2), round(duration_s, 2)) for onset_s, duration_s in spans)
+
+
+def _with_uncertainty(score: Score, ahi: float, metadata: Metadata) -> Score:
+    half_width = interval_width(metadata)
+    if half_width is not None:
+        low, high = ahi_interval(ahi, half_width)
+        score = replace(score, ahi_interval=(round(low, 3), round(high, 3)))
+    half_width = chance_width(metadata)
+    if half_width is not None:
+        score = replace(score, chance_over=chance_over(ahi, half_width))
+    return score
+
+
+def _with_device_beats(score: Score, night: Night) -> Score:
+    """Add a second estimate, where the device found heartbeats beside the signal that was scored."""
+    beats = night.sensor_type.device_beats(night)
+    if beats is None:
+        return score
+    second = night_result(load_model("timeline", sensor=beats.sensor), beats).score
+    warnings = notices_of(score) + cautions.about_disagreement(score.severity, second.severity, second.ahi)
+    from_beats = FromBeats(second.ahi, second.ahi_interval, second.severity, second.analyzed_hours)
+    return replace(score, from_beats=from_beats, **warning_fields(warnings, tuple))

@@ -14,9 +14,14 @@ from ..recordings.errors import InputError, require
 from ..recordings.recording import Floats
 from .estimate import Estimate
 from .rows import Row, ends, html_table
+from .uncertainty import shown_chance
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+_ANALYSE_AGAIN = "_analyse_again"
+"""An attribute of a `Score` that is no field, so that copies and JSON stay small."""
 
 
 @dataclass(frozen=True)
@@ -52,6 +57,7 @@ class Score:
         faint_hours: Of a wrist's `analyzed_hours`, those in which only runs of events would show.
         probability: Of disturbed breathing, per 30 s from the start of `span_s`. NaN where unusable.
         chance_over: By AHI ("5", "15", "30"), the probability that a laboratory would find that or more.
+        warning_codes: A stable code for each of the `warnings`, and `warning_values` the figures behind each.
     """
 
     file: str
@@ -79,80 +85,105 @@ class Score:
     from_beats: FromBeats | None = None
     probability: Floats | None = field(default=None, repr=False, compare=False)
     chance_over: dict[str, float] | None = None
+    warning_codes: tuple[str, ...] = ()
+    warning_values: tuple[dict[str, Any], ...] = field(default=(), repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """What `score --json` prints."""
-        events = None if self.events is None else [vars(event).copy() for event in self.events]
-        plain = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "probability"}
-        return _with_lists(
-            plain | {"events": events, "from_beats": self.from_beats and _with_lists(vars(self.from_beats))}
-        )
+        plain = {own.name: getattr(self, own.name) for own in fields(self) if own.name != "probability"}
+        if self.events is not None:
+            plain["events"] = [vars(event).copy() for event in self.events]
+        if self.from_beats is not None:
+            plain["from_beats"] = _with_lists(vars(self.from_beats))
+        return _with_lists(plain)
 
     @property
     def probability_times_s(self) -> Floats | None:
         """Where each window of `probability` begins, on the axis of the events' times."""
-        return (
-            None
-            if self.probability is None
-            else (self.span_s or (0,))[0] + WINDOW_S * np.arange(len(self.probability), dtype=float)
-        )
+        if self.probability is None:
+            return None
+        return first_second_of(self) + WINDOW_S * np.arange(len(self.probability), dtype=float)
 
     def clock_time(self, seconds: float) -> datetime | time | None:
-        """Of a moment on that axis. Only the time of day where the date is unknown, and None without a clock."""
-        if (start := start_of(self)) is None:
+        """Turn a time on that axis into a clock time: only the time of day if the date is unknown, or None."""
+        start = start_of(self)
+        if start is None:
             return None
-        moment = start + timedelta(seconds=round(seconds - (self.span_s or (0,))[0], 3))
+        moment = start + timedelta(seconds=round(seconds - first_second_of(self), 3))
         return moment if is_dated(start) else moment.time()
 
     def to_row(self) -> Row:
         """The night's figures, flat, for `pandas.DataFrame`."""
-        plain = ("file", "model", "sensor", "start", "ahi", "severity", "recording_hours", "analyzed_hours")
-        rest = ("heart_rate_bpm", "breathing_rate_per_min", "simulated", "carried_over", "reason")
-        row: Row = {name: getattr(self, name) for name in plain} | ends("ahi", self.ahi_interval)
-        row |= {f"chance_over_{ahi}": (self.chance_over or {}).get(ahi) for ahi in ("5", "15", "30")}
-        return row | {name: getattr(self, name) for name in rest} | {"warnings": " ".join(self.warnings)}
+        first = ("file", "model", "sensor", "start", "ahi", "severity", "recording_hours", "analyzed_hours")
+        last = ("heart_rate_bpm", "breathing_rate_per_min", "simulated", "carried_over", "reason")
+        chances = self.chance_over or {}
+        return {
+            **{name: getattr(self, name) for name in first},
+            **ends("ahi", self.ahi_interval),
+            **{f"chance_over_{ahi}": chances.get(ahi) for ahi in ("5", "15", "30")},
+            **{name: getattr(self, name) for name in last},
+            "warnings": " ".join(self.warnings),
+            "warning_codes": " ".join(self.warning_codes),
+        }
 
     def event_rows(self) -> list[Row]:
-        about = {"file": self.file, "model": self.model, "simulated": self.simulated}
-        return [{**vars(event), "clock_time": self.clock_time(event.onset_s), **about} for event in self.events or ()]
+        """A row per event, for `pandas.DataFrame`."""
+        night = {"file": self.file, "model": self.model, "simulated": self.simulated}
+        return [{**vars(event), "clock_time": self.clock_time(event.onset_s), **night} for event in self.events or ()]
 
     def probability_rows(self) -> list[Row]:
-        if self.probability is None or (times_s := self.probability_times_s) is None:
+        """A row per 30 s, for `pandas.DataFrame`."""
+        times_s = self.probability_times_s
+        if self.probability is None or times_s is None:
             return []
-        pairs = zip(times_s.tolist(), self.probability.tolist(), strict=True)
-        return [{"time_s": at, "clock_time": self.clock_time(at), "probability": value} for at, value in pairs]
+        windows = zip(times_s.tolist(), self.probability.tolist(), strict=True)
+        return [{"time_s": at, "clock_time": self.clock_time(at), "probability": value} for at, value in windows]
 
     def plot(self) -> "Figure":
         """The report's figure of the whole night. The source is read again, as a result holds no signal."""
         require("report", "plot()")
         from ..reports.night import night_figure
 
-        if "_redo" not in vars(self):
+        if _ANALYSE_AGAIN not in vars(self):
             raise InputError(f"{self.file}: this result no longer knows its source. Score the night again to plot it.")
-        return night_figure(vars(self)["_redo"]())
+        return night_figure(vars(self)[_ANALYSE_AGAIN]())
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_redo"}
+        return {name: value for name, value in vars(self).items() if name != _ANALYSE_AGAIN}
 
     def _repr_html_(self) -> str:
-        chance = self.chance_over and f"{min(max(self.chance_over['15'], 0.01), 0.99):.0%}"
-        headings = ("AHI", "90% interval", "Severity", "Chance of 15+", "Hours analysed", "Heart/min", "Breaths/min")
-        figures = (self.ahi, self.ahi_interval, self.severity, chance, self.analyzed_hours)
-        row = (*figures, self.heart_rate_bpm, self.breathing_rate_per_min)
-        return html_table(
-            f"{self.file}{' (simulated)' * self.simulated}, by {self.model}", headings, [row], self.warnings
-        )
+        cells = {
+            "AHI": self.ahi,
+            "90% interval": self.ahi_interval,
+            "Severity": self.severity,
+            "Chance of 15+": shown_chance(self.chance_over["15"]) if self.chance_over else None,
+            "Hours analysed": self.analyzed_hours,
+            "Heart/min": self.heart_rate_bpm,
+            "Breaths/min": self.breathing_rate_per_min,
+        }
+        return html_table(f"{shown_name(self)}, by {self.model}", list(cells), [list(cells.values())], self.warnings)
 
 
 def start_of(score: Score) -> datetime | None:
+    """When the scored part begins. A time of day alone gets the day `UNDATED`."""
     if score.start is None:
         return None
     return datetime.fromisoformat(score.start if "T" in score.start else f"{UNDATED.date()}T{score.start}")
 
 
-def with_redo(score: Score, redo: Callable[[], "Analysis"]) -> Score:
-    """Lets it plot itself. `redo` is no field, so that copies and JSON stay small."""
-    vars(score)["_redo"] = redo
+def first_second_of(score: Score) -> float:
+    """Where the scored part begins, on the axis of the events' times."""
+    from_s, _ = score.span_s or (0, 0)
+    return from_s
+
+
+def shown_name(score: Score) -> str:
+    return f"{score.file} (simulated)" if score.simulated else score.file
+
+
+def plottable(score: Score, analyse_again: Callable[[], "Analysis"]) -> Score:
+    """Give a result the means to read its source again, which `plot` needs."""
+    vars(score)[_ANALYSE_AGAIN] = analyse_again
     return score
 
 
@@ -185,9 +216,10 @@ class PersonScore:
 
 def same_person(scores: Sequence[Score]) -> PersonScore:
     """Sum up several nights of one person."""
-    scored = sorted((s.ahi, at) for at, s in enumerate(scores) if s.ahi is not None)
+    scored = [score for score in scores if score.ahi is not None]
     if not scored:
         return PersonScore(len(scores), 0, None, None, None, None, None)
-    (lowest, _), (highest, at) = scored[0], scored[-1]
-    spread = round(highest - lowest, 3) if len(scored) > 1 else None
-    return PersonScore(len(scores), len(scored), highest, lowest, spread, scores[at].severity, scores[at].file)
+    scored.sort(key=lambda score: score.ahi or 0)
+    lowest, highest = scored[0], scored[-1]
+    spread = round((highest.ahi or 0) - (lowest.ahi or 0), 3) if len(scored) > 1 else None
+    return PersonScore(len(scores), len(scored), highest.ahi, lowest.ahi, spread, highest.severity, highest.file)

@@ -12,8 +12,9 @@ for name in (
     os.environ.pop(name, None)
 
 import shutil
+import sqlite3
 import sys
-from functools import cache
+from contextlib import closing
 from pathlib import Path
 
 import apneakit
@@ -30,11 +31,15 @@ settings.register_profile("long", settings.get_profile("quick"), derandomize=Fal
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 
 
+def pytest_collection_modifyitems(items):
+    """Start with the longest tests, so that no worker is left with one of them at the end."""
+    items.sort(key=lambda item: item.get_closest_marker("longest") is None)
+
+
 @pytest.fixture(scope="session", autouse=True)
-def _private_cache(tmp_path_factory):
+def _private_cache(shared_folder):
     """Shared between the workers of one test run, as it would be between a user's runs."""
-    base = tmp_path_factory.getbasetemp()
-    os.environ["APNEAKIT_CACHE"] = str((base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache")
+    os.environ["APNEAKIT_CACHE"] = str(shared_folder / "cache")
 
 
 @pytest.fixture(autouse=True)
@@ -57,13 +62,36 @@ def data():
 
 
 @pytest.fixture(scope="session")
-def simulated(tmp_path_factory):
+def shared_folder(tmp_path_factory):
+    """One folder for all workers of a test run."""
+    base = tmp_path_factory.getbasetemp()
+    return base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+
+
+@pytest.fixture(scope="session")
+def made_once(shared_folder):
+    """Fill a folder by `make(folder)` in the first worker that asks for it. The others wait, and then share it."""
+
+    def folder_of(name, make):
+        folder = shared_folder / name
+        with closing(sqlite3.connect(shared_folder / f"{name}.lock", timeout=900)) as lock:
+            lock.execute("BEGIN EXCLUSIVE")
+            if not (folder / ".made").exists():
+                folder.mkdir(exist_ok=True)
+                make(folder)
+                (folder / ".made").touch()
+        return folder
+
+    return folder_of
+
+
+@pytest.fixture(scope="session")
+def simulated(made_once):
     """The path of a small simulated cohort for a sensor."""
 
-    @cache
     def cohort(sensor):
         subjects, hours = (4, 1.5) if sensor == "ecg" else (10, 2)
-        return apneakit.simulate(sensor, subjects, tmp_path_factory.mktemp(sensor), hours=hours)
+        return made_once(sensor, lambda folder: apneakit.simulate(sensor, subjects, folder, hours=hours)) / "cohort.csv"
 
     return cohort
 

@@ -15,10 +15,17 @@ import httpx
 import numpy as np
 from apneakit import Recording
 from apneakit.features import Night
+from apneakit.recordings.cohorts.reference import TimeAxis, place, reference_in
+from apneakit.recordings.notices import notices_of
 
 ROOT = Path(__file__).parents[1]
 FORMAT_1 = Path(__file__).parent / "serving" / "format-1"
 FORMAT_2 = Path(__file__).parent / "serving" / "format-2"
+
+
+def source_files():
+    packages = ("cli", "devices", "features", "models", "recordings", "reports", "serving", "training")
+    return [path for package in packages for path in (ROOT / package).rglob("*.py")]
 
 
 def breathing(hours=2.0, rate=10, dips=(), per_min=15, noise=0.01):
@@ -43,6 +50,18 @@ def beats_from(interval_at, hours=2.0):
     t = np.arange(0, hours * 3600, 0.05)
     count = np.cumsum(0.05 / interval_at(t))
     return np.interp(np.arange(1, count[-1]), count, t)
+
+
+def values_of(result, code):
+    """The values of the one warning with this code, in a result or in a list of notes."""
+    notices = result if isinstance(result, list | tuple) else notices_of(result)
+    (values,) = [notice.values for notice in notices if notice.code == code]
+    return values
+
+
+def placed_reference(scorings, offset_s, start, first_s, seconds):
+    """The reference for a whole recording."""
+    return reference_in(place(scorings, offset_s, TimeAxis(start, first_s, seconds)), (0, seconds), seconds)
 
 
 def write_edf(path, rate=10, **channels):

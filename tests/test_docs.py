@@ -21,6 +21,8 @@ def blocks(page):
     return re.findall(r"```(bash|python)\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
 
 
+@pytest.mark.slow
+@pytest.mark.longest
 @pytest.mark.parametrize(
     "page", ["README.md", "docs/training.md", "docs/comparing.md", "docs/deploy.md", "docs/notebooks.md"]
 )

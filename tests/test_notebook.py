@@ -21,10 +21,12 @@ from apneakit import Events, InputError
 from apneakit.features import Measurement, Night, Rule
 from apneakit.features.summary import rule_indices
 from apneakit.models import Boosting, FittedRule, Timeline, TwoStage
-from helpers import ROOT, breathing, regular_dips
+from helpers import ROOT, breathing, regular_dips, values_of
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV, GroupKFold, cross_val_predict
 from sklearn.utils.estimator_checks import check_estimator
+
+pytestmark = pytest.mark.slow
 
 START = datetime(2031, 3, 9, 22)
 WAVE = breathing(3, dips=regular_dips(3))
@@ -57,7 +59,7 @@ def test_a_change_of_daylight_saving_loses_no_hour_and_is_pointed_out():
     index = pd.date_range("2031-03-30 00:30", periods=len(WAVE), freq="100ms", tz="Europe/Berlin")
     found = apneakit.score(pd.DataFrame({"chest": WAVE}, index))
     assert found.recording_hours == 3
-    assert "stay at UTC+01:00" in " ".join(found.warnings)
+    assert values_of(found, "daylight_saving") == {"zone": "UTC+01:00"}
 
 
 def test_a_frame_with_no_times_or_names_is_still_an_array():
@@ -132,7 +134,7 @@ def test_a_timeline_through_public_names(cohort, table):
     fitted = Timeline(trees=30).fit(cohort)
     found = apneakit.score(nights[0].read(), apneakit.save_model(fitted, "m.onnx"))
     assert found.ahi == pytest.approx(fitted.predict([nights[0].read()])[0], abs=0.01)
-    assert "trained on simulated" in " ".join(found.warnings)
+    assert "simulated_model" in found.warning_codes
 
 
 @pytest.mark.parametrize("make", [Boosting, TwoStage, FittedRule, Timeline])

@@ -1,7 +1,7 @@
-"""Keep a model's trees, and refit its step to the AHI and its interval from a few local subjects.
+"""Keep a model's trees, and refit its calibration and its interval from a few local subjects.
 
-The step is a line on the scale of √(AHI + 1). It is a Bayesian regression whose prior is "change nothing", so a few
-subjects move it part of the way, and many all the way.
+The new calibration is a line on the scale of √(AHI + 1). It is a Bayesian regression whose prior is "change nothing",
+so a few subjects move it part of the way, and many all the way.
 """
 
 from dataclasses import replace
@@ -11,18 +11,21 @@ import onnx
 from scipy.special import ndtri, stdtrit
 
 from ..features.maths.ops import NumpyOps
-from ..features.rule import CLINICAL_CUTOFFS
+from ..features.severity import CLINICAL_CUTOFFS
 from ..models.calibration import LEVEL
-from ..models.graph.device import drop_uncertainty
+from ..models.folds import Fold
 from ..models.graph.recorder import Graph
+from ..models.graph.uncertainty import drop_uncertainty
 from ..recordings.cohort import Cohort
 from ..recordings.errors import InputError, counted
 from ..recordings.files import PathLike
+from ..recordings.notices import Notice
 from ..recordings.recording import Floats, Ints
+from ..serving.calibration import adapted_ahi
 from ..serving.model import Model, check_suits, data_credit
 from ..serving.model_file import Metadata
-from ..serving.step import adapted_ahi
-from .model_writer import Made, cohort_facts, held_out_facts, sealed
+from ..serving.uncertainty import interval_width
+from .model_writer import Fitting, cohort_facts, held_out_facts, sealed
 from .pipeline.candidates import Candidate, cohort_sensor
 from .pipeline.extract import frozen_results
 from .pipeline.study import Study
@@ -42,12 +45,15 @@ _REFITTED_INTERVALS = 100
 """Up to this many subjects, each held-out interval is made without its own subject. Beyond, one changes nothing."""
 
 
-def to_adapt(parent: Model | PathLike, cohort: Cohort, kind: str | None, has_settings: bool) -> Candidate:
+def to_adapt(parent: Model | PathLike, cohort: Cohort, kind: str | None, *, has_settings: bool) -> Candidate:
+    """Load the model to adapt, and check that the cohort can adapt it."""
     sensor = cohort_sensor(cohort)
     model = parent if isinstance(parent, Model) else resolve_model(str(parent), sensor)
     check_suits(model.name, model.sensors, sensor)
     if model.content is None:
-        raise InputError(f"{model.name} is a published rule, with no step to adapt. Fit it with --model {model.kind}.")
+        raise InputError(
+            f"{model.name} is a published rule, with no calibration to adapt. Fit it with --model {model.kind}."
+        )
     if has_settings or kind not in (None, model.kind):
         raise InputError(
             f"--adapt keeps the kind and the settings of {model.name}. Leave out --model, --set, --tune and --hold-out."
@@ -63,11 +69,12 @@ def _check_enough(name: str, subjects: int, what: str) -> None:
         )
 
 
-def fit_step(estimates: Floats, ahi: Floats, people: Ints, parent_error: float) -> tuple[float, float]:
-    """The gain and the shift. Every subject weighs the same."""
+def fit_calibration(estimates: Floats, ahi: Floats, people: Ints, parent_error: float) -> tuple[float, float]:
+    """Fit the line's gain and shift, with every subject weighing the same. `parent_error` is from `error_of`."""
     x, y = np.sqrt(estimates + 1), np.sqrt(ahi + 1)
     weights = _weights(people)
-    centre, gap = np.average(x, weights=weights), np.average(y - x, weights=weights)
+    centre = np.average(x, weights=weights)
+    gap = np.average(y - x, weights=weights)
     variance = _pooled_variance(y - x - gap, weights, parent_error, fitted=1)
     shift = gap * weights.sum() / (weights.sum() + variance / _SHIFT_SPREAD**2)
     tilt = weights @ ((x - centre) * (y - x)) / (weights @ np.square(x - centre) + variance / _GAIN_SPREAD**2)
@@ -87,95 +94,118 @@ def _pooled_variance(errors: Floats, weights: Floats, parent_error: float, fitte
 
 
 def _left_out(estimates: Floats, ahi: Floats, people: Ints, parent_error: float) -> Floats:
-    """Each night's estimate, by the step that the other subjects give."""
+    """Each night's estimate, by the calibration that the other subjects give."""
     found = np.empty(len(ahi))
     for own in (people == person for person in np.unique(people)):
-        step = fit_step(estimates[~own], ahi[~own], people[~own], parent_error)
-        found[own] = adapted_ahi(NumpyOps(), estimates[own], *step)
+        gain, shift = fit_calibration(estimates[~own], ahi[~own], people[~own], parent_error)
+        found[own] = adapted_ahi(NumpyOps(), estimates[own], gain, shift)
     return found
 
 
 def half_width(estimates: Floats, ahi: Floats, people: Ints, parent_error: float) -> float:
     """A Student interval on the left-out errors, which is wide where subjects are few."""
-    errors, weights = np.sqrt(_left_out(estimates, ahi, people, parent_error) + 1) - np.sqrt(ahi + 1), _weights(people)
+    errors = np.sqrt(_left_out(estimates, ahi, people, parent_error) + 1) - np.sqrt(ahi + 1)
+    weights = _weights(people)
     spread = np.sqrt(_pooled_variance(errors, weights, parent_error))
     return round(float(stdtrit(weights.sum() - 1 + _PRIOR_SUBJECTS, (1 + LEVEL) / 2) * spread), 4)
 
 
 def error_of(metadata: Metadata) -> float:
     """The spread of a model's errors on the scale of √(AHI + 1)."""
-    return float(metadata["interval"]["half_width"] / ndtri((1 + LEVEL) / 2)) if metadata["interval"] else _USUAL_ERROR
+    width = interval_width(metadata)
+    return _USUAL_ERROR if width is None else float(width / ndtri((1 + LEVEL) / 2))
 
 
-def adapted(candidate: Candidate, study: Study, run_id: str | None) -> Made:
-    assert candidate.frozen is not None
-    parent, key = candidate.frozen, candidate.extractor.key
-    before = {at: frozen_outcome(candidate, night.parts[key]) for at, night in enumerate(study.nights)}
-    estimates, error = np.array([outcome.ahi for outcome in before.values()]), error_of(parent.metadata)
-    known, held_back = np.isfinite(estimates + study.ahi), np.array([n.row.split == "test" for n in study.nights])
-    rows = np.flatnonzero(known & ~held_back)
+def adapted(candidate: Candidate, study: Study, run_id: str | None) -> Fitting:
+    """Adapt a frozen model to the study, and measure it on subjects whom each calibration has not seen."""
+    parent = candidate.frozen
+    assert parent is not None
+    results = [candidate.results(night) for night in study.nights]
+    before = [frozen_outcome(candidate, arrays) for arrays in results]
+    estimates = np.array([outcome.ahi for outcome in before])
+    is_test = np.array([night.row.split == "test" for night in study.nights])
+    rows = np.flatnonzero(np.isfinite(estimates + study.ahi) & ~is_test)
     _check_enough("The cohort", len(np.unique(study.people[rows])), f"both an AHI and an index from {parent.name}")
 
-    def local(kept: Ints) -> tuple[Floats, Floats, Ints, float]:
-        return estimates[kept], study.ahi[kept], study.people[kept], error
+    def evidence(kept: Ints) -> tuple[Floats, Floats, Ints, float]:
+        return estimates[kept], study.ahi[kept], study.people[kept], error_of(parent.metadata)
 
-    if study.has_split:
-        folds, validation = study.folds(0)
-    else:
-        own = (study.people == person for person in np.unique(study.people))
-        folds, validation = [(np.flatnonzero(~m), np.flatnonzero(m)) for m in own], "leaving one subject out at a time"
-    step, width, after = fit_step(*local(rows)), half_width(*local(rows)), {}
+    line = fit_calibration(*evidence(rows))
+    width = half_width(*evidence(rows))
+    folds, validation = _folds(study)
+    after = {}
     for train, test in folds:
-        others = local(np.intersect1d(train, rows))
-        own_step, own_width = fit_step(*others), half_width(*others) if len(folds) <= _REFITTED_INTERVALS else width
+        others = evidence(np.intersect1d(train, rows))
+        gain, shift = fit_calibration(*others)
+        own_width = half_width(*others) if len(folds) <= _REFITTED_INTERVALS else width
         for at in test.tolist():
-            moved = outcome_of(float(adapted_ahi(NumpyOps(), estimates[at], *own_step)), CLINICAL_CUTOFFS, own_width)
+            moved = outcome_of(float(adapted_ahi(NumpyOps(), estimates[at], gain, shift)), CLINICAL_CUTOFFS, own_width)
             after[at] = replace(moved, events=before[at].events, probability=before[at].probability)
     scored = [at for at in after if np.isfinite(estimates[at])]
-    was, result = (model_result(study, {at: found[at] for at in after}, scored, None) for found in (before, after))
+    parents_result = model_result(study, {at: before[at] for at in after}, scored, None)
+    result = model_result(study, after, scored, None)
 
     facts = held_out_facts(result, width, validation, run_id, per_window=False)
-    facts["metrics"] |= {} if was.mae is None else {"mae_before": was.mae}
-    seen = np.array([study.nights[at].parts[key]["features"] for at in rows])
-    content = _with_step(parent, step, _metadata(parent, step, cohort_facts(study, rows), seen) | facts)
-    notes = []
-    if was.mae is not None and result.mae is not None and result.mae >= was.mae:
-        notes.append(
-            f"Adapting did not help here: the held-out error went from {was.mae:.1f} to {result.mae:.1f} events/h. "
-            f"{parent.name} may fit this laboratory as it is."
-        )
-    return Made(content, result, notes, before=was)
+    if parents_result.mae is not None:
+        facts["metrics"]["mae_before"] = parents_result.mae
+    features = np.array([results[at]["features"] for at in rows])
+    content = _with_calibration(parent, line, _metadata(parent, line, cohort_facts(study, rows), features) | facts)
+    return Fitting(content, result, _about_gain(parent, parents_result.mae, result.mae), before=parents_result)
 
 
-def _metadata(parent: Model, step: tuple[float, float], cohort: Metadata, seen: Floats) -> Metadata:
-    """The cohort is now the local one, and the features' ranges take in its nights."""
-    old, taught = parent.metadata, parent.metadata["cohort"]
-    columns = dict(zip(old["features"], seen.T, strict=True))
-    ranges = {name: np.r_[limits, columns[name]] for name, limits in old["ranges"].items()}
+def _folds(study: Study) -> tuple[list[Fold], str]:
+    if study.has_split:
+        return study.folds(0)
+    each_person = (study.people == person for person in np.unique(study.people))
+    return [(np.flatnonzero(~own), np.flatnonzero(own)) for own in each_person], "leaving one subject out at a time"
+
+
+def _about_gain(parent: Model, before: float | None, after: float | None) -> list[str]:
+    if before is None or after is None or after < before:
+        return []
+    sentence = (
+        f"Adapting did not help here: the held-out error went from {before:.1f} to {after:.1f} events/h. "
+        f"{parent.name} may fit this laboratory as it is."
+    )
+    return [Notice("adapting_did_not_help", sentence, mae_before=before, mae=after)]
+
+
+def _metadata(parent: Model, line: tuple[float, float], cohort: Metadata, features: Floats) -> Metadata:
+    """The parent's metadata, with the local cohort in place of its own and the features' ranges widened to it."""
+    old = parent.metadata
+    old_cohort = old["cohort"]
+    columns = dict(zip(old["features"], features.T, strict=True))
+    seen = {name: np.r_[limits, columns[name]] for name, limits in old["ranges"].items()}
     return old | {
-        "parent": {name: old.get(name) for name in ("model", "checksum", "mlflow_run_id")}
-        | {name: taught.get(name) for name in ("nights", "subjects", "hash")},
-        "adapted": [*old.get("adapted", ()), step],
+        "parent": {
+            **{name: old.get(name) for name in ("model", "checksum", "mlflow_run_id")},
+            **{name: old_cohort.get(name) for name in ("nights", "subjects", "hash")},
+        },
+        "adapted": [*old.get("adapted", ()), line],
         "cutoffs": CLINICAL_CUTOFFS,
-        "cohort": cohort
-        | {"simulated": cohort["simulated"] or taught["simulated"]}
-        | {"fingerprints": sorted({*cohort["fingerprints"], *taught["fingerprints"]})},
-        "ranges": {name: [float(np.nanmin(values)), float(np.nanmax(values))] for name, values in ranges.items()},
+        "cohort": {
+            **cohort,
+            "simulated": cohort["simulated"] or old_cohort["simulated"],
+            "fingerprints": sorted({*cohort["fingerprints"], *old_cohort["fingerprints"]}),
+        },
+        "ranges": {name: [float(np.nanmin(values)), float(np.nanmax(values))] for name, values in seen.items()},
         "credit": data_credit(parent),
     }
 
 
-def _with_step(parent: Model, step: tuple[float, float], metadata: Metadata) -> bytes:
-    """The parent's graph, whose `ahi` goes through the step before it comes out."""
-    model, prefix = onnx.load_from_string(parent.content or b""), f"adapted{len(metadata['adapted'])}_"
+def _with_calibration(parent: Model, line: tuple[float, float], metadata: Metadata) -> bytes:
+    """The parent's graph, whose `ahi` goes through the line before it comes out."""
+    model = onnx.load_from_string(parent.content or b"")
     drop_uncertainty(model)
+    prefix = f"adapted{len(metadata['adapted'])}_"
     g = Graph(f"{prefix}parent", ["nights"], prefix)
-    tail = g.build(ahi=(adapted_ahi(g, g.input, *step), ["nights"])).graph
+    added = g.build(ahi=(adapted_ahi(g, g.input, *line), ["nights"])).graph
     for node in model.graph.node:
-        node.name = g.input.name if node.name == "ahi" else node.name
+        if node.name == "ahi":
+            node.name = g.input.name
         for names in (node.input, node.output):
             names[:] = [g.input.name if name == "ahi" else name for name in names]
-    model.graph.node.extend(tail.node)
-    model.graph.initializer.extend(tail.initializer)
+    model.graph.node.extend(added.node)
+    model.graph.initializer.extend(added.initializer)
     onnx.checker.check_model(model)
     return sealed(model, metadata)

@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from ..features.night import Night
-from ..recordings.cohort import Cohort, CohortNight, cohort_table, files_of, located, open_night, read_cohort
-from ..recordings.cohorts.reference import place
+from ..recordings.cohort import Cohort, CohortNight, cohort_table, files_of, open_night, read_cohort, with_absolute_path
+from ..recordings.cohorts.reference import TimeAxis, place
 from ..recordings.errors import InputError
 from ..recordings.files import PathLike, check_writable, csv_text, relative_path, write_atomic
 from ..recordings.numbers import MISSING
 from ..recordings.recording import Floats
-from .pipeline.matching import Match, clues, match_events
+from .pipeline.clock_offset import Match, event_cue, match_events
 from .pipeline.parallel import Progress, Workers
 
 _PATHS = ("recording", "events", "epochs", "hypnogram")
@@ -74,9 +74,8 @@ def align(
     given = cohort if isinstance(cohort, Cohort) else read_cohort(cohort, labels=labels)
     if out:
         check_writable(out, [given.name, *files_of(given.nights)])
-    found = list(
-        Workers(jobs, None, progress).each("Aligning", partial(_align_night, within_s), [*map(located, given.nights)])
-    )
+    rows = [with_absolute_path(night) for night in given.nights]
+    found = list(Workers(jobs, None, progress).each("Aligning", partial(_align_night, within_s), rows))
     nights = tuple(
         night if match.offset_s is None else replace(night, offset_s=match.offset_s, drift_ppm=match.drift_ppm)
         for night, match in zip(given.nights, found, strict=True)
@@ -86,68 +85,70 @@ def align(
 
 
 def _align_night(within_s: float, night: CohortNight) -> AlignedNight:
-    if (scoring := night.scorings.get("events")) is None or scoring.events is None:
-        coarse = "epochs" in night.scorings
-        return AlignedNight(
-            night.night, reason="labels per minute are too coarse" if coarse else "it has no scored events"
-        )
+    name = night.night
+    scoring = night.scorings.get("events")
+    if scoring is None or scoring.events is None:
+        reason = "labels per minute are too coarse" if "epochs" in night.scorings else "it has no scored events"
+        return AlignedNight(name, reason=reason)
     if scoring.clock_times and any(other.start is None for other in night.scorings.values()):
-        return AlignedNight(
-            night.night, reason="its events have clock times and its other scoring has none, so no one offset fits both"
-        )
+        reason = "its events have clock times and its other scoring has none, so no one offset fits both"
+        return AlignedNight(name, reason=reason)
     try:
-        recording = (tape := open_night(night)).cut()
-        match = match_events(clues(Night(recording)), scoring.events)
+        lazy = open_night(night)
+        match = match_events(event_cue(Night(lazy.cut())), scoring.events)
     except InputError as error:
-        return AlignedNight(night.night, reason=str(error))
-    placed = place(night.scorings, night.offset_s, recording.start, recording.first_s, tape.seconds)
-    return _judged(night.night, match, placed.shifts_s.get("events"), recording.first_s, within_s)
+        return AlignedNight(name, reason=str(error))
+    placed = place(night.scorings, night.offset_s, TimeAxis.of(lazy))
+    return _judged(name, match, placed.shifts_s.get("events"), lazy.header.first_s, within_s)
 
 
-def _judged(name: str, match: Match, was_s: float | None, first_s: float, within_s: float) -> AlignedNight:
-    """`was_s` is None where the scoring had no place at all, so that any will do."""
+def _judged(name: str, match: Match, shift_was_s: float | None, first_s: float, within_s: float) -> AlignedNight:
+    """Accept a sure match that moves the scoring by at most `within_s`. One that had no place may move by any."""
     if not len(match.curve):
         return AlignedNight(name, reason=match.doubt)
-    moves, moved_s = match.lags_s - (was_s or 0), match.shift_s - (was_s or 0)
-    shown = (
-        (np.abs(moves) <= within_s) | (np.abs(moves - moved_s) <= _SHOWN_S) & (match.doubt is None) | (was_s is None)
-    )
-    found = AlignedNight(
-        name,
-        strength=round(match.z, 1),
-        reason=match.doubt,
-        _fit=np.array([moves[shown], match.curve[shown]], np.float32),
-    )
+    if shift_was_s is None:
+        shift_was_s, within_s = 0.0, np.inf
+    moves_s = match.lags_s - shift_was_s
+    moved_s = match.shift_s - shift_was_s
+    shown = np.abs(moves_s) <= within_s
+    if match.doubt is None:
+        shown |= np.abs(moves_s - moved_s) <= _SHOWN_S
+    curve = np.array([moves_s[shown], match.curve[shown]], np.float32)
+    found = AlignedNight(name, strength=round(match.z, 1), reason=match.doubt, _fit=curve)
     if match.doubt:
         return found
-    if was_s is not None and abs(moved_s) > within_s:
-        minutes = int(np.ceil(abs(moved_s) / 1800) + 1) * 30
-        zone = ", as a time zone would" if abs(moved_s - 3600 * round(moved_s / 3600)) < _NEAR_WHOLE_HOUR_S else ""
-        return replace(
-            found, reason=f"it fits when moved by {moved_s / 60:+.0f} min{zone}: allow that with --within {minutes}"
-        )
-    return replace(
-        found,
-        offset_s=round(match.shift_s + first_s, 1),
-        moved_s=round(moved_s, 1),
-        drift_ppm=round(match.drift_ppm) or None,
-    )
+    if abs(moved_s) > within_s:
+        return replace(found, reason=_moved_too_far(moved_s))
+    offset_s = round(match.shift_s + first_s, 1)
+    return replace(found, offset_s=offset_s, moved_s=round(moved_s, 1), drift_ppm=round(match.drift_ppm) or None)
+
+
+def _moved_too_far(moved_s: float) -> str:
+    reason = f"it fits when moved by {moved_s / 60:+.0f} min"
+    if abs(moved_s - 3600 * round(moved_s / 3600)) < _NEAR_WHOLE_HOUR_S:
+        reason += ", as a time zone would"
+    enough_minutes = int(np.ceil(abs(moved_s) / 1800) + 1) * 30
+    return f"{reason}: allow that with --within {enough_minutes}"
 
 
 def _filled_in(source: Path, out: Path, found: list[AlignedNight]) -> str:
-    """The cohort file's own rows and columns, with its paths leading to the same files from `out`."""
-    if not source.is_file() or (table := cohort_table(source)) is None:
+    """Copy the cohort file with the sure offsets in it, and its paths leading to the same files from `out`."""
+    table = cohort_table(source) if source.is_file() else None
+    if table is None:
         raise InputError(f"{source}: is no cohort file to copy. Use the aligned cohort itself, and leave out `out`.")
-    titles = {name: title for name, title in zip(table.columns, table.titles, strict=True) if name}
     sure = {match.night: match for match in found if match.offset_s is not None}
-    added = ["offset_s", *["drift_ppm"] * any(match.drift_ppm for match in sure.values())]
-    titles, rows = {**titles, **{name: titles.get(name, name) for name in added}}, []
+    titles = {name: title for name, title in zip(table.columns, table.titles, strict=True) if name}
+    titles.setdefault("offset_s", "offset_s")
+    if any(match.drift_ppm for match in sure.values()):
+        titles.setdefault("drift_ppm", "drift_ppm")
+    rows = []
     for cells in table.rows:
         row: dict[str, object] = {name: _as_written(cell) for name, cell in zip(table.columns, cells, strict=False)}
-        row |= {
-            name: _from(out, source, str(row[name])) for name in _PATHS if str(row.get(name, "")).lower() not in MISSING
-        }
-        if match := sure.get(str(row["night"])):
+        for name in _PATHS:
+            if str(row.get(name, "")).lower() not in MISSING:
+                row[name] = _path_from(out, source, str(row[name]))
+        match = sure.get(str(row["night"]))
+        if match:
             row |= {"offset_s": match.offset_s, "drift_ppm": match.drift_ppm}
         rows.append({title: row.get(name) for name, title in titles.items()})
     return csv_text(rows)
@@ -158,7 +159,6 @@ def _as_written(cell: str) -> object:
     return float(cell) if re.fullmatch(r"-\d+(\.\d+)?", cell) else cell
 
 
-def _from(out: Path, source: Path, cell: str) -> str:
-    if Path(cell := cell.replace("\\", "/")).is_absolute():
-        return cell
-    return relative_path(source.parent / cell, out)
+def _path_from(out: Path, source: Path, cell: str) -> str:
+    path = cell.replace("\\", "/")
+    return path if Path(path).is_absolute() else relative_path(source.parent / path, out)

@@ -14,10 +14,12 @@ from ..models.base import Estimator
 from ..recordings.cohort import Cohort
 from ..recordings.errors import InputError
 from ..recordings.files import PathLike
+from ..recordings.notices import Notice, as_notice, warning_fields
 from ..serving.http.shadow import is_shadow_log, read_shadow_log
-from ..serving.model import PUBLISHED, Model
+from ..serving.model import PUBLISHED, Model, model_names
 from ..serving.rows import Row, ends, html_table
 from .model_writer import FINGERPRINT_DIGITS
+from .pipeline.cached_results import held_out_each
 from .pipeline.candidates import (
     Candidate,
     Settings,
@@ -29,23 +31,25 @@ from .pipeline.candidates import (
     trainable,
 )
 from .pipeline.parallel import Progress, Workers
-from .pipeline.remembered import remember, remembered, results_key
 from .pipeline.study import Cohorts, Study, load_study, open_cohorts
-from .pipeline.validation import BASELINE, HeldOut, best_constant, held_out, place_rule_events
-from .results import ModelResult, NightResult, model_result, unreferenced_result
+from .pipeline.validation import BASELINE, HeldOut, best_constant
+from .predictions import about_unscored, nights_by_model, prediction_rows, predictions_csv, unscored_nights
+from .results import ModelResult, NightResult, model_result, results_by_site, unreferenced_result
 from .statistics.description import cohort_table, methods_paragraph
-from .statistics.rates import RATES, rate_agreement, stated_rates
+from .statistics.rates import rate_agreement, vitals_to_check
 from .statistics.subgroups import Subgroup, subgroups
 from .statistics.uncertainty import Pair, compare_pairs
 from .statistics.verdict import accuracy_verdict, agreement_verdict
 from .statistics.without_reference import ModelAgreement, agreements
 from .tracking import Run, run_name, start_run
-from .train import log_trials, prediction_rows, predictions_csv, unscored_notes
+from .train import log_trials
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Method = PathLike | Model | Rule | Estimator
+_UNFAIR = ("nights_seen_in_training", "subjects_overlap")
+"""The codes of the warnings that make a comparison unfair. The verdict then begins with them."""
 
 
 @dataclass(frozen=True)
@@ -84,12 +88,14 @@ class Comparison:
     rates: dict[str, dict[str, Any]] = field(default_factory=dict)
     cohort_table: dict[str, dict[str, str]] = field(default_factory=dict)
     methods: str = ""
+    warning_codes: list[str] = field(default_factory=list)
+    warning_values: list[dict[str, Any]] = field(default_factory=list)
 
     @property
     def ranked(self) -> dict[str, ModelResult]:
         """The models that have an MAE, lowest first."""
-        known = [(name, result) for name, result in self.models.items() if result.mae is not None]
-        return dict(sorted(known, key=lambda item: item[1].mae or 0))
+        errors = {name: result.mae for name, result in self.models.items() if result.mae is not None}
+        return {name: self.models[name] for name in sorted(errors, key=errors.__getitem__)}
 
     def to_dict(self) -> dict[str, Any]:
         """What `compare --json` prints."""
@@ -98,14 +104,20 @@ class Comparison:
     def to_rows(self) -> list[Row]:
         """A row per model, best first, for `pandas.DataFrame`."""
         return [
-            {"model": name, **r.scalars(), **ends("mae", r.mae_ci), **ends("limits", r.limits), **ends("icc", r.icc_ci)}
-            | {"simulated": self.simulated}
-            for name, r in (self.ranked | self.models).items()
+            {
+                "model": name,
+                **result.scalars(),
+                **ends("mae", result.mae_ci),
+                **ends("limits", result.limits),
+                **ends("icc", result.icc_ci),
+                "simulated": self.simulated,
+            }
+            for name, result in (self.ranked | self.models).items()
         ]
 
     def night_rows(self) -> list[Row]:
         """A row per model and night."""
-        return prediction_rows({name: result.nights for name, result in self.models.items()}, self.simulated)
+        return prediction_rows(nights_by_model(self.models), self.simulated)
 
     def plot(self) -> "Figure":
         """The report's first figure: the ranking, or without references one model against the other."""
@@ -114,9 +126,10 @@ class Comparison:
         return comparison_figure(self)
 
     def _repr_html_(self) -> str:
-        rows = (
-            (name, r.mae, r.mae_ci, r.bias, r.r and f"{r.r:.2f}") for name, r in (self.ranked | self.models).items()
-        )
+        rows = [
+            (name, result.mae, result.mae_ci, result.bias, result.r and f"{result.r:.2f}")
+            for name, result in (self.ranked | self.models).items()
+        ]
         return html_table(self.verdict, ("Model", "MAE", "95% interval", "Bias", "r"), rows, self.warnings)
 
 
@@ -153,175 +166,165 @@ def compare(
     if isinstance(cohort, str | OsPath) and is_shadow_log(Path(cohort)):
         with start_run(f"compare {Path(cohort).name}", track=track) as run:
             return _logged(run, _from_shadow_log(Path(cohort)), {})
-    workers, pooled = Workers(jobs, cluster, progress), open_cohorts(cohort, labels, skip_bad, hold_out, test)
-    cohort_sensor(pooled)
-    own = pooled if test is None else replace(pooled, nights=tuple(n for n in pooled.nights if n.split == "train"))
-    names, given = _names(models, own), read_settings(settings)
+    workers = Workers(jobs, cluster, progress)
+    pooled = open_cohorts(cohort, labels, skip_bad, hold_out, test)
+    cohort_sensor(pooled)  # Raises if the test nights are of another sensor.
+    training = pooled
+    if test is not None:
+        training = replace(pooled, nights=tuple(night for night in pooled.nights if night.split == "train"))
+    methods = _methods(models, training)
+    given = read_settings(settings)
     candidates = distinctly_named(
-        [to_compare(name, own, settings_for(str(name), given, alone=False), seed, pooled) for name in names]
+        [
+            to_compare(method, training, settings_for(str(method), given, alone=False), seed, pooled)
+            for method in methods
+        ]
     )
-    with start_run(
-        run_name("compare", [c.name for c in candidates], pooled.name, given, tune=tune, seed=seed), track=track
-    ) as run:
-        study = load_study(
-            pooled, candidates, workers, skip_bad, hold_out, lambda row: [RATES] * bool(stated_rates(row))
-        )
+
+    name = run_name("compare", [candidate.name for candidate in candidates], pooled.name, given, tune=tune, seed=seed)
+    with start_run(name, track=track) as run:
+        study = load_study(pooled, candidates, workers, skip_bad, hold_out, further=vitals_to_check)
         folds, validation = study.folds(seed)
-        tested, warnings = {}, []
-        keys = {c.name: results_key(c, study, folds, tune=tune, seed=seed) for c in candidates if c.estimator}
-        for candidate in candidates:
-            try:
-                known = remembered(keys[candidate.name]) if candidate.estimator else None
-                tested[candidate.name] = known or held_out(candidate, study, folds, workers, tune=tune, seed=seed)
-            except InputError as error:
-                if models:
-                    raise
-                warnings.append(f"{candidate.name} was left out: {error}")
-        if not tested:
-            raise InputError(" ".join(warnings))
-        place_rule_events(list(tested.values()), study, folds, workers)
-        for name, result in tested.items():
-            warnings += result.notes
-            if result.fits:
-                remember(keys[name], result)
         if all(candidate.estimator is None for candidate in candidates):
             validation = "frozen models, with nothing fitted"
-        warnings += _seen_before(candidates, study, rows := [at for _, own in folds for at in own.tolist()])
-        found, compared = _summed_up(study, tested, validation, prevalence), [c for c in candidates if c.name in tested]
-        groups = [group for group in found.subgroups if group.column not in {c.column for c in candidates}]
-        methods = methods_paragraph(study, compared, validation, found.nights, tested=len(rows), tune=tune, seed=seed)
-        found = replace(found, methods=methods, subgroups=groups)
-        if found.pairs and (
-            leaks := [w for w in (*study.warnings, *warnings) if " has seen " in w or "subjects overlap" in w]
-        ):
-            found = replace(found, verdict=f"This comparison is not fair. {' '.join(leaks)} {found.verdict}")
-        return _logged(run, replace(found, warnings=[*run.notes, *study.warnings, *warnings, *found.warnings]), tested)
+        tested, notes = held_out_each(candidates, study, folds, workers, tune=tune, seed=seed, may_skip=not models)
+        rows = [at for _, test_rows in folds for at in test_rows.tolist()]
+        warnings = [*run.notes, *study.warnings, *notes, *_seen_before(candidates, study, rows)]
+        found = _summed_up(study, tested, validation, prevalence, warnings)
+        compared = [candidate for candidate in candidates if candidate.name in tested]
+        paragraph = methods_paragraph(study, compared, validation, found.nights, tested=len(rows), tune=tune, seed=seed)
+        estimate_columns = {candidate.column for candidate in candidates}
+        groups = [group for group in found.subgroups if group.column not in estimate_columns]
+        return _logged(run, replace(found, methods=paragraph, subgroups=groups), tested)
 
 
-def _names(models: Sequence[Method] | None, cohort: Cohort) -> list[str | Model | Rule | Estimator]:
-    sensor = cohort_sensor(cohort)
-    published = [name + PUBLISHED for name, rule in RULES.items() if sensor in rule.sensors and rule.is_published]
-    listed = models.split(",") if isinstance(models, str) else models or [*published, *trainable(cohort)]
-    names = [str(m).strip() if isinstance(m, str | OsPath) else m for m in listed if m != BASELINE]
-    names = [name for at, name in enumerate(names) if name not in names[:at]]
-    if not names:
+def _methods(models: Sequence[Method] | None, cohort: Cohort) -> list[Method]:
+    """The methods that were asked for, each once, or else all that suit the cohort."""
+    if isinstance(models, str):
+        models = models.split(",")
+    if not models:
+        rules = [name for name in model_names(cohort_sensor(cohort)) if name in RULES]
+        models = [*(name + PUBLISHED for name in rules if RULES[name].is_published), *trainable(cohort)]
+    methods: list[Method] = []
+    for model in models:
+        method = str(model).strip() if isinstance(model, str | OsPath) else model
+        if model != BASELINE and method not in methods:
+            methods.append(method)
+    if not methods:
         raise InputError(f"{BASELINE} is always compared. Name at least one other model with --models.")
-    if len(names) < 2 and not any(night.has_reference for night in cohort.nights):
+    if len(methods) < 2 and not any(night.has_reference for night in cohort.nights):
         raise InputError(f"{cohort.name}: has no references, so it takes two frozen models. Name them with --models.")
-    return names
+    return methods
 
 
-def _seen_before(candidates: Sequence[Candidate], study: Study, rows: list[int]) -> list[str]:
-    notes = []
+def _seen_before(candidates: Sequence[Candidate], study: Study, rows: list[int]) -> list[Notice]:
+    """Warn of frozen models that were trained on some of the test nights, or on simulated ones."""
+    warnings = []
     for candidate in candidates:
+        name = candidate.name
         trained_on = candidate.frozen.metadata.get("cohort", {}) if candidate.frozen else {}
         known = set(trained_on.get("fingerprints", []))
-        if seen := sum(study.nights[at].fingerprint[:FINGERPRINT_DIGITS] in known for at in rows):
-            notes.append(
-                f"{candidate.name} has seen {seen} of these {len(rows)} nights in training, which flatters it."
-            )
+        seen = sum(study.nights[at].fingerprint[:FINGERPRINT_DIGITS] in known for at in rows)
+        if seen:
+            sentence = f"{name} has seen {seen} of these {len(rows)} nights in training, which flatters it."
+            warnings.append(Notice("nights_seen_in_training", sentence, model=name, seen=seen, nights=len(rows)))
         if trained_on.get("simulated") and not study.simulated:
-            notes.append(f"{candidate.name} was trained on simulated nights.")
-    return notes
+            warnings.append(Notice("simulated_model", f"{name} was trained on simulated nights.", model=name))
+    return warnings
 
 
-def _summed_up(study: Study, tested: dict[str, HeldOut], validation: str, prevalence: float | None) -> Comparison:
+def _rankable(tested: dict[str, HeldOut], rows: list[int]) -> tuple[list[str], list[int]]:
+    """The models to rank, and the nights that all of those scored.
+
+    One model that fails on most nights must not take those nights away from all the others.
+    """
+    scored = {name: {at for at in rows if np.isfinite(held.outcomes[at].ahi)} for name, held in tested.items()}
+    most = max(map(len, scored.values()))
+    ranked = [name for name in tested if len(scored[name]) >= most / 2]
+    return ranked, [at for at in rows if all(at in scored[name] for name in ranked)]
+
+
+def _summed_up(
+    study: Study, tested: dict[str, HeldOut], validation: str, prevalence: float | None, warnings: list[str]
+) -> Comparison:
     rows = sorted(next(iter(tested.values())).outcomes)
-    gave = {name: np.isfinite([held.outcomes[at].ahi for at in rows]) for name, held in tested.items()}
-    # One model that fails on most nights must not take those nights away from all the others.
-    most = max(scored.sum() for scored in gave.values())
-    ranked = [name for name, scored in gave.items() if scored.sum() >= most / 2]
-    common = [at for at, ok in zip(rows, np.all([gave[name] for name in ranked], axis=0), strict=True) if ok]
-    if with_ahi := [at for at in common if np.isfinite(study.ahi[at])]:
-        tested, ranked = tested | {BASELINE: best_constant(study, rows, with_ahi)}, [*ranked, BASELINE]
+    ranked, common = _rankable(tested, rows)
+    with_ahi = [at for at in common if np.isfinite(study.ahi[at])]
+    if with_ahi:
+        tested = tested | {BASELINE: best_constant(study, rows, with_ahi)}
+        ranked.append(BASELINE)
     results = {
         name: model_result(study, held.outcomes, common if name in ranked else [], prevalence)
         for name, held in tested.items()
     }
-    nights = {name: result.nights for name, result in results.items()}
-    warnings = unscored_notes(nights) + [
-        f"{name} scored too few nights to be ranked." for name in tested if name not in ranked
-    ]
-    if len(common) < len(rows):
-        warnings.append(f"All figures are on the {len(common)} of {len(rows)} nights that every ranked model scored.")
+    nights = nights_by_model(results)
+    reference, people = study.ahi[with_ahi], study.people[with_ahi]
     estimates = {name: np.array([tested[name].outcomes[at].ahi for at in with_ahi]) for name in ranked}
-    pairs = compare_pairs(study.ahi[with_ahi], estimates, study.people[with_ahi]) if with_ahi else []
-    between = [] if any(study.nights[at].row.has_reference for at in rows) else agreements(nights)
-    errors = {name: values - study.ahi[with_ahi] for name, values in estimates.items()}
+    errors = {name: values - reference for name, values in estimates.items()}
+    pairs = compare_pairs(reference, estimates, people) if with_ahi else []
+    has_references = any(study.nights[at].row.has_reference for at in rows)
+    between = [] if has_references else agreements(nights)
+
+    verdict = agreement_verdict(between) if between else accuracy_verdict(results, pairs, len(np.unique(people)))
+    if study.simulated:
+        verdict = f"On simulated nights: {verdict}"
+    unfair = [warning for warning in warnings if as_notice(warning).code in _UNFAIR]
+    if unfair and pairs:
+        verdict = f"This comparison is not fair. {' '.join(unfair)} {verdict}"
+    unranked = [name for name in tested if name not in ranked]
     return Comparison(
-        ("On simulated nights: " if study.simulated else "")
-        + (
-            agreement_verdict(between)
-            if between
-            else accuracy_verdict(results, pairs, len(np.unique(study.people[with_ahi])))
-        ),
+        verdict,
         results,
-        len(common),
-        len(np.unique(study.people[common])),
-        validation,
-        study.simulated,
-        pairs,
-        subgroups([study.nights[at].row for at in with_ahi], study.people[with_ahi], errors),
-        between,
-        _unscored(nights),
-        study.skipped,
-        prevalence,
-        study.content_hash(),
-        sum(night.computed for night in study.nights),
-        warnings=warnings,
-        sites=_by_site(study, {name: tested[name] for name in ranked}, common, prevalence),
+        nights=len(common),
+        subjects=len(np.unique(study.people[common])),
+        validation=validation,
+        simulated=study.simulated,
+        pairs=pairs,
+        subgroups=subgroups([study.nights[at].row for at in with_ahi], people, errors),
+        agreement=between,
+        unscored=unscored_nights(nights),
+        skipped=study.skipped,
+        prevalence=prevalence,
+        cohort_hash=study.content_hash(),
+        features_computed=sum(night.computed for night in study.nights),
+        sites=results_by_site(study, {name: tested[name] for name in ranked}, common, prevalence),
         rates=rate_agreement(study.nights),
         cohort_table=cohort_table(study, rows),
+        **warning_fields([*warnings, *about_unscored(nights), *_about_ranking(unranked, len(common), len(rows))]),
     )
 
 
-def _by_site(
-    study: Study, tested: dict[str, HeldOut], rows: list[int], prevalence: float | None
-) -> dict[str, dict[str, ModelResult]]:
-    sites = study.sites or []
-    each = {site: [at for at in rows if sites[at] == site] for site in dict.fromkeys(sites)}
-    return {
-        site: {
-            name: model_result(study, {at: held.outcomes[at] for at in own}, own, prevalence)
-            for name, held in tested.items()
-        }
-        for site, own in each.items()
-    }
-
-
-def _unscored(nights: dict[str, list[NightResult]]) -> dict[str, list[str]]:
-    missing = {name: [night.night for night in results if night.estimate is None] for name, results in nights.items()}
-    return {name: names for name, names in missing.items() if names}
+def _about_ranking(unranked: list[str], common: int, tested: int) -> list[Notice]:
+    warnings = [Notice("not_ranked", f"{name} scored too few nights to be ranked.", model=name) for name in unranked]
+    if common < tested:
+        sentence = f"All figures are on the {common} of {tested} nights that every ranked model scored."
+        warnings.append(Notice("common_nights_only", sentence, common=common, nights=tested))
+    return warnings
 
 
 def _from_shadow_log(path: Path) -> Comparison:
     entries, warnings = read_shadow_log(path)
-    names = dict.fromkeys(name for entry in entries for name in entry["results"])
-    nights = {
-        name: [
-            NightResult(
-                e["night"], e["night"], None, (r := e["results"].get(name, {})).get("ahi"), None, r.get("severity")
-            )
-            for e in entries
-        ]
-        for name in names
-    }
+    models = dict.fromkeys(model for entry in entries for model in entry["results"])
+
+    def logged(entry: dict[str, Any], model: str) -> NightResult:
+        result = entry["results"].get(model, {})
+        return NightResult(entry["night"], entry["night"], None, result.get("ahi"), None, result.get("severity"))
+
+    nights = {model: [logged(entry, model) for entry in entries] for model in models}
+    asked = {model: [logged(entry, model) for entry in entries if model in entry["results"]] for model in models}
     between = [pair for pair in agreements(nights) if pair.nights] or agreements(nights)
-    asked = {
-        name: [night for night, entry in zip(results, entries, strict=True) if name in entry["results"]]
-        for name, results in nights.items()
-    }
     simulated = any(entry.get("simulated") for entry in entries)
+    verdict = agreement_verdict(between)
     return Comparison(
-        ("With simulated nights or models: " if simulated else "") + agreement_verdict(between),
-        {name: unreferenced_result(results) for name, results in nights.items()},
-        len(entries),
-        len(entries),
-        "frozen models, as the service logged them",
-        simulated,
+        f"With simulated nights or models: {verdict}" if simulated else verdict,
+        {model: unreferenced_result(results) for model, results in nights.items()},
+        nights=len(entries),
+        subjects=len(entries),
+        validation="frozen models, as the service logged them",
+        simulated=simulated,
         agreement=between,
-        unscored=_unscored(asked),
-        warnings=warnings + unscored_notes(asked),
+        unscored=unscored_nights(asked),
+        **warning_fields([*warnings, *about_unscored(asked)]),
     )
 
 
@@ -332,8 +335,12 @@ def _logged(run: Run, found: Comparison, tested: dict[str, HeldOut]) -> Comparis
     errors = {f"mae_{safe[name]}": result.mae for name, result in found.models.items() if result.mae is not None}
     run.log_files({"methods.txt": found.methods} if found.methods else {})
     run.log(shared | {"models": ",".join(found.models), "nights": found.nights, "subjects": found.subjects}, errors)
-    nights = {name: result.nights for name, result in found.models.items()}
-    run.log_files({"predictions.csv": predictions_csv(nights, found.simulated), "verdict.txt": found.verdict})
+    run.log_files(
+        {
+            "predictions.csv": predictions_csv(nights_by_model(found.models), found.simulated),
+            "verdict.txt": found.verdict,
+        }
+    )
     for name, result in found.models.items():
         child = run.child(name, shared | {"model": name}, result.scalars())
         log_trials(child, name, tested[name].trials if name in tested else [])

@@ -48,21 +48,26 @@ class Agreement:
 
 def agreement(reference: ArrayLike, estimate: ArrayLike) -> Agreement:
     truth, guess = _arrays(reference, estimate)
-    if (n := len(errors := guess - truth)) == 0:
+    errors = guess - truth
+    n = len(errors)
+    if n == 0:
         return Agreement()
     mae, bias = float(np.abs(errors).mean()), float(errors.mean())
     if n == 1:
         return Agreement(mae, bias)
     spread = 1.96 * float(errors.std(ddof=1))
-    between, residual, raters = 2 * ((truth + guess) / 2).var(ddof=1), errors.var(ddof=1) / 2, n * bias**2 / 2
-    varies = np.ptp(truth) > 0 and np.ptp(guess) > 0
+    # The mean squares of a two-way analysis of variance, with two raters.
+    between_nights = 2 * ((truth + guess) / 2).var(ddof=1)
+    between_raters = n * bias**2 / 2
+    residual = errors.var(ddof=1) / 2
+    truth_varies = np.ptp(truth) > 0
     return Agreement(
         mae,
         bias,
-        (bias - spread, bias + spread),
-        float(np.corrcoef(truth, guess)[0, 1]) if varies else None,
-        float(1 - np.square(errors).mean() / truth.var()) if np.ptp(truth) > 0 else None,
-        ratio(between - residual, between + residual + 2 * (raters - residual) / n),
+        limits=(bias - spread, bias + spread),
+        r=float(np.corrcoef(truth, guess)[0, 1]) if truth_varies and np.ptp(guess) > 0 else None,
+        r2=float(1 - np.square(errors).mean() / truth.var()) if truth_varies else None,
+        icc=ratio(between_nights - residual, between_nights + residual + 2 * (between_raters - residual) / n),
     )
 
 
@@ -108,14 +113,29 @@ class Screening:
 def screening(has_it: ArrayLike, called: ArrayLike, prevalence: float | None = None) -> Screening:
     """`prevalence` is the probability before the test, from which that after it follows."""
     truth, guess = np.asarray(has_it, dtype=bool), np.asarray(called, dtype=bool)
-    tp, fp, fn, tn = (int((a & b).sum()) for a in (guess, ~guess) for b in (truth, ~truth))
-    ratios = [likelihood_ratio(ill, tp + fn, well, fp + tn) for ill, well in ((tp, fp), (fn, tn))]
-    after = [None if prevalence is None or lr is None else post_test_probability(prevalence, lr) for lr in ratios]
-    finite = [None if lr == math.inf else lr for lr in ratios]
-    rates = [
-        ratio(right, right + wrong) for right, wrong in ((tp + tn, fp + fn), (tp, fn), (tn, fp), (tp, fp), (tn, fn))
-    ]
-    return Screening(tp, fp, fn, tn, *rates, *finite, *after)
+    tp, fp = int((guess & truth).sum()), int((guess & ~truth).sum())
+    fn, tn = int((~guess & truth).sum()), int((~guess & ~truth).sum())
+    lr_positive = likelihood_ratio(tp, tp + fn, fp, fp + tn)
+    lr_negative = likelihood_ratio(fn, tp + fn, tn, fp + tn)
+
+    def after_test(likelihood: float | None) -> float | None:
+        return None if prevalence is None or likelihood is None else post_test_probability(prevalence, likelihood)
+
+    return Screening(
+        tp,
+        fp,
+        fn,
+        tn,
+        accuracy=ratio(tp + tn, tp + tn + fp + fn),
+        sensitivity=ratio(tp, tp + fn),
+        specificity=ratio(tn, tn + fp),
+        ppv=ratio(tp, tp + fp),
+        npv=ratio(tn, tn + fn),
+        lr_positive=None if lr_positive == math.inf else lr_positive,
+        lr_negative=None if lr_negative == math.inf else lr_negative,
+        probability_if_positive=after_test(lr_positive),
+        probability_if_negative=after_test(lr_negative),
+    )
 
 
 def likelihood_ratio(ill_with_result: int, ill: int, well_with_result: int, well: int) -> float | None:

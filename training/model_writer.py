@@ -9,19 +9,19 @@ import numpy as np
 import onnx
 
 from ..features.methods import RULES
-from ..features.rule import severity_class
+from ..features.severity import CLINICAL_CUTOFFS, SEVERITIES
 from ..models.base import Estimator, NightEstimator
 from ..models.calibration import LEVEL
-from ..models.graph.device import set_uncertainty
+from ..models.graph.uncertainty import set_uncertainty
 from ..models.timeline import Timeline
 from ..recordings.errors import ApneakitError
 from ..recordings.recording import Floats, Ints
 from ..serving.estimate import timeline_input
-from ..serving.model_file import METADATA_KEY, Metadata, chance_width, checksum, lowest_format, read_metadata
+from ..serving.model_file import METADATA_KEY, Metadata, checksum, lowest_format, read_metadata
 from ..serving.runtime import run
 from .pipeline.extract import used_night
 from .pipeline.study import Study
-from .pipeline.validation import Trials
+from .pipeline.validation import Trial
 from .results import ModelResult
 
 TOLERANCE = 1e-3
@@ -33,30 +33,34 @@ _CONSTANT_SHARE = 0.95
 
 
 @dataclass(frozen=True)
-class Made:
+class Fitting:
     """A model file, with its figures on held-out subjects and, if it was adapted, those of its parent."""
 
     content: bytes
     result: ModelResult
     notes: list[str]
-    trials: list[Trials] = field(default_factory=list)
+    trials: list[list[Trial]] = field(default_factory=list)
     before: ModelResult | None = None
 
 
 def held_out_facts(
     result: ModelResult, half_width: float | None, validation: str, run_id: str | None, *, per_window: bool
 ) -> Metadata:
-    """`no_better_than` lists what the model failed to beat: `chance` per window, or a `constant` per night."""
-    known = np.array([n.reference for n in result.nights if n.reference is not None and n.estimate is not None])
-    constant = {"constant_mae": float(np.abs(known - np.median(known)).mean())} if len(known) > 1 else {}
-    failed = {
-        "chance": per_window and result.epoch_auc is not None and result.epoch_auc < _CHANCE_AUC,
-        "constant": bool(constant) and (result.mae or 0) >= _CONSTANT_SHARE * constant["constant_mae"],
-    }
+    """The metadata on a model's test. `no_better_than` lists `chance` per window, or a `constant` per night."""
+    scored = [night for night in result.nights if night.estimate is not None]
+    references = np.array([night.reference for night in scored if night.reference is not None])
+    metrics = result.scalars()
+    no_better_than = []
+    if per_window and result.epoch_auc is not None and result.epoch_auc < _CHANCE_AUC:
+        no_better_than.append("chance")
+    if len(references) > 1:
+        metrics["constant_mae"] = float(np.abs(references - np.median(references)).mean())
+        if (result.mae or 0) >= _CONSTANT_SHARE * metrics["constant_mae"]:
+            no_better_than.append("constant")
     return {
         "interval": interval_metadata(half_width),
-        "metrics": result.scalars() | constant,
-        "no_better_than": [name for name, did in failed.items() if did],
+        "metrics": metrics,
+        "no_better_than": no_better_than,
         "validation": validation,
         "mlflow_run_id": run_id,
     }
@@ -102,9 +106,7 @@ def ahi_facts(each_night: Floats, subjects: int) -> Metadata:
         "nights": len(each_night),
         "subjects": subjects,
         "ahi_range": [float(ahi.min()), float(ahi.max())] if len(ahi) else None,
-        "nights_by_severity": np.bincount(
-            np.array([severity_class(value) for value in ahi], int), minlength=4
-        ).tolist(),
+        "nights_by_severity": np.bincount(np.digitize(ahi, CLINICAL_CUTOFFS), minlength=len(SEVERITIES)).tolist(),
     }
 
 
@@ -125,8 +127,9 @@ def with_metadata(content: bytes, changes: Metadata) -> bytes:
 
 
 def sealed(model: onnx.ModelProto, metadata: Metadata) -> bytes:
+    """Serialise a graph with its metadata and their checksum."""
     if metadata["model"] == "timeline":
-        set_uncertainty(model, (metadata["interval"] or {}).get("half_width"), chance_width(metadata))
+        set_uncertainty(model, metadata)
     metadata["checksum"] = checksum(model.SerializeToString(), metadata)
     onnx.helper.set_model_props(model, {METADATA_KEY: json.dumps(metadata, allow_nan=False)})
     content: bytes = model.SerializeToString()
@@ -138,14 +141,17 @@ def interval_metadata(half_width: float | None) -> Metadata | None:
 
 
 def _check(content: bytes, estimator: Estimator, study: Study, rows: Ints, table: Any) -> None:
+    """Raise unless the graph gives what the estimator gives."""
     pairs = []
     if isinstance(estimator, NightEstimator):
         pairs.append((run(content, estimator.inputs(table))["ahi"], estimator.predict(table)))
     elif isinstance(estimator, Timeline):
         for at in np.unique(np.linspace(0, len(rows) - 1, _CHECKED_NIGHTS).astype(int)):
             out = run(content, timeline_input(used_night(study.nights[rows[at]])))
-            pairs.append((out["probability"], probability := estimator.probability(table[at])))
-            if not (out["refused"] or (np.abs(probability - 0.5) < 1e-5).any()):  # Such a window may round either way.
+            probability = estimator.probability(table[at])
+            pairs.append((out["probability"], probability))
+            may_round_either_way = (np.abs(probability - 0.5) < 1e-5).any()
+            if not (out["refused"] or may_round_either_way):
                 pairs.append((out["ahi"], estimator.predict([table[at]])))
     if not all(np.allclose(got, want, rtol=0, atol=TOLERANCE, equal_nan=True) for got, want in pairs):
         raise ApneakitError(

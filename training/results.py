@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from ..features.gate.usable import WINDOW_S
-from ..features.rule import CLINICAL_CUTOFFS, SEVERITIES, severity_class
+from ..features.severity import CLINICAL_CUTOFFS, SEVERITIES
 from ..recordings.cohorts.reference import MIN_OVERLAP_S
 from ..recordings.recording import Floats, Mask
 from . import metrics
 from .pipeline.extract import NightData
 from .pipeline.study import Study
-from .pipeline.validation import Outcome
+from .pipeline.validation import HeldOut, Outcome
 from .statistics import diagnostic
 from .statistics.uncertainty import Interval, mean_interval
 
@@ -88,21 +88,39 @@ class ModelResult:
 def model_result(
     study: Study, outcomes: dict[int, Outcome], rows: Sequence[int], prevalence: float | None
 ) -> ModelResult:
-    """`rows` are the nights that count."""
+    """Sum up a model's outcomes. `rows` are the nights that count."""
     with_ahi = [at for at in rows if np.isfinite(study.ahi[at])]
-    truth, guess = study.ahi[with_ahi], np.array([outcomes[at].ahi for at in with_ahi])
-    people, chances = study.people[with_ahi], [outcomes[at].chance_over or {} for at in with_ahi]
-    classed = [
-        (severity_class(study.ahi[at]), outcomes[at].severity, study.people[at])
-        for at in with_ahi
-        if outcomes[at].severity is not None
-    ]
-    true_class, called_class, classed_people = np.array(classed, dtype=int).reshape(-1, 3).T
-    widths = [span[1] - span[0] for at in with_ahi if (span := outcomes[at].interval)]
+    judged = [outcomes[at] for at in with_ahi]
+    truth, people = study.ahi[with_ahi], study.people[with_ahi]
+    guess = np.array([outcome.ahi for outcome in judged])
+    errors = np.abs(guess - truth)
+    mae_ci = mean_interval(errors, people)
+
+    has_class = np.array([outcome.severity is not None for outcome in judged], dtype=bool)
+    true_class = np.digitize(truth[has_class], CLINICAL_CUTOFFS)
+    called_class = np.array([outcome.severity for outcome in judged if outcome.severity is not None], dtype=int)
     classes = metrics.class_agreement(true_class, called_class)
-    covered = [span[0] <= study.ahi[at] <= span[1] for at in with_ahi if (span := outcomes[at].interval)]
+    thresholds = {}
+    for below, cutoff in enumerate(CLINICAL_CUTOFFS):
+        name = f"{cutoff:g}"
+        has_it = truth >= cutoff
+        called = called_class > below
+        chances = np.array([(outcome.chance_over or {}).get(name, np.nan) for outcome in judged])
+        thresholds[name] = {
+            "auc": metrics.auc(has_it, guess),
+            **asdict(metrics.screening(has_it[has_class], called, prevalence)),
+            **diagnostic.rates(has_it[has_class], called, people[has_class]),
+            "auc_ci": diagnostic.auc_interval(has_it, guess, people),
+            **diagnostic.brier(has_it, chances),
+            "likelihood_bands": diagnostic.likelihood_bands(has_it, guess),
+        }
+
+    intervals = [(ahi, *outcome.interval) for ahi, outcome in zip(truth, judged, strict=True) if outcome.interval]
+    covered = sum(low <= ahi <= high for ahi, low, high in intervals)
+    widths = [high - low for _, low, high in intervals]
+    has_chances = [bool(outcome.chance_over) for outcome in judged]
+    all_chances = [outcome.chance_over for outcome in judged if outcome.chance_over]
     pairs = [(study.nights[at], outcomes[at]) for at in rows]
-    mae_ci = mean_interval(np.abs(guess - truth), people)
     return ModelResult(
         **asdict(metrics.agreement(truth, guess)),
         mae_ci=mae_ci and (max(mae_ci[0], 0.0), mae_ci[1]),
@@ -110,25 +128,32 @@ def model_result(
         severity_kappa=classes.kappa,
         severity_matrix=classes.matrix,
         severity_off_by=classes.off_by,
-        thresholds={
-            f"{ahi:g}": {"auc": metrics.auc(truth >= ahi, guess)}
-            | asdict(metrics.screening(true_class > at, called_class > at, prevalence))
-            | diagnostic.rates(true_class > at, called_class > at, classed_people)
-            | {"auc_ci": diagnostic.auc_interval(truth >= ahi, guess, people)}
-            | diagnostic.brier(truth >= ahi, np.array([night.get(f"{ahi:g}", np.nan) for night in chances]))
-            | {"likelihood_bands": diagnostic.likelihood_bands(truth >= ahi, guess)}
-            for at, ahi in enumerate(CLINICAL_CUTOFFS)
-        },
+        thresholds=thresholds,
         **_per_epoch(pairs),
         **_per_event(pairs),
-        interval_coverage=metrics.ratio(sum(covered), len(covered)),
+        interval_coverage=metrics.ratio(covered, len(intervals)),
         nights=[_night_result(study.nights[at], outcomes[at]) for at in sorted(outcomes)],
-        median_absolute_error=float(np.median(np.abs(guess - truth))) if with_ahi else None,
+        median_absolute_error=float(np.median(errors)) if with_ahi else None,
         icc_ci=diagnostic.icc_interval(truth, guess, people),
         interval_width=float(np.median(widths)) if widths else None,
-        per_class=diagnostic.per_class(true_class, called_class, classed_people),
-        reliability=diagnostic.reliability(truth[list(map(bool, chances))], list(filter(None, chances))),
+        per_class=diagnostic.per_class(true_class, called_class, people[has_class]),
+        reliability=diagnostic.reliability(truth[has_chances], all_chances),
     )
+
+
+def results_by_site(
+    study: Study, tested: dict[str, HeldOut], rows: list[int], prevalence: float | None
+) -> dict[str, dict[str, ModelResult]]:
+    """By site and then by model, the figures on that site's nights alone."""
+    sites = study.sites or []
+    results = {}
+    for site in dict.fromkeys(sites):
+        own = [at for at in rows if sites[at] == site]
+        results[site] = {
+            name: model_result(study, {at: held.outcomes[at] for at in own}, own, prevalence)
+            for name, held in tested.items()
+        }
+    return results
 
 
 def unreferenced_result(nights: list[NightResult]) -> ModelResult:
@@ -145,40 +170,49 @@ def _night_result(night: NightData, outcome: Outcome) -> NightResult:
 
 
 def _epochs(night: NightData, outcome: Outcome) -> tuple[Mask, Floats, Mask] | None:
-    """Of the scored epochs that are mostly usable: the truth, the model's score and its call."""
-    if (epochs := night.reference.epochs) is None or outcome.events is None:
+    """For the scored epochs that are mostly usable: the truth, the model's score and its call."""
+    epochs = night.reference.epochs
+    if epochs is None or outcome.events is None:
         return None
     if outcome.probability is None:
-        epochs = epochs[kept := epochs.share_of(usable := np.asarray(night.usable)) >= 0.5]
-        score = epochs.share_of(outcome.events.mask(len(usable)))
-        return night.reference.epoch_apnea[kept], score, score * epochs.duration_s >= MIN_OVERLAP_S
+        usable = np.asarray(night.usable)
+        kept = epochs.share_of(usable) >= 0.5
+        score = epochs[kept].share_of(outcome.events.mask(len(usable)))
+        return night.reference.epoch_apnea[kept], score, score * epochs[kept].duration_s >= MIN_OVERLAP_S
     per_second = np.repeat(outcome.probability, WINDOW_S)
-    epochs = epochs[kept := epochs.share_of(np.isfinite(per_second)) >= 0.5]  # A timeline holds its own gate.
-    score = epochs.share_of(np.nan_to_num(per_second)) / np.maximum(epochs.share_of(np.isfinite(per_second)), 1e-9)
+    usable_share = epochs.share_of(np.isfinite(per_second))  # A timeline holds its own gate.
+    kept = usable_share >= 0.5
+    score = epochs[kept].share_of(np.nan_to_num(per_second)) / usable_share[kept]
     return night.reference.epoch_apnea[kept], score, score > 0.5
 
 
 def _per_epoch(pairs: list[tuple[NightData, Outcome]]) -> dict[str, Any]:
-    found = [epochs for night, outcome in pairs if (epochs := _epochs(night, outcome))]
-    truth, score, called = (np.concatenate([[], *(epochs[at] for epochs in found)]) for at in range(3))
+    by_night = filter(None, (_epochs(night, outcome) for night, outcome in pairs))
+    truth, score, called = map(np.concatenate, zip(([], [], []), *by_night, strict=True))
     rates = metrics.screening(truth, called)
-    return {f"epoch_{name}": getattr(rates, name) for name in ("accuracy", "sensitivity", "specificity")} | {
-        "epoch_auc": metrics.auc(truth, score)
+    return {
+        "epoch_accuracy": rates.accuracy,
+        "epoch_sensitivity": rates.sensitivity,
+        "epoch_specificity": rates.specificity,
+        "epoch_auc": metrics.auc(truth, score),
     }
 
 
 def _per_event(pairs: list[tuple[NightData, Outcome]]) -> dict[str, Any]:
-    totals = np.zeros(4)
+    overlapping = close = scored_count = found_count = 0
     for night, outcome in pairs:
         scored, epochs = night.reference.events, night.reference.epochs
-        if scored is not None and epochs is not None and outcome.events is not None:
-            found = outcome.events[outcome.events.share_of(epochs.mask(round(night.span_s[1] - night.span_s[0]))) > 0]
-            matches = [metrics.matched_events(scored, found, iou) for iou in (0, _STRICT_IOU)]
-            totals += [*matches, len(scored), len(found)]
-    loose, strict, scored_count, found_count = totals
+        if scored is None or epochs is None or outcome.events is None:
+            continue
+        from_s, to_s = night.span_s
+        found = outcome.events[outcome.events.share_of(epochs.mask(round(to_s - from_s))) > 0]
+        overlapping += metrics.matched_events(scored, found)
+        close += metrics.matched_events(scored, found, _STRICT_IOU)
+        scored_count += len(scored)
+        found_count += len(found)
     return {
-        "event_f1": metrics.ratio(2 * loose, scored_count + found_count),
-        "event_f1_iou": metrics.ratio(2 * strict, scored_count + found_count),
-        "event_precision": metrics.ratio(loose, found_count),
-        "event_recall": metrics.ratio(loose, scored_count),
+        "event_f1": metrics.ratio(2 * overlapping, scored_count + found_count),
+        "event_f1_iou": metrics.ratio(2 * close, scored_count + found_count),
+        "event_precision": metrics.ratio(overlapping, found_count),
+        "event_recall": metrics.ratio(overlapping, scored_count),
     }

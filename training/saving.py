@@ -6,16 +6,14 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from ..features.methods import RULES
 from ..features.summary import definitions
 from ..models.base import Estimator
 from ..models.calibration import cautious_half_width, interval_half_width
-from ..models.fitted_rule import FittedRule
 from ..models.timeline import Timeline
 from ..recordings.errors import InputError
 from ..recordings.files import PathLike, write_atomic
-from ..recordings.recording import check_sensor
-from ..serving.model import check_suits, from_bytes
+from ..recordings.sensors import check_sensor
+from ..serving.model import check_suits, from_bytes, model_names
 from .model_writer import ahi_facts, file_bytes, interval_metadata
 
 
@@ -30,31 +28,34 @@ def save_model(estimator: Any, out: PathLike, *, sensor: str | None = None, simu
     if not isinstance(estimator, Estimator):
         raise InputError(f"{type(estimator).__name__} is no estimator of apneakit.models. Pass one of those.")
     check_is_fitted(estimator)
-    if (kind := estimator.kind) not in (*RULES, "timeline", "boosting", "two-stage"):
+    kind, training = estimator.kind, estimator.training_
+    if kind not in model_names():
         raise InputError(f"{kind} is your own code, which a model file cannot hold. Compare it with apneakit.compare.")
-    if (sensor := sensor or estimator.training_.sensor) is None:
+    sensor = sensor or training.sensor
+    if sensor is None:
         raise InputError(f"{out}: this estimator was fitted on a table. Pass the sensor that its nights came from.")
-    sensor, training, width = check_sensor(sensor), estimator.training_, dict[str, Any](interval=None)
+    sensor = check_sensor(sensor)
+    facts: dict[str, Any] = {"interval": None}
     if isinstance(estimator, Timeline):
-        check_suits(kind, estimator.sensors(), sensor)
         errors = (estimator.held_out_, training.ahi, training.subjects)
-        width = {
-            "interval": interval_metadata(interval_half_width(*errors)),
-            "cautious_half_width": cautious_half_width(*errors),
-        }
-    elif foreign := [name for name in estimator.features_ if name not in definitions(sensor)]:
-        raise InputError(
-            f"{out}: {foreign[0]} is no feature of a {sensor} night, so a file could not compute it. Fit without it."
-        )
-    elif isinstance(estimator, FittedRule):
-        check_suits(kind, estimator.sensors(), sensor)
+        facts["interval"] = interval_metadata(interval_half_width(*errors))
+        facts["cautious_half_width"] = cautious_half_width(*errors)
+    else:
+        _check_features(out, estimator.features_, sensor)
+    check_suits(kind, estimator.sensors(), sensor)
+
+    facts |= {"metrics": {}, "no_better_than": [], "validation": "no test", "mlflow_run_id": None}
     cohort = ahi_facts(training.ahi, len(np.unique(training.subjects)))
     cohort |= {"hash": None, "simulated": training.simulated if simulated is None else simulated, "fingerprints": []}
-    facts: dict[str, Any] = width | {
-        "metrics": {},
-        "no_better_than": [],
-        "validation": "no test",
-        "mlflow_run_id": None,
-    }
-    from_bytes(str(out), content := file_bytes(kind, sensor, estimator, estimator.to_onnx(), cohort, facts))
+    content = file_bytes(kind, sensor, estimator, estimator.to_onnx(), cohort, facts)
+    from_bytes(str(out), content)  # Raises if the file would not load.
     return write_atomic(out, content)
+
+
+def _check_features(out: PathLike, features: list[str], sensor: str) -> None:
+    known = definitions(sensor)
+    for name in features:
+        if name not in known:
+            raise InputError(
+                f"{out}: {name} is no feature of a {sensor} night, so a file could not compute it. Fit without it."
+            )

@@ -1,5 +1,6 @@
 """MLflow runs and the model registry. MLflow is imported late, as that takes seconds."""
 
+import itertools
 import logging
 import os
 import tempfile
@@ -12,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from ..recordings.errors import ApneakitError, InputError, brief, require
+from ..recordings.notices import Notice
 from ..serving.model import Model, from_bytes, load_model
 from . import store
 
@@ -37,11 +39,11 @@ def _mlflow(doing: str) -> Iterator[Any]:
     except ApneakitError:
         raise
     except Exception as error:
-        named = [name for name in ("MLFLOW_TRACKING_URI", "MLFLOW_REGISTRY_URI") if os.environ.get(name)]
-        where = " and ".join(
-            [f"{name} and its server" for name in named] + [f"the folder {store.FOLDER}"] * store.is_local()
-        )
-        raise InputError(f"MLflow could not {doing} ({brief(error)}). Check {where}.") from error
+        variables = ("MLFLOW_TRACKING_URI", "MLFLOW_REGISTRY_URI")
+        places = [f"{name} and its server" for name in variables if os.environ.get(name)]
+        if store.is_local():
+            places.append(f"the folder {store.FOLDER}")
+        raise InputError(f"MLflow could not {doing} ({brief(error)}). Check {' and '.join(places)}.") from error
 
 
 def _client(mlflow: Any) -> Any:
@@ -84,7 +86,8 @@ class Run:
             return
         with self._client("store the run's files") as client, tempfile.TemporaryDirectory() as folder:
             for name, content in files.items():
-                (path := Path(folder, name)).parent.mkdir(parents=True, exist_ok=True)
+                path = Path(folder, name)
+                path.parent.mkdir(parents=True, exist_ok=True)
                 path.write_bytes(content.encode(errors="replace") if isinstance(content, str) else content)
             client.log_artifacts(self.id, folder)
 
@@ -120,9 +123,10 @@ class Run:
                 }
                 return Schema([TensorSpec(np.dtype(np.float32), shape, name) for name, shape in shapes.items()])
 
+            path = f"{folder}/model"
             mlflow.onnx.save_model(
                 model,
-                path := f"{folder}/model",
+                path,
                 signature=ModelSignature(schema(model.graph.input), schema(model.graph.output)),
                 pip_requirements=["onnx", "onnxruntime"],
                 onnx_execution_providers=["CPUExecutionProvider"],
@@ -141,9 +145,8 @@ class Run:
             except MlflowException as error:
                 if error.error_code != "RESOURCE_ALREADY_EXISTS":
                     raise
-            version = client.create_model_version(
-                name, f"{client.get_run(self.id).info.artifact_uri}/model", self.id
-            ).version
+            source = f"{client.get_run(self.id).info.artifact_uri}/model"
+            version = client.create_model_version(name, source, self.id).version
             if alias:
                 client.set_registered_model_alias(name, alias, version)
         return f"{REGISTRY_PREFIX}{name_and_alias}" if alias else f"{REGISTRY_PREFIX}{name}/{version}"
@@ -170,31 +173,39 @@ def start_run(name: str, *, track: bool) -> Iterator[Run]:
 
 def _experiment(client: Any) -> tuple[str, tuple[str, ...]]:
     """Its id, and a note where it is not the one asked for. MLflow keeps a deleted experiment's name reserved."""
-    title = wanted = os.environ.get("MLFLOW_EXPERIMENT_NAME") or EXPERIMENT
-    number = 1
-    while (experiment := client.get_experiment_by_name(title)) and experiment.lifecycle_stage != "active":
-        title = f"{wanted} {(number := number + 1)}"
-    if experiment:
-        return experiment.experiment_id, ()
-    note = f'The MLflow experiment "{wanted}" was deleted, so runs now go to "{title}".'
-    return client.create_experiment(title, store.artifacts_uri()), (note,) * (title != wanted)
+    wanted = os.environ.get("MLFLOW_EXPERIMENT_NAME") or EXPERIMENT
+    title = wanted
+    for number in itertools.count(2):
+        experiment = client.get_experiment_by_name(title)
+        if experiment is None:
+            break
+        if experiment.lifecycle_stage == "active":
+            return experiment.experiment_id, ()
+        title = f"{wanted} {number}"
+    created = client.create_experiment(title, store.artifacts_uri())
+    if title == wanted:
+        return created, ()
+    sentence = f'The MLflow experiment "{wanted}" was deleted, so runs now go to "{title}".'
+    return created, (Notice("experiment_deleted", sentence, experiment=title),)
 
 
 def run_name(
     action: str, models: Sequence[str], cohort: str, settings: Mapping[str, Any], *, tune: bool = False, seed: int = 0
 ) -> str:
     """Such as `train timeline on lab/cohort.csv (trees=50, tuned)`."""
-    files = " + ".join(
-        "/".join(Path(part).absolute().parts[-2:]) if "." in part else part for part in cohort.split(" + ")
-    )
-    flat = [
-        (f"{k}.{inner}", v) for k, table in settings.items() if isinstance(table, Mapping) for inner, v in table.items()
-    ]
-    flat += [(k, v) for k, v in settings.items() if not isinstance(v, Mapping)]
-    details = [*(f"{k}={v}" for k, v in flat), *["tuned"] * tune, *[f"seed {seed}"] * bool(seed)]
-    listed = ", ".join(details)
+    files = ["/".join(Path(part).absolute().parts[-2:]) if "." in part else part for part in cohort.split(" + ")]
+    tables = {model: table for model, table in settings.items() if isinstance(table, Mapping)}
+    details = [f"{model}.{key}={value}" for model, table in tables.items() for key, value in table.items()]
+    details += [f"{key}={value}" for key, value in settings.items() if key not in tables]
+    if tune:
+        details.append("tuned")
+    if seed:
+        details.append(f"seed {seed}")
     named = ", ".join(Path(name).name for name in models) if len(models) <= _NAMED_MODELS else f"{len(models)} models"
-    return f"{action} {named} on {files}{f' ({listed})' * bool(listed)}"[:_MAX_NAME]
+    name = f"{action} {named} on {' + '.join(files)}"
+    if details:
+        name += f" ({', '.join(details)})"
+    return name[:_MAX_NAME]
 
 
 def resolve_model(name: str, sensor: str | None = None) -> Model:
@@ -228,7 +239,8 @@ def registered_model(uri: str) -> Model:
             if error.error_code not in ("RESOURCE_DOES_NOT_EXIST", "INVALID_PARAMETER_VALUE"):
                 raise
             raise InputError(missing) from error
-        if not (store.is_local() and (path := store.run_file(version.run_id or "", "model/model.onnx")).is_file()):
+        path = store.run_file(version.run_id or "", "model/model.onnx")
+        if not (store.is_local() and path.is_file()):
             source = f"{version.source}/model.onnx"
             path = mlflow.artifacts.download_artifacts(source, dst_path=folder, tracking_uri=client.tracking_uri)
         return from_bytes(uri, Path(path).read_bytes())

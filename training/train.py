@@ -2,26 +2,31 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from ..features.rule import CLINICAL_CUTOFFS
 from ..models.calibration import cautious_half_width, interval_half_width
 from ..recordings.cohort import files_of
 from ..recordings.errors import InputError
-from ..recordings.files import PathLike, check_writable, csv_text, write_atomic
-from ..serving.cautions import about_skill
+from ..recordings.files import PathLike, check_writable, write_atomic
+from ..recordings.notices import Notice, warning_fields
 from ..serving.model import Model, from_bytes
+from ..serving.model_cautions import about_skill
 from .adapt import adapted, to_adapt
-from .model_writer import Made, held_out_facts, model_bytes
+from .model_writer import Fitting, held_out_facts, model_bytes
 from .pipeline.candidates import Candidate, Settings, cohort_sensor, read_settings, settings_for, to_fit
 from .pipeline.parallel import Progress, Workers
 from .pipeline.study import Cohorts, Study, load_study, open_cohorts
-from .pipeline.validation import Trials, fit, held_out, place_rule_events
-from .results import ModelResult, NightResult, model_result
+from .pipeline.validation import Trial, fit, held_out, place_rule_events
+from .predictions import about_unscored, predictions_csv
+from .results import ModelResult, model_result
 from .tracking import Run, run_name, start_run
+
+_REGISTRY_NAME = re.compile(r"[^/:@%]+(@(?!latest$|v\d+$)[\w-]+)?", re.IGNORECASE)
+"""NAME or NAME@alias. MLflow reserves the aliases "latest" and "v1", "v2" and so on."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,8 @@ class Training:
     registered: str | None
     warnings: tuple[str, ...]
     before: ModelResult | None = None
+    warning_codes: tuple[str, ...] = ()
+    warning_values: tuple[dict[str, Any], ...] = ()
 
 
 def train(
@@ -66,8 +73,8 @@ def train(
     """Fit a model, by its bare name, on one cohort or several pooled. Or `adapt` one that exists.
 
     Args:
-        adapt: A model file, `timeline` for the bundled one, or a registry name. Its trees are kept, and its step to
-            the AHI and its interval are refitted. That takes five subjects with an AHI each.
+        adapt: A model file, `timeline` for the bundled one, or a registry name. Its trees are kept, and its
+            calibration and its interval are refitted. That takes five subjects with an AHI each.
         hold_out: A column such as `site`, or `cohort` for the file. Its values are left out one at a time, so that
             the figures and the interval are those for a new site.
         out: Where to write the `.onnx` file.
@@ -81,22 +88,23 @@ def train(
         track: Log an MLflow run.
         progress: Called with a task's name, the steps done and the steps in all.
     """
-    workers, pooled = Workers(jobs, cluster, progress), open_cohorts(cohort, labels, skip_bad, hold_out)
+    workers = Workers(jobs, cluster, progress)
+    pooled = open_cohorts(cohort, labels, skip_bad, hold_out)
     given = read_settings(settings)
     if adapt is not None:
-        candidate = to_adapt(adapt, pooled, model, bool(given or tune or hold_out))
+        candidate = to_adapt(adapt, pooled, model, has_settings=bool(given or tune or hold_out))
     elif model is None:
         raise InputError("Name the model to fit, as in --model timeline, or one to adapt with --adapt.")
     else:
-        candidate = to_fit(model, pooled, given := settings_for(model, given, alone=True), seed)
-    if register and not (track and re.fullmatch(r"[^/:@%]+(@(?!latest$|v\d+$)[\w-]+)?", register, re.IGNORECASE)):
+        given = settings_for(model, given, alone=True)
+        candidate = to_fit(model, pooled, given, seed)
+    if register and not (track and _REGISTRY_NAME.fullmatch(register)):
         raise InputError(f'Cannot register "{register}". Give NAME or NAME@alias (not latest or v1), with tracking on.')
     if out:
         check_writable(out, [*pooled.name.split(" + "), *files_of(pooled.nights), candidate.name])
-    name = run_name(
-        "adapt" if candidate.frozen else "train", [candidate.name], pooled.name, given, tune=tune, seed=seed
-    )
-    with start_run(name, track=track) as run:
+
+    action = "adapt" if candidate.frozen else "train"
+    with start_run(run_name(action, [candidate.name], pooled.name, given, tune=tune, seed=seed), track=track) as run:
         study = load_study(pooled, [candidate], workers, skip_bad, hold_out)
         if candidate.frozen:
             made = adapted(candidate, study, run.id)
@@ -106,43 +114,61 @@ def train(
         path = write_atomic(out, made.content) if out else None
         _log(run, trained, made, study, {"tune": tune, "seed": seed})
         registered = run.register(register) if register else None
-    notes = [*run.notes, *study.warnings, *made.notes, *unscored_notes({trained.kind: made.result.nights})]
-    notes += about_skill(trained.metadata)
-    validation = trained.metadata["validation"]
+    warnings = [
+        *run.notes,
+        *study.warnings,
+        *made.notes,
+        *about_unscored({trained.kind: made.result.nights}),
+        *about_skill(trained.metadata),
+    ]
     return Training(
-        trained, path, made.result, validation, study.simulated, run.id, registered, tuple(notes), made.before
+        model=trained,
+        path=path,
+        held_out=made.result,
+        validation=trained.metadata["validation"],
+        simulated=study.simulated,
+        run_id=run.id,
+        registered=registered,
+        before=made.before,
+        **warning_fields(warnings, tuple),
     )
 
 
 def _fitted(
     candidate: Candidate, sensor: str, study: Study, workers: Workers, run_id: str | None, *, tune: bool, seed: int
-) -> Made:
+) -> Fitting:
+    """Measure a model on held-out subjects, then fit it on all training nights."""
     assert candidate.estimator is not None
     folds, validation = study.folds(seed)
     tested = held_out(candidate, study, folds, workers, tune=tune, seed=seed)
     place_rule_events([tested], study, folds, workers)
     scored = [at for at, outcome in tested.outcomes.items() if np.isfinite(outcome.ahi)]
     result = model_result(study, tested.outcomes, scored, None)
-    rows = folds[0][0] if study.has_split else np.flatnonzero(study.may_train)
-    table, trials = candidate.table([study.nights[at] for at in rows]), tested.trials
+    rows = np.flatnonzero(study.may_train)
+    table = candidate.table([study.nights[at] for at in rows])
+    trials = list(tested.trials)
     if study.has_split:
-        final = tested.fits[0]
+        (final,) = tested.fits
         half_width, cautious = final.half_width, final.cautious_width
     else:
-        final = fit(candidate.estimator, table, study.ahi[rows], study.people[rows], tune=tune, seed=seed)
-        estimates, trials = np.array([tested.outcomes[at].ahi for at in rows.tolist()]), [*trials, final.trials]
-        sites = np.array(study.sites)[rows].tolist() if study.hold_out else []
-        half_width = interval_half_width(estimates, study.ahi[rows], study.people[rows], sites)
-        cautious = cautious_half_width(estimates, study.ahi[rows], study.people[rows])
+        ahi, people = study.ahi[rows], study.people[rows]
+        final = fit(candidate.estimator, table, ahi, people, tune=tune, seed=seed)
+        trials.append(final.trials)
+        estimates = np.array([tested.outcomes[at].ahi for at in rows.tolist()])
+        half_width = interval_half_width(estimates, ahi, people, study.sites_of(rows))
+        cautious = cautious_half_width(estimates, ahi, people)
+
     facts = held_out_facts(result, half_width, validation, run_id, per_window=candidate.name == "timeline")
     notes = list(dict.fromkeys([*tested.notes, *final.estimator.notes_]))
     if half_width is None:
         facts["cautious_half_width"] = cautious
-        notes.append("Fewer than 9 subjects have an AHI and an estimate, so this model gives no ahi_interval.")
-    return Made(model_bytes(candidate.name, sensor, final.estimator, study, rows, table, facts), result, notes, trials)
+        sentence = "Fewer than 9 subjects have an AHI and an estimate, so this model gives no ahi_interval."
+        notes.append(Notice("no_interval", sentence))
+    content = model_bytes(candidate.name, sensor, final.estimator, study, rows, table, facts)
+    return Fitting(content, result, notes, trials)
 
 
-def _log(run: Run, trained: Model, made: Made, study: Study, options: dict[str, object]) -> None:
+def _log(run: Run, trained: Model, made: Fitting, study: Study, options: dict[str, object]) -> None:
     metadata = trained.metadata
     parameters = {name: metadata[name] for name in ("model", "sensor", "validation")} | options | metadata["settings"]
     parameters |= {f"cohort_{name}": value for name, value in metadata["cohort"].items() if name != "fingerprints"}
@@ -154,29 +180,9 @@ def _log(run: Run, trained: Model, made: Made, study: Study, options: dict[str, 
     log_trials(run, trained.kind, made.trials)
 
 
-def predictions_csv(nights: dict[str, list[NightResult]], simulated: bool) -> str:
-    return csv_text(prediction_rows(nights, simulated))
-
-
-def prediction_rows(nights: dict[str, list[NightResult]], simulated: bool) -> list[dict[str, object]]:
-    rows = []
-    for name, results in nights.items():
-        for night in results:
-            values = asdict(night)
-            low, high = values.pop("interval") or (None, None)
-            chances = values.pop("chance_over") or {}
-            row = {"model": name, **values, "interval_low": low, "interval_high": high, "simulated": simulated}
-            rows.append(row | {f"chance_over_{ahi:g}": chances.get(f"{ahi:g}") for ahi in CLINICAL_CUTOFFS})
-    return rows
-
-
-def unscored_notes(nights: dict[str, list[NightResult]]) -> list[str]:
-    missing = {name: [n.night for n in results if n.estimate is None] for name, results in nights.items()}
-    return [f"{name} gives no index for: {', '.join(names)}." for name, names in missing.items() if names]
-
-
-def log_trials(run: Run, model: str, trials: Sequence[Trials]) -> None:
-    """A nested run per setting that was tried, with its MAE inside each fold's training nights."""
-    for at, (settings, _) in enumerate(trials[0] if trials else []):
+def log_trials(run: Run, model: str, by_fold: Sequence[list[Trial]]) -> None:
+    """Log a nested run per setting that was tried, with its MAE inside each fold's training nights."""
+    for number, in_each_fold in enumerate(zip(*by_fold, strict=True), 1):
+        settings = in_each_fold[0].settings
         tried = ", ".join(f"{name}={value}" for name, value in settings.items()) or "defaults"
-        run.child(f"{model} trial {at + 1} ({tried})", settings, {"inner_mae": [fold[at][1] for fold in trials]})
+        run.child(f"{model} trial {number} ({tried})", settings, {"inner_mae": [trial.mae for trial in in_each_fold]})

@@ -7,19 +7,24 @@ from typing import Annotated, Any
 
 import typer
 
-SENSORS = ("belt", "bed", "imu", "beats", "ecg")  # Not imported, so that --help loads no NumPy.
+from ...recordings.errors import InputError
+from ...recordings.sensors import check_sensor, sensors_in_words
+
 FIT_JOBS = min(os.cpu_count() or 1, 4)
 
 
 def known_sensor(value: str | None) -> str | None:
-    if value is not None and value.lower() not in SENSORS:
-        raise typer.BadParameter(f'No sensor "{value}". Choose one of: {", ".join(SENSORS)}.')
-    return value and value.lower()
+    if value is None:
+        return None
+    try:
+        return check_sensor(value)
+    except InputError as error:
+        raise typer.BadParameter(str(error)) from None
 
 
 Files = Annotated[list[str], typer.Argument(help="Recordings. A folder or a quoted pattern is one night in parts.")]
 Sensor = Annotated[
-    str | None, typer.Option(help="belt, bed, imu, beats or ecg. By default the labels tell.", callback=known_sensor)
+    str | None, typer.Option(help=f"{sensors_in_words()}. By default the labels tell.", callback=known_sensor)
 ]
 Channel = Annotated[str | None, typer.Option(help="A channel's label. Join several by +.")]
 Rate = Annotated[float | None, typer.Option(help="The sampling rate in Hz, for a file that holds no times.")]
@@ -61,5 +66,8 @@ def settings(file: Path | None, pairs: list[str] | None, model: str | None = Non
             value = text
         owner, _, key = name.strip().rpartition(".")
         owner = owner or model or ""
-        found |= {owner: {**found.get(owner, {}), key: value}} if owner else {key: value}
+        if owner:
+            found[owner] = {**found.get(owner, {}), key: value}
+        else:
+            found[key] = value
     return found

@@ -8,8 +8,12 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+from ...recordings.notices import as_notice
+
 BAD_INPUT, NO_INDEX = 1, 3
-_WIDTH, _NAMED = 80, 3
+_WIDTH = 80
+_NAMED = 3
+"""Of the files that share a warning."""
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
@@ -25,15 +29,19 @@ def note(text: str) -> None:
     print(_safe(text), file=sys.stderr, flush=True)
 
 
-def warn(warnings: Iterable[str], about: str = "") -> None:
-    """One that holds for several files or nights, as `NAME: warning`, is printed once."""
-    names: dict[str, list[str]] = {}
+def warn(warnings: Iterable[str]) -> None:
+    """Print warnings. One that is about several files or nights alike is printed once."""
+    names_by_text: dict[str, list[str]] = {}
     for warning in warnings:
-        name, _, text = f"{about}{': ' * bool(about)}{warning}".partition(": ")
-        names.setdefault(text or name, []).append(name if text else "")
-    for text, own in names.items():
-        listed = ", ".join(own[:_NAMED]) + ", ..." * (len(own) > _NAMED)
-        note(f"warning: {f'{len(own)} files ({listed})' if len(set(own)) > 1 else own[0]}{': ' * bool(own[0])}{text}")
+        name = as_notice(warning).values.get("about")
+        names = names_by_text.setdefault(warning.removeprefix(f"{name}: ") if name else warning, [])
+        if name and name not in names:
+            names.append(name)
+    for text, names in names_by_text.items():
+        if len(names) > 1:
+            listed = names if len(names) <= _NAMED else [*names[:_NAMED], "..."]
+            names = [f"{len(names)} files ({', '.join(listed)})"]
+        note(": ".join(["warning", *names, text]))
 
 
 def print_json(value: Any) -> None:
@@ -48,31 +56,41 @@ def between(limits: Sequence[float] | None) -> str:
     return "-" if limits is None else f"{figure(limits[0])} to {figure(limits[1])}"
 
 
-def table(headings: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1) -> None:
-    """Aligned columns that are never cut short. A column with nothing in it is left out.
+def table(
+    headings: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1, always: Sequence[str] = ()
+) -> None:
+    """Print aligned columns that are never cut short. One with nothing in it is left out, unless it is in `always`.
 
     Columns that do not fit the terminal go on in a further block, and a long name gets a line of its own.
     """
     width = max(shutil.get_terminal_size().columns - 1, _WIDTH) if sys.stdout.isatty() else _WIDTH
     names, *others = [[_safe(cell) for cell in cells] for cells in zip(headings, *rows, strict=True)]
-    padded = [
-        [(str.ljust if at < text_columns else str.rjust)(cell, max(map(len, cells))) for cell in cells]
-        for at, cells in enumerate(others, 1)
-        if set(cells[1:]) != {"-"} or cells[0] == "AHI"
-    ]
-    lead = max((len(name) for name in names if len(name) <= width // 2), default=0)
-    blocks: list[list[list[str]]] = [[]]
-    for column in padded:
-        if blocks[-1] and lead + sum(len(own[0]) + 2 for own in (*blocks[-1], column)) > width:
-            blocks.append([])
-        blocks[-1].append(column)
-    for number, block in enumerate(blocks):
+    padded = []
+    for at, column in enumerate(others, 1):
+        heading, *cells = column
+        if set(cells) != {"-"} or heading in always:
+            justify = str.ljust if at < text_columns else str.rjust
+            padded.append([justify(cell, max(map(len, column))) for cell in column])
+    name_width = max((len(name) for name in names if len(name) <= width // 2), default=0)
+    for number, block in enumerate(_blocks(padded, width - name_width)):
         if number:
             say()
         for name, *cells in zip(names, *block, strict=True):
-            if len(name) > lead:
+            if len(name) > name_width:
                 say(name)
-            say("  ".join([(name if len(name) <= lead else "").ljust(lead), *cells]).rstrip())
+                name = ""
+            say("  ".join([name.ljust(name_width), *cells]).rstrip())
+
+
+def _blocks(columns: list[list[str]], room: int) -> list[list[list[str]]]:
+    """Deal padded columns into blocks that each fit in `room` characters."""
+    blocks: list[list[list[str]]] = [[]]
+    for column in columns:
+        needed = sum(len(own[0]) + 2 for own in (*blocks[-1], column))
+        if blocks[-1] and needed > room:
+            blocks.append([])
+        blocks[-1].append(column)
+    return blocks
 
 
 @contextmanager

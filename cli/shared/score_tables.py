@@ -7,45 +7,50 @@ from .output import between, figure, say, table
 if TYPE_CHECKING:
     from ...serving.scoring import Score
 
-_FIGURES = (
-    "AHI",
-    "90% interval",
-    "severity",
-    "chance of 15+",
-    "hours used",
-    "heart/min",
-    "breaths/min",
-    "AHI by beats",
-)
+
+def _figures(score: "Score") -> dict[str, str]:
+    from ...serving.uncertainty import shown_chance
+
+    return {
+        "AHI": figure(score.ahi),
+        "90% interval": between(score.ahi_interval),
+        "severity": "no index" if score.ahi is None else score.severity or "-",
+        "chance of 15+": shown_chance(score.chance_over["15"]) if score.chance_over else "-",
+        "hours used": f"{score.analyzed_hours:.1f} of {score.recording_hours:.1f}",
+        "heart/min": figure(score.heart_rate_bpm, 0),
+        "breaths/min": figure(score.breathing_rate_per_min, 0),
+        "AHI by beats": figure(score.from_beats.ahi if score.from_beats else None),
+    }
 
 
-def _figures(s: "Score") -> tuple[str, ...]:
-    return (
-        figure(s.ahi),
-        between(s.ahi_interval),
-        s.severity or ("no index" if s.ahi is None else "-"),
-        f"{min(max(s.chance_over['15'], 0.01), 0.99):.0%}" if s.chance_over else "-",
-        f"{s.analyzed_hours:.1f} of {s.recording_hours:.1f}",
-        figure(s.heart_rate_bpm, 0),
-        figure(s.breathing_rate_per_min, 0),
-        figure(s.from_beats.ahi if s.from_beats else None),
-    )
-
-
-def _read(s: "Score") -> tuple[str, str, str]:
-    return s.file + " (simulated)" * s.simulated, s.model, f"{'+'.join(s.channels)} ({s.sensor})"
+def _channels(score: "Score") -> str:
+    return f"{'+'.join(score.channels)} ({score.sensor})"
 
 
 def show(scores: "list[Score]") -> None:
-    rows = ((_read(s)[0], *_figures(s), *_read(s)[1:]) for s in scores)
-    table(("file", *_FIGURES, "model", "channels"), rows)
+    """Print a row per file."""
+    from ...serving.scoring import shown_name
+
+    rows = [
+        {"file": shown_name(score), **_figures(score), "model": score.model, "channels": _channels(score)}
+        for score in scores
+    ]
+    table(list(rows[0]), [list(row.values()) for row in rows], always=["AHI"])
 
 
 def show_nights(scores: "list[Score]") -> None:
-    """One recording's nights."""
-    from ...serving.spans.diary import night_names, spread, times
+    """Print a row for each of one recording's nights."""
+    from ...recordings.clock import is_dated
+    from ...serving.scoring import shown_name, start_of
+    from ...serving.spans.wording import night_names, spread, times
 
-    say("{}, by {} on {}:".format(*_read(scores[0])))
-    rows = ((name, times(s), *_figures(s)) for name, s in zip(night_names(scores), scores, strict=True))
-    table(("night of" if "T" in (scores[0].start or "") else "night", "from, to", *_FIGURES), rows, text_columns=2)
+    first = scores[0]
+    say(f"{shown_name(first)}, by {first.model} on {_channels(first)}:")
+    start = start_of(first)
+    heading = "night of" if start and is_dated(start) else "night"
+    rows = [
+        {heading: name, "from, to": times(score), **_figures(score)}
+        for name, score in zip(night_names(scores), scores, strict=True)
+    ]
+    table(list(rows[0]), [list(row.values()) for row in rows], text_columns=2, always=["AHI"])
     say(f"{spread(scores)}\n")

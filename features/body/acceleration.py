@@ -15,18 +15,23 @@ _MAX_LENGTH_SPREAD = 0.15
 
 
 def accelerometer(recording: Recording, rate_hz: int, seconds: int, *, bridge_all: bool = False) -> Floats:
-    """float32 `[3, samples]` at `rate_hz`, NaN where missing for over a second. One channel gets two rows of zeros."""
-    axes, own_hz = recording.samples[:3], recording.rate_hz or 1.0
+    """Resample to float32 `[3, samples]`, NaN where missing for over a second. One channel gets two rows of zeros."""
+    axes = recording.samples[:3]
+    own_hz = recording.rate_hz or 1.0
     gravity = _gravity(axes)
-    written = (np.abs(axes) <= _MAX_G * max(gravity, _largest(axes))).all(axis=0)
-    if len(axes) == 3 and np.count_nonzero(zero := ~axes.any(axis=0)) and _shows_gravity(axes):
-        written &= ~zero  # ActiGraph's software writes zeros for the time that a device slept.
+    measured = (np.abs(axes) <= _MAX_G * max(gravity, _largest(axes))).all(axis=0)
+    all_zero = ~axes.any(axis=0)
+    if len(axes) == 3 and all_zero.any() and _shows_gravity(axes):
+        measured &= ~all_zero  # ActiGraph's software writes zeros for the time that a device slept.
+    _, exponent = np.frexp(gravity)
+    scale = np.float64(2.0**-exponent)  # A power of two loses no digit.
+    longest_gap = None if bridge_all else round(own_hz)
     out = np.zeros((3, seconds * rate_hz), dtype=np.float32)
-    scale = 2.0 ** -np.frexp(gravity)[1]  # A power of two loses no digit.
     for target, axis in zip(out, axes, strict=False):
-        row = fill_gaps(np.where(written, axis, np.nan) * np.float64(scale), None if bridge_all else round(own_hz))
+        row = fill_gaps(np.where(measured, axis, np.nan) * scale, longest_gap)
         row = resample(row, own_hz, rate_hz)[: len(target)]
-        target[: len(row)], target[len(row) :] = row, np.nan
+        target[: len(row)] = row
+        target[len(row) :] = np.nan
     return out
 
 

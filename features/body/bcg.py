@@ -11,7 +11,17 @@ Where the paper is silent or we depart from it:
 import numpy as np
 
 from ...recordings.recording import Floats
-from ..maths.dsp import bandpass, fast_length, moving_max, moving_mean, odd_size, refine_peak, windows
+from ..maths.dsp import (
+    bandpass,
+    fast_length,
+    first_high_peak,
+    moving_max,
+    moving_mean,
+    odd_size,
+    peak_heights,
+    refine_peak,
+    windows,
+)
 
 RATE_HZ = 50
 MIN_RATE_HZ = 22
@@ -48,23 +58,23 @@ def beat_periods(wave: Floats, window_s: int, hop_s: int) -> tuple[Floats, Float
     size = fast_length(frames.shape[1] + longest + 2)
     lags = fft.irfft(np.abs(fft.rfft(frames, size)) ** 2, size)[:, : longest + 2]
     lags /= lags[:, :1] + 1e-30
-    inner = lags[:, shortest:-1]
-    peaks = np.where((inner > lags[:, shortest - 1 : -2]) & (inner >= lags[:, shortest + 1 :]), inner, 0)
-    first = np.argmax(peaks >= _NEAR_BEST * peaks.max(axis=1, keepdims=True), axis=1)
-    return refine_peak(lags, first + shortest) / rate, peaks[np.arange(len(peaks)), first]
+    first, height = first_high_peak(peak_heights(lags, shortest), _NEAR_BEST)
+    return refine_peak(lags, first + shortest) / rate, height
 
 
 def foot_points(wave: Floats) -> Floats:
     """Beat times in seconds, from 50 s segments that overlap by 20 s."""
     from scipy.signal import find_peaks
 
-    hop_s, margin = _SEGMENT_S - _OVERLAP_S, _OVERLAP_S * RATE_HZ // 2
+    hop_s = _SEGMENT_S - _OVERLAP_S
+    margin = _OVERLAP_S * RATE_HZ // 2
     padded = np.pad(wave, (margin, margin + hop_s * RATE_HZ))
     periods, clarity = beat_periods(padded, _SEGMENT_S, hop_s)
     found = [np.empty(0, dtype=int)]
     for at in np.flatnonzero(clarity > _MIN_CLARITY):
-        start, spacing = at * hop_s * RATE_HZ, _MIN_SPACING * periods[at] * RATE_HZ
-        peaks = find_peaks(padded[start:][: _SEGMENT_S * RATE_HZ], height=0, distance=spacing)[0]
+        start = at * hop_s * RATE_HZ
+        segment = padded[start : start + _SEGMENT_S * RATE_HZ]
+        peaks, _ = find_peaks(segment, height=0, distance=_MIN_SPACING * periods[at] * RATE_HZ)
         found.append(start + peaks[(peaks >= margin) & (peaks < margin + hop_s * RATE_HZ)])
     before = np.concatenate(found)[:, None] + np.arange(-RATE_HZ // 3, 1)
     slopes = padded[before + 1] - padded[before - 1]

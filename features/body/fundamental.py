@@ -7,7 +7,7 @@ import numpy as np
 
 from ...recordings.recording import Floats
 from ..gate.usable import RATE_HZ
-from ..maths.dsp import fast_length, fill_gaps, moving_mean, refine_peak, windows
+from ..maths.dsp import fast_length, fill_gaps, first_high_peak, moving_mean, peak_heights, refine_peak, windows
 
 _PERIOD_S = (1.3, 11.5)
 """From 46 down to about 5 breaths a minute."""
@@ -20,24 +20,29 @@ _NEAR_BEST = 0.8
 
 def repeating_rates(rows: Floats, window_s: int, hop_s: int) -> Floats:
     """Breaths a minute per window, NaN where the wave does not repeat. `rows` are at 4 Hz."""
-    size, (shortest, longest) = window_s * RATE_HZ, (round(seconds * RATE_HZ) for seconds in _PERIOD_S)
-    longest = min(longest, size // 2 - 2)
-    length = fast_length(size + longest + 2)
-    products, energy = np.zeros((1, 1)), np.zeros((1, 1))
+    size = window_s * RATE_HZ
+    shortest, longest = (round(seconds * RATE_HZ) for seconds in _PERIOD_S)
+    likeness = _autocorrelation(rows, size, hop_s * RATE_HZ, lag_count=min(longest + 2, size // 2))
+    has_been_negative = np.minimum.accumulate(likeness, axis=1)[:, shortest:-1] < 0
+    first, height = first_high_peak(np.where(has_been_negative, peak_heights(likeness, shortest), 0), _NEAR_BEST)
+    rates = 60 * RATE_HZ / refine_peak(likeness, first + shortest)
+    return np.where(height > _MIN_LIKENESS, rates, np.nan)
+
+
+def _autocorrelation(rows: Floats, size: int, hop: int, lag_count: int) -> Floats:
+    """`[windows, lags]` over all rows, each lag scaled by the energy of the two parts that overlap at it."""
+    length = fast_length(size + lag_count)
+    trend_size = _TREND_S * RATE_HZ + 1
+    products = energy = np.zeros((1, 1))
     for row in rows:
         wave = moving_mean(fill_gaps(row), 3)
-        wave = wave - moving_mean(moving_mean(wave, _TREND_S * RATE_HZ + 1), _TREND_S * RATE_HZ + 1)
-        frames = windows(wave, size, hop_s * RATE_HZ).astype(float)
+        wave = wave - moving_mean(moving_mean(wave, trend_size), trend_size)
+        frames = windows(wave, size, hop).astype(float)
         spectra = np.fft.rfft(frames, length)
-        products = products + np.fft.irfft(spectra.real**2 + spectra.imag**2, length)[:, : longest + 2]
+        products = products + np.fft.irfft(spectra.real**2 + spectra.imag**2, length)[:, :lag_count]
         energy = energy + np.cumsum(np.square(frames), axis=1)
-    lags = np.arange(longest + 2)
-    early, late = energy[:, size - 1 - lags], energy[:, -1:] - np.pad(energy, [(0, 0), (1, 0)])[:, lags]
-    likeness = 2 * products / (early + late + 1e-300)
-    inner = likeness[:, shortest:-1]
-    is_peak = (inner > likeness[:, shortest - 1 : -2]) & (inner >= likeness[:, shortest + 1 :])
-    has_dipped = np.minimum.accumulate(likeness, axis=1)[:, shortest:-1] < 0
-    peaks = np.where(is_peak & has_dipped, inner, 0)
-    first = np.argmax(peaks >= _NEAR_BEST * peaks.max(axis=1, keepdims=True), axis=1)
-    rates = 60 * RATE_HZ / refine_peak(likeness, first + shortest)
-    return np.where(peaks[np.arange(len(peaks)), first] > _MIN_LIKENESS, rates, np.nan)
+    lags = np.arange(lag_count)
+    early_energy = energy[:, size - 1 - lags]
+    late_energy = energy[:, -1:] - np.pad(energy, [(0, 0), (1, 0)])[:, lags]
+    scaled: Floats = 2 * products / (early_energy + late_energy + 1e-300)
+    return scaled

@@ -1,20 +1,46 @@
 """From beat times to a clean, evenly sampled series of intervals."""
 
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
 
 from ...recordings.errors import require
 from ...recordings.recording import Floats, Mask, cover
+from ..gate.usable import RATE_HZ
 from ..maths.dsp import fill_gaps, windows
 
+# These limits are ours.
 INTERVAL_S = (0.3, 2.0)
+"""From 200 down to 30 beats a minute."""
 _NEIGHBOURS = 7
-_BLOCK = 300
 _MAX_DEVIATION = 0.2
+"""From the median of so many intervals around, as a share of it."""
 _MAX_BRIDGE_S = 8
-_USUAL_OVER_BEATS, _MISSED_SPANS = 41, (1.7, 4.5)
+_USUAL_OVER_BEATS = 41
+_MISSED_SPANS = (1.7, 4.5)
 """An interval of this many usual ones spans one to three missed beats."""
-_MIN_SCATTER, _MAX_LIKENESS, _PATTERN_BEATS = 0.1, 0.25, 12
-"""Ours: a median change of 10% from beat to beat, with no autocorrelation at any lag that a breath could have."""
+_BLOCK = 300
+_MIN_SCATTER, _MAX_AUTOCORRELATION, _PATTERN_BEATS = 0.1, 0.25, 12
+"""A median change of 10% from beat to beat, with no autocorrelation at any lag that a breath could have."""
+
+
+@dataclass(frozen=True, eq=False)
+class Heartbeats:
+    """A night's beat times, and the intervals that follow from them."""
+
+    times_s: Floats
+    night_s: int
+
+    @cached_property
+    def clean_intervals_s(self) -> Floats:
+        """From each beat to the next, and NaN where the interval was set aside."""
+        return clean_intervals(self.times_s)
+
+    @cached_property
+    def series_s(self) -> Floats:
+        """The clean intervals at 4 Hz."""
+        return interval_series(self.times_s, self.night_s * RATE_HZ, RATE_HZ, cleaned=self.clean_intervals_s)
 
 
 def _moving_median(x: Floats, size: int) -> Floats:
@@ -39,28 +65,31 @@ def clean_intervals(beats_s: Floats) -> Floats:
 
 
 def _divided(intervals: Floats) -> Floats:
+    """Divide each interval that spans missed beats by the number of beats that it stands for."""
     spans = intervals / np.maximum(_moving_median(intervals, _USUAL_OVER_BEATS), 1e-6)
-    return intervals / np.where((spans > _MISSED_SPANS[0]) & (spans < _MISSED_SPANS[1]), np.round(spans), 1)
+    fewest, most = _MISSED_SPANS
+    return intervals / np.where((spans > fewest) & (spans < most), np.round(spans), 1)
 
 
 def _patternless(intervals: Floats) -> Mask:
-    """Blocks of 300 beats that scatter widely and in no pattern, as in atrial fibrillation.
+    """Mark the blocks of 300 beats that scatter widely and in no pattern, as in atrial fibrillation.
 
     Cleaning these would leave a smooth series that means nothing.
     """
-    blocks = np.log(np.pad(intervals, (0, -len(intervals) % _BLOCK), "symmetric") + 1e-6).reshape(-1, _BLOCK)
+    padded = np.pad(intervals, (0, -len(intervals) % _BLOCK), "symmetric")
+    blocks = np.log(padded + 1e-6).reshape(-1, _BLOCK)
     blocks = np.clip(blocks - np.median(blocks, axis=1, keepdims=True), -0.5, 0.5)
     scatter = np.median(np.abs(np.diff(blocks)), axis=1)
     blocks -= blocks.mean(axis=1, keepdims=True)
-    lags = range(1, _PATTERN_BEATS + 1)
-    likeness = np.max([np.abs((blocks[:, lag:] * blocks[:, :-lag]).sum(axis=1)) for lag in lags], axis=0)
-    random = (scatter > _MIN_SCATTER) & (likeness < _MAX_LIKENESS * np.square(blocks).sum(axis=1))
-    return np.repeat(random, _BLOCK)[: len(intervals)]
+    covariances = [(blocks[:, lag:] * blocks[:, :-lag]).sum(axis=1) for lag in range(1, _PATTERN_BEATS + 1)]
+    has_no_pattern = np.abs(covariances).max(axis=0) < _MAX_AUTOCORRELATION * np.square(blocks).sum(axis=1)
+    return np.repeat((scatter > _MIN_SCATTER) & has_no_pattern, _BLOCK)[: len(intervals)]
 
 
 def patternless_seconds(beats_s: Floats, size: int) -> Mask:
-    """The seconds whose beats `clean_intervals` sets aside as a whole."""
-    if len(intervals := np.diff(beats_s)) < 3:
+    """Mark the seconds whose beats `clean_intervals` sets aside as a whole."""
+    intervals = np.diff(beats_s)
+    if len(intervals) < 3:
         return np.zeros(size, dtype=bool)
     irregular = _patternless(_divided(intervals)) & (intervals < _MAX_BRIDGE_S)
     return cover(beats_s[:-1][irregular].astype(int), beats_s[1:][irregular].astype(int), size)
@@ -74,9 +103,11 @@ def interval_series(
     kept = np.isfinite(intervals)
     if kept.sum() < 2:
         return np.full(size, np.nan)
-    at, times = beats_s[1:][kept], np.arange(size) / rate_hz
-    series = np.interp(times, at, intervals[kept])
-    series[np.diff(np.r_[-np.inf, at, np.inf])[np.searchsorted(at, times)] > bridge_s] = np.nan
+    ends_s = beats_s[1:][kept]
+    times_s = np.arange(size) / rate_hz
+    series = np.interp(times_s, ends_s, intervals[kept])
+    gap_around_s = np.diff(np.r_[-np.inf, ends_s, np.inf])[np.searchsorted(ends_s, times_s)]
+    series[gap_around_s > bridge_s] = np.nan
     return series
 
 

@@ -14,7 +14,11 @@ from ..maths.dsp import bandpass, moving_mean, windows
 RATE_HZ = 32
 MIN_RATE_HZ = 15
 _BANDS_HZ = ((3.0, 7.0), (5.0, 10.0), (8.0, 14.0))
-_POWER_HZ, _SPECTRUM_S, _TREND_S, _BINS_PER_BPM = 8, 60, 10, 2
+_POWER_HZ = 8
+"""The rate at which the ringing's power is sampled."""
+_SPECTRUM_S = 60
+_TREND_S = 10
+_BINS_PER_BPM = 2
 _MAX_POWER = 8  # Times the usual, so that a jolt does not fill the spectrum.
 _BPM = np.arange(35 * _BINS_PER_BPM, 120 * _BINS_PER_BPM + 1)
 _OVERTONE, _PEAK = 0.6, 3
@@ -47,7 +51,8 @@ def wrist_heart_rates(axes: Floats, highest_hz: float, still: Mask) -> Floats:
         return rates
     z = _spectrogram(axes, highest_hz, still, kept)
     curve, _, height = _trace(z, 0.0)
-    if (sure := kept & (height > _SURE_Z)).sum() < _MIN_SURE_WINDOWS:
+    sure = kept & (height > _SURE_Z)
+    if sure.sum() < _MIN_SURE_WINDOWS:
         return rates
     unlike_the_night = np.square(np.log(_BPM / np.median(curve[sure])) / _NIGHT_SPREAD) / 2
     curve, certainty, height = _trace(z, -_NIGHT_WEIGHT * np.minimum(unlike_the_night, 4))
@@ -59,10 +64,12 @@ def _spectrogram(axes: Floats, highest_hz: float, still: Mask, kept: Mask) -> Fl
     from scipy import fft
     from scipy.signal.windows import tukey
 
-    size, quiet = _SPECTRUM_S * _POWER_HZ, np.repeat(still, _POWER_HZ)
-    taper, total = tukey(size).astype(np.float32), np.zeros((len(kept), 2 * _BPM[-1] + 1))
+    size = _SPECTRUM_S * _POWER_HZ
+    taper = tukey(size).astype(np.float32)
+    quiet = np.repeat(still, _POWER_HZ)
     known = _trend(quiet * 1.0) + 1e-9
-    for band in (band for band in _BANDS_HZ if band[0] < highest_hz - 2):
+    total = np.zeros((len(kept), 2 * _BPM[-1] + 1))
+    for band in [(low_hz, high_hz) for low_hz, high_hz in _BANDS_HZ if low_hz < highest_hz - 2]:
         for row in bandpass(axes, RATE_HZ, band):
             power = np.square(row).reshape(-1, RATE_HZ // _POWER_HZ).mean(axis=1)
             power = np.minimum(power / (power[quiet].mean() + 1e-37), _MAX_POWER)
@@ -76,7 +83,8 @@ def _spectrogram(axes: Floats, highest_hz: float, still: Mask, kept: Mask) -> Fl
     both = total[:, _BPM] + _OVERTONE * total[:, 2 * _BPM] - is_overtone
     low, middle, high = np.quantile(both[kept], (0.16, 0.5, 0.84))
     z = (both - middle) / ((high - low) / 2 + 1e-9)
-    limited: Floats = kept[:, None] * np.maximum(z / np.maximum(z.max(axis=1, keepdims=True) / _MAX_Z, 1), -2)
+    excess = np.maximum(z.max(axis=1, keepdims=True) / _MAX_Z, 1)
+    limited: Floats = kept[:, None] * np.maximum(z / excess, -2)
     return limited
 
 
@@ -98,10 +106,12 @@ def _trace(z: Floats, prior: Floats | float) -> tuple[Floats, Floats, Floats]:
     likelihood = np.exp(_EVIDENCE_WEIGHT * z + prior)
     step = np.exp(-np.square((_BPM[:, None] - _BPM) / _BINS_PER_BPM / _DRIFT_BPM) / 2) + _JUMP_CHANCE
     chance = np.ones_like(likelihood)
-    for order in (slice(None), slice(None, None, -1)):
+    forward, backward = slice(None), slice(None, None, -1)
+    for order in (forward, backward):
         belief = np.ones(len(_BPM))
         for seen, total in zip(likelihood[order], chance[order], strict=True):
-            total *= (belief := step @ belief / belief.sum())
+            belief = step @ belief / belief.sum()
+            total *= belief
             belief = belief * seen
     chance *= likelihood
     best = chance.argmax(axis=1)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...recordings.recording import Floats, Mask
-from ..gate.usable import RATE_HZ, whole_windows
+from ..gate.usable import RATE_HZ, as_mask, whole_windows
 from ..maths.ops import Array, NumpyOps, Ops, lasting, mean_where, widen
 
 BLOCK_S = 15
@@ -74,11 +74,12 @@ class Movement:
 
 def movement_of(acceleration: Floats) -> Movement:
     body = motion(NumpyOps(), whole_windows(acceleration))
-    return Movement(*(row[0, : acceleration.shape[1] // RATE_HZ] > 0 for row in (body.moved, body.still, body.up)))
+    seconds = acceleration.shape[1] // RATE_HZ
+    return Movement(as_mask(body.moved, seconds), as_mask(body.still, seconds), as_mask(body.up, seconds))
 
 
 def motion(ops: Ops, acceleration: Array) -> Motion:
-    """From three axes with gravity left in, in any unit."""
+    """Find movements, postures and being up, from `[3, samples]` at 4 Hz with gravity left in, in any unit."""
     present = 1 - ops.max(1 - ops.finite(acceleration), 0)
     x = ops.where(present, acceleration, 0.0)
     x = x / (ops.max(ops.max(abs(x), 1), 0) + 1e-37)
@@ -116,9 +117,12 @@ def _length(ops: Ops, vectors: Array) -> Array:
 
 
 def _up_and_about(ops: Ops, moved: Array, live: Array, posture: Array) -> Array:
-    worn, blocks = (ops.mean(live, BLOCK_S, BLOCK_S) > 0.5) * 1.0, LIMITS.over_s // BLOCK_S
+    """The seconds around which the wearer mostly moves or keeps turning, and the short rests between those."""
+    worn = (ops.mean(live, BLOCK_S, BLOCK_S) > 0.5) * 1.0
+    blocks = LIMITS.over_s // BLOCK_S
     turned = turns(ops, posture) * ops.shift(worn, 1)
     moving = mean_where(ops, ops.mean(moved, BLOCK_S, BLOCK_S), worn, blocks)
     turning = mean_where(ops, turned, worn, blocks)
     up = ((moving > LIMITS.up_moving_share) * 1.0 + (turning > LIMITS.up_turning_share)) > 0
-    return ops.repeat(1 - lasting(ops, 1 - up * 1.0, LIMITS.min_rest_s // BLOCK_S), BLOCK_S)
+    long_rest = lasting(ops, 1 - up * 1.0, LIMITS.min_rest_s // BLOCK_S)
+    return ops.repeat(1 - long_rest, BLOCK_S)

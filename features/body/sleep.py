@@ -4,13 +4,20 @@ Davidovich et al. name these three signs but not their detector, so this one is 
 sensor has votes between -1 (asleep) and 1 (awake).
 """
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 
-from ...recordings.recording import HEART_SENSORS, Floats, Mask
-from ..gate.usable import RATE_HZ
+from ...recordings.recording import Floats, Mask
+from ..gate.usable import MAX_AXES, RATE_HZ
 from ..maths.dsp import fill_gaps, moving_mean, moving_percentile
-from ..night import Night
 from ..vitals import strongest_breathing_rate
+
+if TYPE_CHECKING:
+    from ..night import Night
+
 
 EPOCH_S = 30
 _MIN_EPOCHS = 20
@@ -22,14 +29,17 @@ _AWAKE_RISE = 0.05
 
 
 def asleep(night: Night) -> Mask:
-    """Per second. False where the signal is unusable."""
+    """Estimate which seconds are sleep. False where the signal is unusable."""
     return night.once("asleep", lambda: _asleep(night))
 
 
 def _asleep(night: Night) -> Mask:
-    if (epochs := night.seconds // EPOCH_S) < _MIN_EPOCHS:
+    epochs = night.seconds // EPOCH_S
+    if epochs < _MIN_EPOCHS:
         return night.usable
-    votes = [] if night.sensor in HEART_SENSORS else [_movement(night, epochs), _unsteady_breathing(night, epochs)]
+    votes = []
+    if night.sensor_type.shows_breathing:
+        votes += [_movement(night, epochs), _unsteady_breathing(night, epochs)]
     if night.usable_beats.any():
         votes.append(_heart(night, epochs))
     awake = np.mean(votes, axis=0) > 0 if votes else np.zeros(epochs, dtype=bool)
@@ -43,7 +53,7 @@ def _by_epoch(x: Floats, epochs: int) -> Floats:
 
 def _movement(night: Night, epochs: int) -> Floats:
     """Epochs with jolts well beyond those of the surrounding half hour, so that recovery breaths do not count."""
-    jolts = np.pad(np.linalg.norm(np.diff(night.bridged(RATE_HZ)[:3], 2), axis=0), 1)
+    jolts = np.pad(np.linalg.norm(np.diff(night.bridged(RATE_HZ)[:MAX_AXES], 2), axis=0), 1)
     largest = _by_epoch(jolts, epochs).max(axis=1)
     moved = largest > _JOLT_OVER_USUAL * moving_percentile(largest, 61, 30)
     return np.tanh(5 * (moving_mean(moved * 1.0, _VOTE_EPOCHS) - _AWAKE_MOVING_SHARE))

@@ -13,8 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..gate.breathing import breathing_gate
-from ..gate.bridged import Breathing
-from ..gate.usable import BAND_FILTER_S, BREATHING_HZ, MIN_STRETCH_S, RATE_HZ
+from ..gate.usable import BAND_FILTER_S, BREATH_SIZE_BAND_HZ, MIN_STRETCH_S, RATE_HZ, Gate, band_power
 from ..maths.ops import Array, Ops, band_kernels, lasting, mean_where, widen
 from .rest import BLOCK_S, TINY, Motion, motion, turns
 
@@ -60,57 +59,92 @@ _PEAK_REACH = 3  # Bins from a peak to the spectrum beside it.
 Pool = Callable[[Array], Array]
 
 
-def wrist_breathing(ops: Ops, acceleration: Array) -> Breathing:
-    """From three axes at 4 Hz with gravity left in, in any unit."""
+@dataclass(frozen=True)
+class _Axis:
+    """Per block, the direction in which the wrist breathes, and how strongly."""
+
+    direction: Array
+    size: Array
+    """The fourth root of the power along it, which averages well across events."""
+    noise: Array
+    power_over_noise: Array
+
+
+def wrist_gate(ops: Ops, acceleration: Array) -> Gate:
+    """Find and judge the breathing in `[3, samples]` at 4 Hz with gravity left in, in any unit."""
     body = motion(ops, acceleration)
     wave = _even_noise(ops, body, ops.fir(body.steps, _sum_without_trend()))
     calm = (1 - widen(ops, 1 - body.still, 3)) * (1 - body.up)
     weight = ops.mean(calm, BLOCK_S, BLOCK_S)
     pool, pooled_blocks = _same_posture(ops, body.posture, weight, LIMITS.pooled_s)
+    axis = _breathing_axis(ops, wave, calm, pool)
 
-    kernels = band_kernels(BREATHING_HZ, BAND_FILTER_S, RATE_HZ)
-    parts = [ops.fir(wave, kernel[None] / np.linalg.norm(kernels), RATE_HZ) for kernel in kernels]
-
-    def per_block(a: list[Array], b: list[Array]) -> Array:
-        return mean_where(ops, a[0] * b[0] + a[1] * b[1], calm, BLOCK_S, BLOCK_S)
-
-    covariance = [per_block(parts, [part[at : at + 1] for part in parts]) for at in range(3)]
-    total = ops.sum(per_block(parts, parts), 0)
-    capped = LIMITS.max_block_power / ops.maximum(total, LIMITS.max_block_power)
-    axis = _principal_axis(ops, [ops.stack([pool(row[at : at + 1] * capped) for at in range(3)]) for row in covariance])
-    along = sum(axis[at : at + 1] * ops.sum(axis * row, 0) for at, row in enumerate(covariance))
-    across = ops.maximum(pool((total - along) * capped) / 2, 1.0)
-    noise = ops.minimum(across, LIMITS.max_noise_across)
-    power = pool(along * capped) / noise
-
-    direction = ops.repeat(axis, BLOCK_S * RATE_HZ)
-    size = pool(ops.sqrt(ops.sqrt(ops.maximum(along, 0.0))))
-    breathing = ops.sum(direction * wave, 0) / ops.repeat(ops.maximum(size * size, 0.5), BLOCK_S * RATE_HZ)
+    direction = ops.repeat(axis.direction, BLOCK_S * RATE_HZ)
+    gain = ops.repeat(ops.maximum(axis.size * axis.size, 0.5), BLOCK_S * RATE_HZ)
+    breathing = ops.sum(direction * wave, 0) / gain
+    axes = direction * breathing  # Unlike the breathing itself, this does not depend on the axis's sign.
 
     settled = (pooled_blocks > LIMITS.min_pooled_blocks) * 1.0
-    clear = settled * (power > LIMITS.clear_power + LIMITS.chance_power / (pooled_blocks + TINY))
-    clear = _without_specks(ops, clear, settled)
-    axes = direction * breathing  # Unlike the breathing itself, this does not depend on the axis's sign.
-    clear = ops.repeat(clear, BLOCK_S)
+    clear = settled * (axis.power_over_noise > LIMITS.clear_power + LIMITS.chance_power / (pooled_blocks + TINY))
+    clear = ops.repeat(_without_specks(ops, clear, settled), BLOCK_S)
     on_axis = breathing_gate(ops, ops.where(ops.repeat(clear, RATE_HZ), axes, np.nan))
     clear = clear * (1 - on_axis.excluded["no_breathing"])
-    shows = ops.maximum(clear, ops.repeat(_steady_rhythm(ops, wave, body.posture, weight), BLOCK_S))
+    shows_breathing = ops.maximum(clear, ops.repeat(_steady_rhythm(ops, wave, body.posture, weight), BLOCK_S))
 
-    missing = (ops.mean(1 - body.present, LIMITS.missing_over_s * RATE_HZ, RATE_HZ) > LIMITS.max_missing_share) * 1.0
+    excluded = _excluded(ops, body, settled, shows_breathing)
+    usable = lasting(ops, 1 - ops.max(ops.stack(list(excluded.values())), 0), MIN_STRETCH_S)
+    over_noise = axis.size * axis.size * axis.size * axis.size / axis.noise
+    return Gate(
+        usable,
+        excluded,
+        wave=axes,
+        power=band_power(ops, axes, BREATH_SIZE_BAND_HZ),
+        known=calm,
+        clear=usable * clear,
+        strength=ops.repeat(ops.log(ops.minimum(over_noise, _STRONG) + 1), BLOCK_S),
+        breathing=breathing,
+    )
+
+
+def _breathing_axis(ops: Ops, wave: Array, calm: Array, pool: Pool) -> _Axis:
+    """Take the principal axis of the breathing band, over the blocks that share a posture."""
+    kernels = band_kernels(BREATH_SIZE_BAND_HZ, BAND_FILTER_S, RATE_HZ)
+    cosine, sine = (ops.fir(wave, kernel[None] / np.linalg.norm(kernels), RATE_HZ) for kernel in kernels)
+
+    def per_block(products: Array) -> Array:
+        return mean_where(ops, products, calm, BLOCK_S, BLOCK_S)
+
+    covariance = [per_block(cosine * _row(cosine, at) + sine * _row(sine, at)) for at in range(3)]
+    total = ops.sum(per_block(cosine * cosine + sine * sine), 0)
+    cap = LIMITS.max_block_power / ops.maximum(total, LIMITS.max_block_power)
+    pooled = [ops.stack([pool(_row(rows, at) * cap) for at in range(3)]) for rows in covariance]
+    direction = _principal_axis(ops, pooled)
+    along = sum(_row(direction, at) * ops.sum(direction * rows, 0) for at, rows in enumerate(covariance))
+    across = ops.maximum(pool((total - along) * cap) / 2, 1.0)
+    noise = ops.minimum(across, LIMITS.max_noise_across)
+    size = pool(ops.sqrt(ops.sqrt(ops.maximum(along, 0.0))))
+    return _Axis(direction, size, noise, pool(along * cap) / noise)
+
+
+def _excluded(ops: Ops, body: Motion, settled: Array, shows_breathing: Array) -> dict[str, Array]:
+    missing_share = ops.mean(1 - body.present, LIMITS.missing_over_s * RATE_HZ, RATE_HZ)
+    missing = (missing_share > LIMITS.max_missing_share) * 1.0
     flat = lasting(ops, (1 - body.still) * (1 - body.moved) * (1 - missing), LIMITS.flat_s)
     restless = lasting(ops, body.moved, LIMITS.longest_bridged_s)
     movement = ops.maximum(restless, ops.repeat(lasting(ops, 1 - settled, 3), BLOCK_S))
-    excluded = dict(zip(WRIST_REASONS, (missing, flat, body.up, movement, 1 - shows), strict=True))
-    usable = lasting(ops, 1 - ops.max(ops.stack(list(excluded.values())), 0), MIN_STRETCH_S)
-    strength = ops.repeat(ops.log(ops.minimum(size * size * size * size / noise, _STRONG) + 1), BLOCK_S)
-    return Breathing(usable, excluded, axes, calm, breathing, usable * clear, strength)
+    return dict(zip(WRIST_REASONS, (missing, flat, body.up, movement, 1 - shows_breathing), strict=True))
+
+
+def _row(rows: Array, at: int) -> Array:
+    return rows[at : at + 1]
 
 
 def _sum_without_trend() -> Array:
     """The kernel that adds steps up again, less their slow trend. A step that was zeroed is gone for good."""
-    box = np.ones(size := _DETREND_S * RATE_HZ + 1) / size
-    kernel = np.eye(2 * size - 1)[size - 1] - np.convolve(box, box)
-    return np.cumsum(kernel[::-1])[::-1][None]
+    size = _DETREND_S * RATE_HZ + 1
+    box = np.ones(size) / size
+    highpass = np.eye(2 * size - 1)[size - 1] - np.convolve(box, box)
+    return np.cumsum(highpass[::-1])[::-1][None]
 
 
 def _even_noise(ops: Ops, body: Motion, wave: Array) -> Array:
@@ -148,19 +182,21 @@ def _without_specks(ops: Ops, clear: Array, settled: Array) -> Array:
 def _steady_rhythm(ops: Ops, wave: Array, posture: Array, weight: Array) -> Array:
     """The blocks around which one axis keeps a narrow peak at a breathing rate."""
     size = _SPECTRUM_S * RATE_HZ
-    first, last = (round(hz * _SPECTRUM_S) for hz in BREATHING_HZ)
+    first, last = (round(hz * _SPECTRUM_S) for hz in BREATH_SIZE_BAND_HZ)
     bins = np.arange(first - _PEAK_REACH, last + _PEAK_REACH + 1)
     phase = 2 * np.pi * bins[:, None] * np.arange(size) / size
     whole = (ops.mean(weight, 3) > LIMITS.min_whole_share) * (1 - widen(ops, turns(ops, posture), 3))
-    blocks, peaks = LIMITS.faint_s // BLOCK_S, []
+    blocks = LIMITS.faint_s // BLOCK_S
+    peaks = []
     for at in range(3):
-        cosine, sine = (
-            ops.fir(wave[at : at + 1], f(phase) * np.hanning(size), BLOCK_S * RATE_HZ) for f in (np.cos, np.sin)
-        )
+        cosine = ops.fir(_row(wave, at), np.cos(phase) * np.hanning(size), BLOCK_S * RATE_HZ)
+        sine = ops.fir(_row(wave, at), np.sin(phase) * np.hanning(size), BLOCK_S * RATE_HZ)
         power = cosine * cosine + sine * sine
         spectrum = mean_where(ops, power / (ops.sum(power, 0) + TINY), whole, blocks)
-        below, above = (spectrum[by : by + len(bins) - 2 * _PEAK_REACH] for by in (0, 2 * _PEAK_REACH))
+        below = spectrum[: len(bins) - 2 * _PEAK_REACH]
         middle = spectrum[_PEAK_REACH : len(bins) - _PEAK_REACH]
-        peaks.append(ops.max(middle / (ops.maximum(ops.maximum(below, above), 1 / len(bins)) + TINY), 0))
+        above = spectrum[2 * _PEAK_REACH : len(bins)]
+        beside = ops.maximum(ops.maximum(below, above), 1 / len(bins))
+        peaks.append(ops.max(middle / (beside + TINY), 0))
     steady = (ops.max(ops.stack(peaks), 0) > LIMITS.faint_peak) * (ops.mean(whole, blocks) > 0.5)
     return lasting(ops, steady * 1.0, LIMITS.min_faint_blocks)

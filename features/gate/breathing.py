@@ -7,12 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..maths.ops import Array, Ops, band_kernels, lasting, mean_where, widen
+from ..maths.ops import Array, Ops, lasting, mean_where, widen
 from . import stuck
-from .spectrum import ANY_PACE_BINS, BINS, prominence, spectra
+from .rhythm_peak import ANY_PACE_BINS, BINS, prominence, spectra
 from .usable import (
-    BAND_FILTER_S,
-    BREATHING_HZ,
+    BREATH_SIZE_BAND_HZ,
     BREATHING_REASONS,
     DROPOUT_MARGINS_S,
     MIN_JUDGED_SHARE,
@@ -21,6 +20,7 @@ from .usable import (
     STEP_S,
     TINY,
     Gate,
+    band_power,
     steps,
 )
 
@@ -73,21 +73,22 @@ _WHITE_BINS = slice(2, BINS)  # Removing the baseline lowers the first two.
 
 
 def breathing_gate(ops: Ops, signal: Array, *, any_pace: bool = False) -> Gate:
-    """With `any_pace`, a peak from 6 to 44 a minute is breathing, and not only one from 7 to 36.
+    """Judge `[axes, samples]` at 4 Hz, with NaN where samples are missing.
 
+    With `any_pace`, a peak from 6 to 44 a minute is breathing, and not only one from 7 to 36.
     The night-level features keep the narrower range, on which stored models were fitted.
     """
     present = 1 - ops.max(1 - ops.finite(signal), 0)
     x = ops.where(present, signal, 0.0)
     x = x / (ops.max(ops.max(abs(x), 1), 0) + 1e-37)
-    changes = stuck.steps_of(ops, x, present)
-    missing, flat = _missing(ops, present), stuck.flat(ops, changes)
+    changes = stuck.changes_in(ops, x, present)
+    missing = _missing(ops, present)
+    flat = stuck.flat(ops, changes)
     saturated = stuck.saturated(ops, changes, flat)
     intact = 1 - widen(ops, ops.maximum(missing, ops.maximum(flat, saturated)), DROPOUT_MARGINS_S + 1)
 
     wave = _without_baseline(ops, x, present * (1 - ops.repeat(flat, RATE_HZ)))
-    band = ops.fir(wave, band_kernels(BREATHING_HZ, BAND_FILTER_S, RATE_HZ), RATE_HZ)
-    power = ops.sum(band * band, 0)
+    power = band_power(ops, wave, BREATH_SIZE_BAND_HZ)
     level = 0.5 * ops.log(ops.mean(power, LIMITS.size_s) + TINY)
     usual = ops.quantile(level, intact, LIMITS.usual_quantile)
     no_breathing = ops.maximum(_only_noise(ops, wave, level, usual, intact, any_pace), _dead(ops, x, level, usual))
@@ -100,39 +101,47 @@ def _missing(ops: Ops, present: Array) -> Array:
 
 
 def _without_baseline(ops: Ops, x: Array, live: Array) -> Array:
-    total, count = (
-        ops.mean(ops.mean(rows, LIMITS.baseline_samples), LIMITS.baseline_samples) for rows in (x * live, live)
-    )
-    return (x - total / (count + 1e-9)) * live
+    def smoothed(rows: Array) -> Array:
+        return ops.mean(ops.mean(rows, LIMITS.baseline_samples), LIMITS.baseline_samples)
+
+    baseline = smoothed(x * live) / (smoothed(live) + 1e-9)
+    return (x - baseline) * live
 
 
 def _dead(ops: Ops, x: Array, level: Array, usual: Array) -> Array:
-    """Far too faint, or only drifting one way."""
-    rounding = level < ops.log(LIMITS.rounding_size * ops.mean(ops.max(abs(x), 0), RATE_HZ, RATE_HZ) + TINY)
-    each = ops.mean(x, RATE_HZ, RATE_HZ)
-    change = each - ops.shift(each, 1)
-    travelled, net = (
-        ops.sum(ops.mean(abs(change), LIMITS.one_way_s), 0),
-        ops.sum(abs(ops.mean(change, LIMITS.one_way_s)), 0),
-    )
-    lifeless = ops.maximum(rounding * 1.0, (net > LIMITS.one_way_share * travelled) * 1.0)
+    """The seconds in which the signal is far too faint, or only drifts one way. `level` is its log breath size."""
+    offset = ops.mean(ops.max(abs(x), 0), RATE_HZ, RATE_HZ)
+    is_rounding = level < ops.log(LIMITS.rounding_size * offset + TINY)
+    per_second = ops.mean(x, RATE_HZ, RATE_HZ)
+    change = per_second - ops.shift(per_second, 1)
+    travelled = ops.sum(ops.mean(abs(change), LIMITS.one_way_s), 0)
+    net_change = ops.sum(abs(ops.mean(change, LIMITS.one_way_s)), 0)
+    lifeless = ops.maximum(is_rounding * 1.0, (net_change > LIMITS.one_way_share * travelled) * 1.0)
     faint = (level < usual + np.log(LIMITS.faint_size)) * 1.0
     return widen(ops, lasting(ops, ops.maximum(lifeless, faint), LIMITS.dead_s), LIMITS.dead_reach_s)
 
 
 def _only_noise(ops: Ops, wave: Array, level: Array, usual: Array, intact: Array, any_pace: bool) -> Array:
+    """The seconds in long stretches of noise, and in shorter ones that are also quiet, as an empty bed is."""
+    bins = ANY_PACE_BINS if any_pace else BINS
+    shares = spectra(ops, wave, bins)
+    weight = ops.mean(intact, STEP_S, STEP_S)
     swing = ops.minimum(abs(level - mean_where(ops, level, intact, LIMITS.swing_over_s)), 1.0)
-    swing, size = (mean_where(ops, row, intact, STEP_S, STEP_S) for row in (swing, level - usual))
-    weight, shares = ops.mean(intact, STEP_S, STEP_S), spectra(ops, wave, bins := ANY_PACE_BINS if any_pace else BINS)
+    swing = mean_where(ops, swing, intact, STEP_S, STEP_S)
+    size = mean_where(ops, level - usual, intact, STEP_S, STEP_S)
 
     def is_noise(limits: NoiseLimits) -> Array:
-        mean = mean_where(ops, shares, weight, over := steps(limits.over_s))
-        no_peak = prominence(ops, mean, bins, from_first=any_pace) < limits.max_peak_ln
-        featureless = no_peak * (mean_where(ops, swing, weight, over) < limits.max_swing_ln)
-        white = ops.max(mean[_WHITE_BINS], 0) < -LIMITS.white_spread * ops.max(0 - mean[_WHITE_BINS], 0)
-        return ops.maximum(featureless * 1.0, white * 1.0) * (ops.mean(weight, over) > MIN_JUDGED_SHARE)
+        over = steps(limits.over_s)
+        spectrum = mean_where(ops, shares, weight, over)
+        no_peak = prominence(ops, spectrum, bins, from_first=any_pace) < limits.max_peak_ln
+        no_swings = mean_where(ops, swing, weight, over) < limits.max_swing_ln
+        negated_lowest = ops.max(0 - spectrum[_WHITE_BINS], 0)
+        is_white = ops.max(spectrum[_WHITE_BINS], 0) < -LIMITS.white_spread * negated_lowest
+        judged = ops.mean(weight, over) > MIN_JUDGED_SHARE
+        return ops.maximum(no_peak * no_swings * 1.0, is_white * 1.0) * judged
 
-    between = 1 - widen(ops, is_noise(LIMITS.noise), steps(LIMITS.noise.over_s))
-    quiet = ops.mean((size < np.log(LIMITS.quiet_size)) * 1.0, steps(LIMITS.quiet_noise.over_s)) > LIMITS.quiet_share
-    absent = widen(ops, is_noise(LIMITS.quiet_noise) * quiet, steps(LIMITS.quiet_reach_s))
-    return ops.repeat(ops.maximum(1 - lasting(ops, between, steps(LIMITS.min_between_noise_s)), absent), STEP_S)
+    between_noise = 1 - widen(ops, is_noise(LIMITS.noise), steps(LIMITS.noise.over_s))
+    noise = 1 - lasting(ops, between_noise, steps(LIMITS.min_between_noise_s))
+    quiet_share = ops.mean((size < np.log(LIMITS.quiet_size)) * 1.0, steps(LIMITS.quiet_noise.over_s))
+    empty = widen(ops, is_noise(LIMITS.quiet_noise) * (quiet_share > LIMITS.quiet_share), steps(LIMITS.quiet_reach_s))
+    return ops.repeat(ops.maximum(noise, empty), STEP_S)

@@ -19,7 +19,8 @@ def steps_per_breath(row: Floats, rate_hz: float) -> float:
     size = round(_WINDOW_S * rate_hz)
     frames = windows(row, size, max(len(row) // _WINDOWS, size)).astype(float)
     frames = frames[np.isfinite(frames).all(axis=1)]
-    if not len(frames := frames[np.ptp(frames, axis=1) > 0]):
+    frames = frames[np.ptp(frames, axis=1) > 0]
+    if not len(frames):
         return np.nan
     steps = np.abs(np.diff(frames))
     if np.mean(steps == 0) < _MIN_REPEAT_SHARE:

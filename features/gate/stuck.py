@@ -35,47 +35,70 @@ _BELOW_ANY_SAMPLE = -2.0
 
 
 @dataclass(frozen=True)
-class Steps:
-    """What both reasons rest on. Per sample, except for the last three."""
+class Changes:
+    """How a waveform changes from sample to sample: what both reasons rest on."""
 
+    # Per sample.
     present: Array
     same: Array
+    """It repeats the sample before."""
     small: Array
+    """It differs from the sample before, but by little."""
     at_rail: Array
+    """It lies at an end of the night's range."""
     moving: Array
-    on_rail: Array
-    short: Array
-    long: Array
-    """The seconds in constant runs of `flat_s`, and of `coarse_flat_s`."""
+    """It lies in no constant run."""
+    # Per second.
+    rail_share: Array
+    in_short_run: Array
+    in_long_run: Array
+    """It lies in a constant run of at least `flat_s`, and of at least `coarse_flat_s`."""
 
 
-def steps_of(ops: Ops, x: Array, present: Array) -> Steps:
-    """`x` lies between -1 and 1."""
+def changes_in(ops: Ops, x: Array, present: Array) -> Changes:
+    """`x` is `[axes, samples]` at 4 Hz, and lies between -1 and 1."""
     step = ops.sum(abs(x - ops.shift(x, 1)), 0)
     per_second = mean_where(ops, step, present * ops.shift(present, 1), RATE_HZ, RATE_HZ)
     tolerance = LIMITS.same_over_usual_step * ops.quantile(per_second, (per_second > 0) * 1.0, 0.5) + TINY
     same = (step < tolerance) * present
-    still = (ops.mean(same, RATE_HZ, RATE_HZ) > LIMITS.whole_share) * 1.0
-    top, bottom = (ops.max(ops.where(present, side, _BELOW_ANY_SAMPLE), 1) for side in (x, 0 - x))
-    at_rail = ops.max(ops.maximum((x > top - tolerance) * 1.0, (0 - x > bottom - tolerance) * 1.0), 0) * present
-    short, long = lasting(ops, still, LIMITS.flat_s), lasting(ops, still, LIMITS.coarse_flat_s)
-    moving = present * (1 - ops.repeat(widen(ops, short, LIMITS.flat_s), RATE_HZ))
-    small = (1 - same) * (step < LIMITS.small_step_over_same * tolerance)
-    return Steps(present, same, small, at_rail, moving, ops.mean(at_rail, RATE_HZ, RATE_HZ), short, long)
+    constant = (ops.mean(same, RATE_HZ, RATE_HZ) > LIMITS.whole_share) * 1.0
+    in_short_run = lasting(ops, constant, LIMITS.flat_s)
 
+    def at_top(rows: Array) -> Array:
+        top = ops.max(ops.where(present, rows, _BELOW_ANY_SAMPLE), 1)
+        return (rows > top - tolerance) * 1.0
 
-def flat(ops: Ops, s: Steps) -> Array:
-    inner, repeats = (
-        ops.sum(s.same * kept, 1) / (ops.sum(kept, 1) + 1) for kept in (s.moving * (1 - s.at_rail), s.moving)
+    at_rail = ops.max(ops.maximum(at_top(x), at_top(0 - x)), 0) * present
+    return Changes(
+        present,
+        same,
+        small=(1 - same) * (step < LIMITS.small_step_over_same * tolerance),
+        at_rail=at_rail,
+        moving=present * (1 - ops.repeat(widen(ops, in_short_run, LIMITS.flat_s), RATE_HZ)),
+        rail_share=ops.mean(at_rail, RATE_HZ, RATE_HZ),
+        in_short_run=in_short_run,
+        in_long_run=lasting(ops, constant, LIMITS.coarse_flat_s),
     )
-    no_small_steps = ops.sum(s.moving * s.small, 1) < LIMITS.min_small_step_share * ops.sum(s.moving, 1)
-    coarse = (inner > LIMITS.coarse_repeat_share) + (repeats > LIMITS.coarse_repeat_share) * no_small_steps
-    return ops.where(coarse, ops.maximum(s.long, s.short * (s.on_rail > LIMITS.whole_share)), s.short)
 
 
-def saturated(ops: Ops, s: Steps, is_flat: Array) -> Array:
-    pinned_s = ops.sum(s.short * (1 - s.long) * (s.on_rail > LIMITS.whole_share), 1)
-    pinned = pinned_s > LIMITS.max_pinned_share / RATE_HZ * ops.sum(s.present, 1)
-    all_night = pinned * (ops.sum(s.at_rail * s.moving, 1) > LIMITS.max_clipped_share * ops.sum(s.moving, 1))
-    mostly = (ops.mean(s.on_rail * (1 - is_flat), LIMITS.rail_over_s) > LIMITS.max_rail_share) * 1.0
-    return ops.maximum(widen(ops, mostly, LIMITS.rail_over_s), all_night * 1.0)
+def flat(ops: Ops, changes: Changes) -> Array:
+    """The seconds of a dropout. In a coarsely quantised file, short constant runs count only on a rail."""
+
+    def often_repeats(among: Array) -> Array:
+        return ops.sum(changes.same * among, 1) / (ops.sum(among, 1) + 1) > LIMITS.coarse_repeat_share
+
+    moving = changes.moving
+    no_small_steps = ops.sum(moving * changes.small, 1) < LIMITS.min_small_step_share * ops.sum(moving, 1)
+    is_coarse = often_repeats(moving * (1 - changes.at_rail)) + often_repeats(moving) * no_small_steps
+    pinned = changes.in_short_run * (changes.rail_share > LIMITS.whole_share)
+    return ops.where(is_coarse, ops.maximum(changes.in_long_run, pinned), changes.in_short_run)
+
+
+def saturated(ops: Ops, changes: Changes, is_flat: Array) -> Array:
+    """The seconds that lie mostly on a rail, or all seconds if the baseline keeps leaving the range."""
+    briefly_pinned = changes.in_short_run * (1 - changes.in_long_run) * (changes.rail_share > LIMITS.whole_share)
+    often_pinned = ops.sum(briefly_pinned, 1) > LIMITS.max_pinned_share / RATE_HZ * ops.sum(changes.present, 1)
+    clipped_samples = ops.sum(changes.at_rail * changes.moving, 1)
+    often_clipped = clipped_samples > LIMITS.max_clipped_share * ops.sum(changes.moving, 1)
+    mostly_on_rail = ops.mean(changes.rail_share * (1 - is_flat), LIMITS.rail_over_s) > LIMITS.max_rail_share
+    return ops.maximum(widen(ops, mostly_on_rail * 1.0, LIMITS.rail_over_s), often_pinned * often_clipped * 1.0)

@@ -12,15 +12,20 @@ _BLOCK = 1 << 15  # Samples that stay in the processor's cache.
 
 
 def resample(x: Floats, rate_hz: float, to_hz: float) -> Floats:
-    """Each new sample is the mean over its own stretch of time. Slower signals are interpolated first."""
+    """Bring one row to another rate. Each new sample is the mean over its own stretch of time.
+
+    A slower signal is interpolated first.
+    """
     if rate_hz < to_hz:
         factor = to_hz / rate_hz
         factor = round(factor) if factor.is_integer() else math.ceil(2 * factor)
         x, rate_hz = _interpolate(x, factor), rate_hz * factor
     step = rate_hz / to_hz
     count = int(len(x) / step + 1e-6)
+    if step == 1:
+        return x
     if step.is_integer():
-        return x[: count * int(step)].reshape(count, int(step)) @ np.full(int(step), 1 / step) if step > 1 else x
+        return np.asarray(x[: count * int(step)].reshape(count, int(step)) @ np.full(int(step), 1 / step))
     if count == 0:
         return x[:0]
     edges = np.arange(count + 1) * step
@@ -31,7 +36,7 @@ def resample(x: Floats, rate_hz: float, to_hz: float) -> Floats:
 
 
 def _interpolate(x: Floats, factor: int) -> Floats:
-    """Band-limited, except that missing stretches stay missing and constant ones constant."""
+    """Raise the rate `factor` times, by Lanczos's kernel. What is missing or constant stays so."""
     filled = np.pad(fill_gaps(x), _SINC_LOBES, "edge")
     lags = np.arange(factor)[:, None] / factor + np.arange(-_SINC_LOBES, _SINC_LOBES)
     kernels = np.sinc(lags) * np.sinc(lags / _SINC_LOBES)
@@ -122,7 +127,7 @@ def moving_max(x: Floats, size: int) -> Floats:
 
 
 def moving_percentile(x: Floats, size: int, percent: float) -> Floats:
-    """The sample of the nearest rank in each centred window."""
+    """The sample of the nearest rank in each centred window of `size` samples, with the edges mirrored."""
     from scipy.ndimage import rank_filter
 
     rank = round(percent / 100 * (size - 1))
@@ -139,6 +144,18 @@ def windows(x: Floats | Mask, size: int, hop: int) -> Floats:
 
 def local_maxima(x: Floats) -> Ints:
     return np.flatnonzero((x[1:-1] > x[:-2]) & (x[1:-1] >= x[2:])) + 1
+
+
+def peak_heights(rows: Floats, first: int) -> Floats:
+    """From column `first` on, each row's value at its local maxima, and 0 elsewhere. The last column is dropped."""
+    inner = rows[:, first:-1]
+    return np.where((inner > rows[:, first - 1 : -2]) & (inner >= rows[:, first + 1 :]), inner, 0)
+
+
+def first_high_peak(heights: Floats, share_of_best: float) -> tuple[Ints, Floats]:
+    """Per row, the position and height of the first peak that reaches this share of the highest."""
+    first = np.argmax(heights >= share_of_best * heights.max(axis=1, keepdims=True), axis=1)
+    return first, heights[np.arange(len(heights)), first]
 
 
 def refine_peak(rows: Floats, at: Ints) -> Floats:

@@ -22,6 +22,11 @@ class Ops(Protocol):
 
     def where(self, mask: Array, a: Array, b: Array) -> Array: ...
 
+    def matmul(self, matrix: Floats, x: Array) -> Array:
+        """Mix the rows of `x` by a constant matrix."""
+
+    def sigmoid(self, x: Array) -> Array: ...
+
     def log(self, x: Array) -> Array: ...
 
     def sqrt(self, x: Array) -> Array: ...
@@ -56,8 +61,9 @@ class Ops(Protocol):
 
 
 def margins(size: int, step: int) -> tuple[int, int]:
-    """The padding that centres a window of `size` on a block of `step`."""
-    return (size - step) // 2, size - step - (size - step) // 2
+    """The padding before and after that centres a window of `size` on a block of `step`."""
+    before = (size - step) // 2
+    return before, size - step - before
 
 
 class NumpyOps:
@@ -66,6 +72,14 @@ class NumpyOps:
 
     def where(self, mask: Array, a: Array, b: Array) -> Array:
         return np.where(mask, a, b)
+
+    def matmul(self, matrix: Floats, x: Array) -> Array:
+        return matrix @ x
+
+    def sigmoid(self, x: Array) -> Array:
+        from scipy.special import expit
+
+        return expit(x)
 
     def log(self, x: Array) -> Array:
         return np.log(x)
@@ -107,7 +121,8 @@ class NumpyOps:
         return np.concatenate([kernels @ np.ascontiguousarray(row).T for row in frames])
 
     def shift(self, x: Array, by: int) -> Array:
-        return np.pad(x, [(0, 0), (max(by, 0), max(-by, 0))], "edge")[:, max(-by, 0) :][:, : x.shape[1]]
+        later, earlier = max(by, 0), max(-by, 0)
+        return np.pad(x, [(0, 0), (later, earlier)], "edge")[:, earlier : earlier + x.shape[1]]
 
     def repeat(self, x: Array, times: int) -> Array:
         return np.repeat(x, times, axis=1)
@@ -132,14 +147,18 @@ def lasting(ops: Ops, mask: Array, size: int) -> Array:
 
 
 def mean_where(ops: Ops, x: Array, mask: Array, size: int, step: int = 1) -> Array:
+    """A moving mean of `x` in which each sample weighs as much as its `mask`."""
     return ops.mean(x * mask, size, step) / (ops.mean(mask, size, step) + 1e-9)
 
 
 def band_kernels(band_hz: tuple[float, float], seconds: float, rate_hz: float) -> Floats:
     """A band-pass filter and its twin a quarter cycle later: their squares add up to the squared envelope."""
-    t = (np.arange(size := round(seconds * rate_hz)) - (size - 1) / 2) / rate_hz
-    taper, (low, high) = np.hanning(size + 2)[1:-1], band_hz
-    lowpass = np.sinc((high - low) * t) * taper
-    kernels = np.array([wave(np.pi * (low + high) * t) for wave in (np.cos, np.sin)]) * 2 * lowpass / lowpass.sum()
+    low_hz, high_hz = band_hz
+    size = round(seconds * rate_hz)
+    times_s = (np.arange(size) - (size - 1) / 2) / rate_hz
+    taper = np.hanning(size + 2)[1:-1]
+    lowpass = np.sinc((high_hz - low_hz) * times_s) * taper
+    phase = np.pi * (low_hz + high_hz) * times_s
+    kernels = np.array([np.cos(phase), np.sin(phase)]) * 2 * lowpass / lowpass.sum()
     without_offset: Floats = kernels - kernels.sum(axis=1, keepdims=True) * taper / taper.sum()
     return without_offset

@@ -4,14 +4,26 @@ They only compare breaths with those around them, so none depends on gain or pos
 breaths and not their shape, as the bundled models' training belts hold nothing real above 0.5 Hz.
 """
 
-from ...features.gate.bridged import Breathing
-from ...features.gate.usable import BAND_FILTER_S, BREATHING_HZ, RATE_HZ, WINDOW_S, Gate
-from ...features.maths.ops import band_kernels, mean_where, widen
-from .front_end import TINY, Features, FrontEnd, band_powers, likeness, lowest, over, peaks, phase_advance, weighted
+from ...features.gate.usable import BREATH_SIZE_BAND_HZ, WINDOW_S, Gate, band_power
+from ...features.maths.ops import mean_where, widen
+from .front_end import (
+    TINY,
+    Features,
+    FrontEnd,
+    band_powers,
+    bands_between,
+    likeness,
+    lowest,
+    over,
+    peaks,
+    phase_advance,
+    weighted,
+)
 from .recorder import Graph, Node
 
-_CYCLES = slice(2, 6)  # Of the band powers: 0.013 to 0.047 Hz.
-_WHOLE_CYCLE_S, _HALF_CYCLE_S = range(24, 85, 6), range(12, 37, 6)
+_CYCLES = bands_between(0.013, 0.047)
+_WHOLE_CYCLE_S = range(24, 85, 6)
+_HALF_CYCLE_S = range(12, 37, 6)
 _FAST_HZ = (0.38, 0.74)
 """Up to 44 breaths a minute. Read only where it holds the breathing, since it also holds noise and slow hearts."""
 _FAST_SHARE, _FAST_SHARE_IN_NOISE = 0.25, 0.58
@@ -28,66 +40,81 @@ _BURST_LN = 0.3
 _HEAVE_FROM_HZ = 0.03
 
 
-def breathing_front_end(g: Graph, breathing: Breathing) -> FrontEnd:
-    usable, kept = breathing.usable, g.mean(breathing.usable, WINDOW_S, WINDOW_S)
-    slow, fast = (_power(g, breathing.axes, band_hz) for band_hz in (BREATHING_HZ, _FAST_HZ))
-    from_share = _FAST_SHARE if breathing.strength is None else _FAST_SHARE_IN_NOISE
-    is_fast = mean_where(g, fast / (fast + slow + 1e-30), usable, _FAST_OVER_S) > from_share
-    power = slow + is_fast * fast
-    gate = Gate(usable, breathing.excluded, breathing.axes, slow)
-    known = 1 - widen(g, 1 - breathing.known, 3)
-
-    def log_size(band_power: Node) -> tuple[Node, Node]:
-        """The size, carried across what is hidden or unusable, and the same less its two-minute mean."""
-        near, far = (mean_where(g, band_power, known, seconds) for seconds in (5, 61))
-        bridged = g.where(g.mean(known, 5) > _MIN_KNOWN_SHARE, near, far)
-        size = 0.5 * g.log(bridged / (g.quantile(power, usable, 0.5) + 1e-30) + 1e-4)
-        usual = mean_where(g, size, usable, _USUAL_OVER_S)
-        return g.where(usable, size, usual), (size - usual) * usable
-
-    def below_both_sides(size: Node, reach_s: int) -> Node:
-        peak = g.highest(size, 2 * reach_s + 1)
-        return g.minimum(g.shift(peak, reach_s), g.shift(peak, -reach_s)) - g.mean(size, 7)
-
-    level, centred = log_size(power)
-    dip = below_both_sides(level, 22)
+def breathing_front_end(g: Graph, gate: Gate) -> FrontEnd:
+    """Build the features and the possible events from a gate that has bridged the breathing's short gaps."""
+    usable = gate.usable
+    kept = g.mean(usable, WINDOW_S, WINDOW_S)
+    fast_power = _fast_breathing_power(g, gate)
+    power = gate.power + fast_power
+    usual_power = g.quantile(power, usable, 0.5)
+    level, centred = _log_size(g, gate, power, usual_power)
+    dip = _below_both_sides(g, level, 22)
     cue = g.mean(dip, 5)
     candidates = _one_per_dip(g, cue) * (cue > _MIN_CUE) * usable
-    rising = _dips(g, dip, centred) | _rhythm(g, centred)
 
     # An obstructed chest may keep moving. What shows then is the heave of each recovery, baseline and all.
-    heave_level, heave = log_size(_power(g, breathing.axes, (_HEAVE_FROM_HZ, BREATHING_HZ[1])) + is_fast * fast)
-    rising |= _heaves(g, below_both_sides(heave_level, 30), heave)
-
-    # A restless sleeper has bursts too, but larger and uneven ones, with ordinary breaths between them.
+    heave_power = band_power(g, gate.wave, (_HEAVE_FROM_HZ, BREATH_SIZE_BAND_HZ[1])) + fast_power
+    heave_level, heave = _log_size(g, gate, heave_power, usual_power)
     pause = g.highest(0 - g.highest(level, 9), 90, WINDOW_S) + mean_where(g, over(g, level, 1), kept, 61)
-    rising |= {"pause_vs_half_hour": pause, "pause_vs_half_hour_5w": g.mean(pause, 5)}
-    burst = g.highest(level, 90, WINDOW_S)
-    free = {
-        "burst_vs_half_hour": burst - mean_where(g, burst, kept, 61),
-        "burst_range_7w": g.highest(burst, 7) - lowest(g, burst, 7),
-        "baseline_motion_90s": g.mean(heave_level - level, 90, WINDOW_S),
-        "baseline_motion_in_bursts": weighted(g, heave_level - level, centred > _BURST_LN, 5),
+    lone_depths, around_lone = _lone_dip(g, level, cue, candidates)
+    rising = {
+        **_dips(g, dip, centred),
+        **_rhythm(g, centred),
+        **_heaves(g, _below_both_sides(g, heave_level, 30), heave),
+        "pause_vs_half_hour": pause,
+        "pause_vs_half_hour_5w": g.mean(pause, 5),
+        **lone_depths,
     }
-    baseline_jump = g.highest(heave_level - level, 90, WINDOW_S)
-    free |= {"baseline_jump_90s": baseline_jump, "baseline_jump_9w": g.mean(baseline_jump, 9)}
+
+    free = _restlessness(g, level, centred, heave_level - level, kept)
     for lag in (-20, -10, 10, 20):
         shape = weighted(g, g.shift(centred, -lag), candidates * cue, 11)
         free[f"cycle_shape_{lag}s"] = shape / (weighted(g, cue, candidates * cue, 11) + TINY)
     for lag in (1, 5):
-        free[f"breath_steadiness_{lag}s"] = g.mean(phase_advance(g, gate, BREATHING_HZ, lag, 1)[0], 5)
-
-    deeper, around = _lone_dip(g, level, cue, candidates)
-    if breathing.strength is None:
-        return FrontEnd(gate, rising | deeper, free | around, level, cue, candidates)
-    free["breathing_over_noise"] = over(g, breathing.strength, 1)
-    waves = {"breathing": breathing.wave}
-    return FrontEnd(gate, rising | deeper, free | around, level, cue, candidates, breathing.clear, waves)
+        free[f"breath_steadiness_{lag}s"] = g.mean(phase_advance(g, gate, BREATH_SIZE_BAND_HZ, lag, 1).steadiness, 5)
+    if gate.strength is not None:
+        free["breathing_over_noise"] = over(g, gate.strength, 1)
+    return FrontEnd(gate, rising, free | around_lone, level, cue, candidates)
 
 
-def _power(g: Graph, axes: Node, band_hz: tuple[float, float]) -> Node:
-    parts = g.fir(axes, band_kernels(band_hz, BAND_FILTER_S, RATE_HZ), RATE_HZ)
-    return g.sum(parts * parts, 0)
+def _fast_breathing_power(g: Graph, gate: Gate) -> Node:
+    """The power of the band above the usual one, where that holds the breathing, and 0 elsewhere."""
+    fast = band_power(g, gate.wave, _FAST_HZ)
+    share = mean_where(g, fast / (fast + gate.power + 1e-30), gate.usable, _FAST_OVER_S)
+    from_share = _FAST_SHARE if gate.strength is None else _FAST_SHARE_IN_NOISE
+    power: Node = (share > from_share) * fast
+    return power
+
+
+def _log_size(g: Graph, gate: Gate, power: Node, usual_power: Node) -> tuple[Node, Node]:
+    """The log size of breaths, carried across what is hidden or unusable, and the same less its two-minute mean."""
+    known = 1 - widen(g, 1 - gate.known, 3)
+    bridged = g.where(
+        g.mean(known, 5) > _MIN_KNOWN_SHARE, mean_where(g, power, known, 5), mean_where(g, power, known, 61)
+    )
+    size = 0.5 * g.log(bridged / (usual_power + 1e-30) + 1e-4)
+    usual = mean_where(g, size, gate.usable, _USUAL_OVER_S)
+    return g.where(gate.usable, size, usual), (size - usual) * gate.usable
+
+
+def _below_both_sides(g: Graph, size: Node, reach_s: int) -> Node:
+    """How far the size lies below the lower of the largest breaths before it and after it."""
+    peak = g.highest(size, 2 * reach_s + 1)
+    return g.minimum(g.shift(peak, reach_s), g.shift(peak, -reach_s)) - g.mean(size, 7)
+
+
+def _restlessness(g: Graph, level: Node, centred: Node, baseline_motion: Node, kept: Node) -> Features:
+    """A restless sleeper has bursts too, but larger and uneven ones, with ordinary breaths between them."""
+    burst = g.highest(level, 90, WINDOW_S)
+    baseline_jump = g.highest(baseline_motion, 90, WINDOW_S)
+    return {
+        "burst_vs_half_hour": burst - mean_where(g, burst, kept, 61),
+        "burst_range_7w": g.highest(burst, 7) - lowest(g, burst, 7),
+        "baseline_motion_90s": g.mean(baseline_motion, 90, WINDOW_S),
+        "baseline_motion_in_bursts": weighted(g, baseline_motion, centred > _BURST_LN, 5),
+        "baseline_jump_90s": baseline_jump,
+        "baseline_jump_9w": g.mean(baseline_jump, 9),
+    }
 
 
 def _one_per_dip(g: Graph, cue: Node) -> Node:
@@ -96,7 +123,8 @@ def _one_per_dip(g: Graph, cue: Node) -> Node:
     for reach in (10, 16):
         floor, top = lowest(g, cue, 2 * reach + 1), g.highest(cue, 2 * reach + 1)
         for by in (reach, -reach):
-            found = found * (1 - (g.shift(floor, by) > 0.5 * cue) * (g.shift(top, by) > cue))
+            stays_in_the_dip = g.shift(floor, by) > 0.5 * cue
+            found = found * (1 - stays_in_the_dip * (g.shift(top, by) > cue))
     return found
 
 
@@ -112,7 +140,8 @@ def _lone_dip(g: Graph, level: Node, cue: Node, candidates: Node) -> tuple[Featu
     unrest = g.mean(g.minimum(abs(level - usual), 0.7), _SIDE_S)
     calmest = g.minimum(g.shift(unrest, _SIDE_REACH_S), g.shift(unrest, -_SIDE_REACH_S))
     held = {seconds: g.highest(base - g.highest(level, seconds), 11) for seconds in (5, 9, 15)}
-    burst, near = g.highest(level, 31) - base, g.mean(g.minimum(level, usual + 0.2), 7)
+    burst = g.highest(level, 31) - base
+    near = g.mean(g.minimum(level, usual + 0.2), 7)
     deeper = {
         "lone_cue": cue,
         "lone_depth": g.highest(base - g.mean(level, 11), 7),
@@ -143,6 +172,7 @@ def _lone_dip(g: Graph, level: Node, cue: Node, candidates: Node) -> tuple[Featu
 
 
 def _dips(g: Graph, dip: Node, centred: Node) -> Features:
+    """How deep, how long and how frequent the dips in and around each window are."""
     found: Features = {}
     for seconds in (30, 90):
         found |= {
@@ -159,6 +189,7 @@ def _dips(g: Graph, dip: Node, centred: Node) -> Features:
 
 
 def _rhythm(g: Graph, centred: Node) -> Features:
+    """How much breath size swings at the rates at which events recur, and how regularly."""
     found = {"swing_180s": g.mean(abs(g.mean(centred, 7)), 180, WINDOW_S)}
     power = band_powers(g, centred)
     for n in (1, 5):
@@ -171,6 +202,7 @@ def _rhythm(g: Graph, centred: Node) -> Features:
 
 
 def _heaves(g: Graph, between: Node, heave: Node) -> Features:
+    """The same for the heaves of the baseline. `between` is how far each second lies below the heaves around it."""
     power, burst = g.mean(band_powers(g, heave), 11), g.highest(heave, 90, WINDOW_S)
     return {
         **{f"between_heaves_{s}s": g.mean(g.maximum(between, 0.0), s, WINDOW_S) for s in (90, 300)},

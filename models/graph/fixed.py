@@ -8,16 +8,19 @@ from onnx import helper, numpy_helper, shape_inference
 
 from ...serving.runtime import open_session
 
+_SHAPE_ARITHMETIC = ("Gather", "Div", "Mul", "Add", "Sub", "Max", "Squeeze", "Cast", "Concat")
+
 
 def at_fixed_length(content: bytes, shape: tuple[int, int], outputs: Sequence[str]) -> onnx.ModelProto:
-    """Less the other outputs, and with all that follows from the input's shape alone worked out."""
+    """Fix a graph's input to `shape`, keep only these outputs, and work out all that follows from the shape alone."""
     model = onnx.load_from_string(content)
     graph = model.graph
-    constants, from_shape = {value.name for value in graph.initializer}, list[str]()
+    constants = {value.name for value in graph.initializer}
+    from_shape: list[str] = []
     for node in graph.node:
-        is_sum = node.op_type in ("Gather", "Div", "Mul", "Add", "Sub", "Max", "Squeeze", "Cast", "Concat")
-        own = set(node.input) - constants
-        if node.op_type == "Shape" or (is_sum and own and own <= set(from_shape)):
+        variables = set(node.input) - constants
+        follows_from_shapes = node.op_type in _SHAPE_ARITHMETIC and variables and variables <= set(from_shape)
+        if node.op_type == "Shape" or follows_from_shapes:
             from_shape.append(node.output[0])
     graph.output.extend(helper.make_empty_tensor_value_info(name) for name in from_shape)
     values = open_session(model.SerializeToString()).run(from_shape, {graph.input[0].name: np.zeros(shape, np.float32)})

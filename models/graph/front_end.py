@@ -1,13 +1,14 @@
 """The timeline's graph from the 4 Hz signal to a row of features per 30 s: the parts that all sensors share."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from ...features.gate.usable import BAND_FILTER_S, RATE_HZ, WINDOW_S, Gate
-from ...features.maths.ops import band_kernels
+from ...features.maths.ops import Array, band_kernels
 from .recorder import Graph, Node
 
 CYCLE_EDGES_HZ = (0.003, 0.008, 0.013, 0.018, 0.025, 0.034, 0.047, 0.07, 0.1, 0.15)
@@ -29,10 +30,11 @@ class FrontEnd:
     """Per second, how much this moment looks like an event."""
     candidates: Node
     """Per second, 1 at the peak of each possible event."""
-    clear: Node | None = None
-    """Per second, where single events can be seen, if that is not everywhere that is usable."""
-    waves: dict[str, Node] = field(default_factory=dict)
-    """Further outputs of the model file, at 4 Hz."""
+
+    @property
+    def clear(self) -> Array:
+        """Per second, where single events can be seen."""
+        return self.gate.usable if self.gate.clear is None else self.gate.clear
 
     @property
     def table(self) -> Node:
@@ -46,11 +48,12 @@ class FrontEnd:
 
 
 def over(g: Graph, x: Node, windows: int) -> Node:
-    """From a value per second to its mean over so many windows."""
+    """Turn a value per second into its mean over so many windows, one per window."""
     return g.mean(g.mean(x, WINDOW_S, WINDOW_S), windows)
 
 
 def weighted(g: Graph, x: Node, weight: Node, windows: int) -> Node:
+    """As `over`, with each second counting as much as its `weight`."""
     return over(g, weight * x, windows) / (over(g, weight, windows) + TINY)
 
 
@@ -69,6 +72,7 @@ def band_powers(g: Graph, x: Node) -> Node:
 
 
 def correlation(g: Graph, a: Node, b: Node, lag: int, windows: int) -> Node:
+    """Per window, the correlation of `a` with `b` so many seconds later, over so many windows."""
     product = g.shift(a, lag // 2) * g.shift(b, lag // 2 - lag)
     return over(g, product, windows) / g.sqrt(over(g, a * a, windows + 2) * over(g, b * b, windows + 2) + 1e-20)
 
@@ -78,8 +82,14 @@ def likeness(g: Graph, x: Node, lags: Iterable[int], windows: int, sign: float =
     return g.max(g.stack([correlation(g, x, x, lag, windows) for lag in lags]) * sign, 0)
 
 
-def phase_advance(g: Graph, gate: Gate, band_hz: tuple[float, float], lag: int, windows: int) -> tuple[Node, Node]:
-    """How steadily the breathing's phase advances over `lag` seconds, from 0 to 1, and the cosine of that advance."""
+class PhaseAdvance(NamedTuple):
+    steadiness: Node
+    """From 0 to 1."""
+    cosine: Node
+
+
+def phase_advance(g: Graph, gate: Gate, band_hz: tuple[float, float], lag: int, windows: int) -> PhaseAdvance:
+    """How steadily, and how far, the breathing's phase advances over `lag` seconds."""
     real, imaginary = (
         g.fir(gate.wave, kernel[None], RATE_HZ) / g.sqrt(gate.power + 1e-30)
         for kernel in band_kernels(band_hz, BAND_FILTER_S, RATE_HZ)
@@ -87,8 +97,14 @@ def phase_advance(g: Graph, gate: Gate, band_hz: tuple[float, float], lag: int, 
     along = over(g, g.sum(real * g.shift(real, lag) + imaginary * g.shift(imaginary, lag), 0), windows)
     across = over(g, g.sum(real * g.shift(imaginary, lag) - imaginary * g.shift(real, lag), 0), windows)
     steadiness = g.sqrt(along * along + across * across + TINY)
-    return steadiness, along / steadiness
+    return PhaseAdvance(steadiness, along / steadiness)
+
+
+def bands_between(low_hz: float, high_hz: float) -> slice:
+    """The rows of `band_powers` from one of `CYCLE_EDGES_HZ` to another."""
+    return slice(CYCLE_EDGES_HZ.index(low_hz), CYCLE_EDGES_HZ.index(high_hz))
 
 
 def peaks(g: Graph, x: Node, size: int) -> Node:
+    """1 where `x` is the highest among the `size` samples around it."""
     return (1 - (x < g.highest(x, size))) * (x > g.shift(x, 1))

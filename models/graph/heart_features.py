@@ -12,6 +12,7 @@ from .front_end import (
     Features,
     FrontEnd,
     band_powers,
+    bands_between,
     correlation,
     likeness,
     lowest,
@@ -22,7 +23,10 @@ from .front_end import (
 )
 from .recorder import Graph, Node
 
-_CYCLES, _FAST_CYCLES, _REFLEX = slice(1, 6), slice(2, 6), slice(7, 9)  # Of the band powers.
+_CYCLES = bands_between(0.008, 0.047)
+_FAST_CYCLES = bands_between(0.013, 0.047)
+_REFLEX = bands_between(0.07, 0.15)
+"""The baroreflex's own rhythm."""
 _MIN_SURGE_SHARE, _SURGES_OVER_S = 0.35, 91
 """Of the largest surge nearby. A smaller one is part of that cycle."""
 _MIN_DEPTH_SHARE, _DEPTH_OVER_S = 0.3, 61
@@ -30,6 +34,7 @@ _MIN_DEPTH_SHARE, _DEPTH_OVER_S = 0.3, 61
 
 
 def heart_front_end(g: Graph, signal: Node) -> FrontEnd:
+    """Build the gate, the features and the possible events from one row of intervals at 4 Hz."""
     gate = beats_gate(g, signal)
     usable = gate.usable
     kept = g.mean(usable, WINDOW_S, WINDOW_S) > 0.5
@@ -45,9 +50,9 @@ def heart_front_end(g: Graph, signal: Node) -> FrontEnd:
     found |= _surges(g, wave, breath, cue, candidates)
     # Leg movements speed the heart up rhythmically too, but breathing goes on steadily through them.
     for lag in (1, 5, 10, 20):
-        steadiness, _ = phase_advance(g, gate, RIPPLE_HZ, lag, 3)
+        steadiness = phase_advance(g, gate, RIPPLE_HZ, lag, 3).steadiness
         found |= {f"breath_steadiness_{lag}s_{n}w": g.mean(steadiness, n) for n in (1, 11)}
-    found["breath_pace"] = g.mean(phase_advance(g, gate, RIPPLE_HZ, 1, 3)[1], 11)
+    found["breath_pace"] = g.mean(phase_advance(g, gate, RIPPLE_HZ, 1, 3).cosine, 11)
 
     known = g.where(g.finite(signal), signal, 0.0)
     interval = g.log(mean_where(g, known, known > 0, 3 * WINDOW_S * RATE_HZ, WINDOW_S * RATE_HZ) + 1e-3)
@@ -57,10 +62,14 @@ def heart_front_end(g: Graph, signal: Node) -> FrontEnd:
 
 
 def _powers(g: Graph, x: Node, breath: Node, ripple: Node, kept: Node) -> Features:
+    """How the power of the interval, and of the breathing in it, is spread over the rates at which events recur."""
     found: Features = {}
     for n in (3, 7, 21):
-        power, modulation = g.mean(band_powers(g, x), n), g.mean(band_powers(g, breath), n)
-        total, cycles, fast = g.sum(power, 0) + TINY, g.sum(power[_CYCLES], 0), g.mean(ripple, n)
+        power = g.mean(band_powers(g, x), n)
+        modulation = g.mean(band_powers(g, breath), n)
+        total = g.sum(power, 0) + TINY
+        cycles = g.sum(power[_CYCLES], 0)
+        fast = g.mean(ripple, n)
         found |= {f"share_{low}hz_{n}w": (power / total)[at : at + 1] for at, low in enumerate(CYCLE_EDGES_HZ[:-1])}
         for name, row in ((f"cycle_power_{n}w", g.log(cycles + TINY)), (f"breath_power_{n}w", g.log(fast + TINY))):
             found |= {name: row, f"{name}_vs_night": row - g.quantile(row, kept, 0.5)}
@@ -77,6 +86,7 @@ def _powers(g: Graph, x: Node, breath: Node, ripple: Node, kept: Node) -> Featur
 
 
 def _shapes(g: Graph, wave: Node, breath: Node) -> Features:
+    """The shape and the regularity of the slow wave, and how the breathing follows it."""
     found: Features = {}
     for n in (5, 21):
         for name, row in (("wave", wave), ("slope", g.shift(wave, -2) - g.shift(wave, 2)), ("breath", breath)):
@@ -93,7 +103,9 @@ def _shapes(g: Graph, wave: Node, breath: Node) -> Features:
 
 
 def _surges(g: Graph, wave: Node, breath: Node, cue: Node, candidates: Node) -> Features:
-    scale, surge = g.sqrt(over(g, wave * wave, 21) + 1e-8), g.highest(cue, WINDOW_S, WINDOW_S)
+    """The size of each window's surge and its neighbours', and the average cycle around the surges."""
+    scale = g.sqrt(over(g, wave * wave, 21) + 1e-8)
+    surge = g.highest(cue, WINDOW_S, WINDOW_S)
     found = {"surge": surge, "surge_floor": lowest(g, g.highest(surge, 3), 5), "cycle_rate": over(g, candidates, 21)}
     found |= {f"surge_at_{-by}w": g.shift(surge / scale, by) for by in (-2, -1, 0, 1, 2)}
     for by in (-1, 0, 1):
@@ -101,10 +113,9 @@ def _surges(g: Graph, wave: Node, breath: Node, cue: Node, candidates: Node) -> 
         found[f"breath_low_at_{-by}w"] = g.shift(g.highest(0 - g.mean(breath, 9), WINDOW_S, WINDOW_S), by)
     # The average cycle around each surge. A leg movement's is brief.
     weight = candidates * g.maximum(cue, 0.0)
+    usual_surge = weighted(g, cue, weight, 21) + TINY
     for lag in (-24, -16, -10, -5, 0, 5, 10, 15, 22):
-        found[f"cycle_shape_{lag}s"] = weighted(g, g.shift(wave, -lag), weight, 21) / (
-            weighted(g, cue, weight, 21) + TINY
-        )
-    return found | {
-        f"cycle_breath_{lag}s": weighted(g, g.shift(breath, -lag), weight, 21) for lag in (-16, -8, 0, 8, 16)
-    }
+        found[f"cycle_shape_{lag}s"] = weighted(g, g.shift(wave, -lag), weight, 21) / usual_surge
+    for lag in (-16, -8, 0, 8, 16):
+        found[f"cycle_breath_{lag}s"] = weighted(g, g.shift(breath, -lag), weight, 21)
+    return found

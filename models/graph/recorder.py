@@ -14,6 +14,8 @@ from ...recordings.recording import Floats
 OPSET, ML_OPSET, IR_VERSION = 17, 3, 8
 _END = 2**31 - 1
 _HUGE = 3e38
+_LONG_POOL = 60
+"""A pool's cost grows with its size, so from this many samples on one is put together from short ones."""
 
 
 class Node:
@@ -57,6 +59,10 @@ class Node:
     __radd__, __rmul__ = __add__, __mul__
 
 
+Output = tuple[Node, Sequence[int | str]]
+"""A graph's output, with its shape."""
+
+
 class Graph:
     """Standard operators only. Lists are int64 constants, and numbers and arrays float32 ones."""
 
@@ -70,22 +76,29 @@ class Graph:
         self._known: dict[str, Node] = {}
 
     def op(self, kind: str, *inputs: Array, outputs: int = 1, **attributes: Any) -> Node:
+        """Add an ONNX operator, or reuse an equal one, and return its first output."""
         names = [value.name if isinstance(value, Node) else self._constant(value) for value in inputs]
-        if (signature := repr((kind, names, attributes))) not in self._known:
-            results = [f"{self._prefix}t{len(self._nodes)}{'_' * extra}" for extra in range(outputs)]
-            self._nodes.append(helper.make_node(kind, names, results, results[0], **attributes))
-            self._known[signature] = Node(self, results[0])
+        signature = repr((kind, names, attributes))
+        if signature not in self._known:
+            name = f"{self._prefix}t{len(self._nodes)}"
+            results = [name.ljust(len(name) + extra, "_") for extra in range(outputs)]
+            self._nodes.append(helper.make_node(kind, names, results, name, **attributes))
+            self._known[signature] = Node(self, name)
         return self._known[signature]
 
     def _constant(self, value: Array) -> str:
-        small = isinstance(value, np.ndarray) and value.dtype == np.int8
-        array = np.asarray(value, dtype=np.int64 if isinstance(value, list) else np.int8 if small else np.float32)
+        if isinstance(value, list):
+            array = np.asarray(value, dtype=np.int64)
+        elif isinstance(value, np.ndarray) and value.dtype == np.int8:
+            array = value
+        else:
+            array = np.asarray(value, dtype=np.float32)
         key = (array.dtype.str, array.shape, array.tobytes())
         if key not in self._constants:
             self._constants[key] = numpy_helper.from_array(array, f"{self._prefix}c{len(self._constants)}")
         return str(self._constants[key].name)
 
-    def build(self, **outputs: tuple[Node, Sequence[int | str]]) -> onnx.ModelProto:
+    def build(self, **outputs: Output) -> onnx.ModelProto:
         """The model that gives these outputs, each with its shape, less what they do not need."""
         nodes = [helper.make_node("Identity", [node.name], [name], name) for name, (node, _) in outputs.items()]
         needed = {node.name for node, _ in outputs.values()}
@@ -101,12 +114,14 @@ class Graph:
             [constant for constant in self._constants.values() if constant.name in needed],
         )
         opsets = [helper.make_opsetid("", OPSET)]
-        opsets += [helper.make_opsetid("ai.onnx.ml", ML_OPSET)] * any(node.domain for node in nodes)
+        if any(node.domain for node in nodes):
+            opsets.append(helper.make_opsetid("ai.onnx.ml", ML_OPSET))
         return helper.make_model(graph, opset_imports=opsets, ir_version=IR_VERSION, producer_name="apneakit")
 
     def inline(self, other: onnx.ModelProto, value: Node, output: str) -> Node:
         """An output of another model, with `value` as its one input."""
-        graph = compose.add_prefix(other, prefix := f"{self._prefix}inlined{len(self._nodes)}_").graph
+        prefix = f"{self._prefix}inlined{len(self._nodes)}_"
+        graph = compose.add_prefix(other, prefix).graph
         self._nodes.append(helper.make_node("Identity", [value.name], [graph.input[0].name], graph.input[0].name))
         for node in graph.node:
             node.name = node.output[0]
@@ -119,6 +134,15 @@ class Graph:
 
     def where(self, mask: Array, a: Array, b: Array) -> Node:
         return self.op("Where", self.op("Greater", mask, 0.0), a, b)
+
+    def matmul(self, matrix: Floats, x: Array) -> Node:
+        return self.op("MatMul", matrix, x)
+
+    def sigmoid(self, x: Array) -> Node:
+        return self.op("Sigmoid", x)
+
+    def flat(self, x: Array) -> Node:
+        return self.op("Reshape", x, [-1])
 
     def log(self, x: Array) -> Node:
         return self.op("Log", x)
@@ -157,13 +181,16 @@ class Graph:
         return self.op("Gather", self.op("Shape", x), [1])
 
     def mean(self, x: Array, size: int, step: int = 1) -> Node:
-        if step > 1 or size < 60:
-            return self._pool("AveragePool", x, size, step) if size > 1 else x
-        # A pool's cost grows with its size, so a long one is put together from short ones.
-        (before, after), short = margins(size, 1), math.isqrt(size)
+        if size == 1:
+            return x  # type: ignore[no-any-return]
+        if step > 1 or size < _LONG_POOL:
+            return self._pool("AveragePool", x, size, step)
+        before, after = margins(size, 1)
+        short = math.isqrt(size)
         padded = self.op("Pad", x, [0, before, 0, after])
         pooled = self.op("AveragePool", self.op("Unsqueeze", padded, [0]), kernel_shape=[short])
-        pooled, whole = self.op("Squeeze", pooled, [0]) * float(short), size - size % short
+        pooled = self.op("Squeeze", pooled, [0]) * float(short)
+        whole = size - size % short
         parts = [self.op("Slice", pooled, [at], [at + short - size or _END], [1]) for at in range(0, whole, short)]
         parts += [self.op("Slice", padded, [at], [at + 1 - size or _END], [1]) for at in range(whole, size)]
         length = self.op("Cast", self.op("Squeeze", self.length(x), [0]), to=TensorProto.FLOAT)

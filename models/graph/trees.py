@@ -6,7 +6,7 @@ lie on one the wrong way. Here they are rounded down, which is exact for float32
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from onnx import TensorProto
@@ -80,42 +80,62 @@ def sum_of_trees(graph: Graph, rows: Node, trees: list[Tree]) -> Node:
     return graph.op("TreeEnsembleRegressor", rows, domain="ai.onnx.ml", n_targets=1, **columns)
 
 
+class _Question(NamedTuple):
+    """Is this feature at most the limit?"""
+
+    feature: int
+    limit: float
+
+
+class _Leaf(NamedTuple):
+    path: dict[_Question, int]
+    """The answers that lead to it: +1 for yes, -1 for no."""
+    value: float
+
+
+_ALWAYS_YES = _Question(0, 3e38)
+
+
 def sum_by_products(g: Graph, table: Node, trees: list[Tree]) -> Node:
-    """`[features, rows]`, with no NaN, to `[1, rows]`, in operators that every runtime has.
+    """Sum the trees over `[features, rows]`, with no NaN, to `[1, rows]`, in operators that every runtime has.
 
     Each question gets a row of 0 and 1. A leaf's path is a row of +1 for yes and -1 for no, with a constant that makes
     their product 1 for the leaf that is reached and 0 or less for all others.
     """
-    always = (0, 3e38)
-    questions: dict[tuple[int, float], int] = {always: 0}
-    paths = [list(_paths(tree, {})) for tree in trees]
-    asked = [list(dict.fromkeys([always, *(q for path, _ in own for q in path)])) for own in paths]
-    for question in (question for own in asked for question in own):
-        questions.setdefault(question, len(questions))
-    features, limits = zip(*questions, strict=True)
+    leaves = [list(_leaves(tree, {})) for tree in trees]
+    all_questions = _questions([leaf for own in leaves for leaf in own])
+    row_of = {question: row for row, question in enumerate(all_questions)}
+    features, limits = zip(*all_questions, strict=True)
     answers = 1 - (g.op("Gather", table, list(features), axis=0) > np.array(limits)[:, None])
-    sums = []
-    for first in range(0, len(trees), _TREES_AT_ONCE):
-        batch = range(first, min(first + _TREES_AT_ONCE, len(trees)))
-        size = max(max(len(paths[at]), len(asked[at])) for at in batch)
-        rows, values = np.zeros((2, len(batch), size))
-        signs = np.zeros((len(batch), size, size), dtype=np.int8)
-        for own, at in enumerate(batch):
-            rows[own, : len(asked[at])] = [questions[question] for question in asked[at]]
-            for leaf, (path, value) in enumerate(paths[at]):
-                signs[own, leaf, [asked[at].index(question) for question in path]] = list(path.values())
-                signs[own, leaf, 0], values[own, leaf] = 1 - sum(sign > 0 for sign in path.values()), value
-        own_answers = g.op("Gather", answers, rows.astype(int).tolist(), axis=0)
-        reached = g.op("Relu", g.op("MatMul", g.op("Cast", signs, to=TensorProto.FLOAT), own_answers))
-        sums.append(g.op("ReduceSum", g.op("MatMul", values[:, None], reached), [0], keepdims=0))
-    return g.op("Sum", *sums)
+    batches = [leaves[first : first + _TREES_AT_ONCE] for first in range(0, len(trees), _TREES_AT_ONCE)]
+    return g.op("Sum", *(_sum_of_batch(g, answers, row_of, batch) for batch in batches))
 
 
-def _paths(node: Tree, path: dict[tuple[int, float], int]) -> Iterator[tuple[dict[tuple[int, float], int], float]]:
+def _sum_of_batch(g: Graph, answers: Node, row_of: dict[_Question, int], trees: list[list[_Leaf]]) -> Node:
+    size = max(max(len(leaves), len(_questions(leaves))) for leaves in trees)
+    rows, values = np.zeros((2, len(trees), size))
+    signs = np.zeros((len(trees), size, size), dtype=np.int8)
+    for tree, leaves in enumerate(trees):
+        asked = _questions(leaves)
+        rows[tree, : len(asked)] = [row_of[question] for question in asked]
+        for at, leaf in enumerate(leaves):
+            signs[tree, at, [asked.index(question) for question in leaf.path]] = list(leaf.path.values())
+            signs[tree, at, asked.index(_ALWAYS_YES)] = 1 - sum(sign > 0 for sign in leaf.path.values())
+            values[tree, at] = leaf.value
+    own_answers = g.op("Gather", answers, rows.astype(int).tolist(), axis=0)
+    reached = g.op("Relu", g.op("MatMul", g.op("Cast", signs, to=TensorProto.FLOAT), own_answers))
+    return g.op("ReduceSum", g.op("MatMul", values[:, None], reached), [0], keepdims=0)
+
+
+def _questions(leaves: list[_Leaf]) -> list[_Question]:
+    return list(dict.fromkeys([_ALWAYS_YES, *(question for leaf in leaves for question in leaf.path)]))
+
+
+def _leaves(node: Tree, path: dict[_Question, int]) -> Iterator[_Leaf]:
     if "leaf_value" in node:
-        yield path, float(node["leaf_value"])
+        yield _Leaf(path, float(node["leaf_value"]))
         return
-    question = (node["split_feature"], _round_down(node["threshold"]))
+    question = _Question(node["split_feature"], _round_down(node["threshold"]))
     for side, sign in (("left_child", 1), ("right_child", -1)):
         if path.get(question, sign) == sign:
-            yield from _paths(node[side], path | {question: sign})
+            yield from _leaves(node[side], path | {question: sign})

@@ -2,7 +2,10 @@
 
 import difflib
 
+from ..notices import Notice
+
 REQUIRED = ("night", "subject", "sensor", "recording")
+REFERENCES = {"ahi", "events", "epochs"}
 SCORINGS = {"events": "events", "epochs": "epochs", "hypnogram": "stages"}  # Column: what its file must hold.
 OWN_COLUMNS = (
     *REQUIRED,
@@ -17,20 +20,24 @@ OWN_COLUMNS = (
     "split",
     "simulated",
 )
+_MIN_NAME_LIKENESS = 0.72
 
 
-def misspelt(columns: list[str]) -> list[str]:
+def misspelt(columns: list[str]) -> list[Notice]:
+    """Warn of each further column whose name is close to one of a cohort's own that is absent."""
     absent = [name for name in OWN_COLUMNS if name not in columns]
-    return [
-        f'The column "{name}" is read as a subgroup. If it means {meant}, name it so.'
-        for name in columns
-        for meant in difflib.get_close_matches(name, absent, 1, 0.72)
-        if name not in OWN_COLUMNS
-    ]
+    notes = []
+    for name in columns:
+        close = difflib.get_close_matches(name, absent, 1, _MIN_NAME_LIKENESS)
+        if close and name not in OWN_COLUMNS:
+            sentence = f'The column "{name}" is read as a subgroup. If it means {close[0]}, name it so.'
+            notes.append(Notice("column_misspelt", sentence, column=name, meant=close[0]))
+    return notes
 
 
 def faults_between_rows(rows: list[dict[str, str]]) -> list[list[str]]:
-    has_references = any({"ahi", "events", "epochs"} & row.keys() for row in rows)
+    """Per row: a name used twice, or the lack of a reference or a split that other rows have."""
+    has_references = any(REFERENCES & row.keys() for row in rows)
     has_split = any("split" in row for row in rows)
     names: set[str] = set()
     faults = []
@@ -38,7 +45,7 @@ def faults_between_rows(rows: list[dict[str, str]]) -> list[list[str]]:
         found = []
         if "night" in row and row["night"] in names:
             found.append("this night's name is used twice. Give each row its own.")
-        if has_references and not {"ahi", "events", "epochs"} & row.keys():
+        if has_references and not REFERENCES & row.keys():
             found.append("no reference. Fill in ahi, events or epochs.")
         if has_split and row.get("split", "").lower() not in ("train", "test"):
             found.append(f'split is "{row.get("split", "")}". Write train or test.')

@@ -21,7 +21,7 @@ _VISIT = re.compile(
 class Matches(Generic[A, B]):
     pairs: dict[A, B]
     ambiguous: dict[A, list[B]]
-    """What could be any of these, or shares them with another name."""
+    """Names that fit several on the other side, or share their one fit with another name."""
 
 
 def without_visit(name: str) -> str:
@@ -35,19 +35,26 @@ def words(name: str) -> Words:
 
 
 def match_ids(left: Mapping[A, str], right: Mapping[B, str]) -> Matches[A, B]:
-    """One to one: by the whole name, then without a prefix of letters, then without what a side's names all share."""
+    """Pair the items of two mappings one to one, by their names.
+
+    It tries the whole name, then the name without a prefix of letters, then without what all names on a side share.
+    """
     pairs: dict[A, B] = {}
     ambiguous: dict[A, list[B]] = {}
     for spelling in _SPELLINGS:
-        ours, theirs = _grouped(left, spelling), _grouped(right, spelling)
-        for name, group in ours.items():
-            taken = set(pairs.values()) if name in theirs else set()
-            offers = [b for b in theirs.get(name, []) if b not in taken]
-            for a in (a for a in group if offers and a not in pairs and a not in ambiguous):
-                if len(group) == len(theirs[name]) == 1:
-                    pairs[a] = offers[0]
+        right_groups = _grouped(right, spelling)
+        for name, group in _grouped(left, spelling).items():
+            if name not in right_groups:
+                continue
+            taken = set(pairs.values())
+            free = [b for b in right_groups[name] if b not in taken]
+            for a in group:
+                if not free or a in pairs or a in ambiguous:
+                    continue
+                if len(group) == len(right_groups[name]) == 1:
+                    pairs[a] = free[0]
                 else:
-                    ambiguous[a] = offers
+                    ambiguous[a] = free
     return Matches(pairs, ambiguous)
 
 
@@ -63,18 +70,28 @@ def _whole(names: list[str]) -> list[Words]:
     return [words(name) for name in names]
 
 
+def _from_first_number(name: Words) -> Words:
+    return tuple(dropwhile(lambda word: isinstance(word, str), name))
+
+
 def _without_prefix(names: list[str]) -> list[Words]:
-    return [tuple(dropwhile(lambda word: isinstance(word, str), words(name))) for name in names]
+    return [_from_first_number(words(name)) for name in names]
 
 
 def _without_shared(names: list[str]) -> list[Words]:
-    """Such as the site in site2_007, or the device in 007_mat. A visit or a date goes too."""
+    """Drop what all names share, such as the site in site2_007 or the device in 007_mat. A visit or a date goes too."""
     found = _without_prefix([without_visit(name) for name in names])
-    numbered = [name for name in found if name]
-    for end, rest in ((0, slice(1, None)), (-1, slice(-1))):
-        while len(set(numbered)) > 1 and len({name[end] for name in numbered}) == 1 and min(map(len, numbered)) > 1:
-            found, numbered = [name[rest] for name in found], [name[rest] for name in numbered]
-    return [tuple(dropwhile(lambda word: isinstance(word, str), name)) for name in found]
+    while _all_share_word(found, 0):
+        found = [name[1:] for name in found]
+    while _all_share_word(found, -1):
+        found = [name[:-1] for name in found]
+    return [_from_first_number(name) for name in found]
+
+
+def _all_share_word(names: list[Words], position: int) -> bool:
+    """Whether different names have the same word there, and each has another word beside it."""
+    distinct = {name for name in names if name}
+    return len(distinct) > 1 and len({name[position] for name in distinct}) == 1 and min(map(len, distinct)) > 1
 
 
 _SPELLINGS = (_whole, _without_prefix, _without_shared)

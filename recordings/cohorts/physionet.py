@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from hashlib import file_digest
 from http.client import HTTPException
 from pathlib import Path
+from typing import NamedTuple
 
 from ..errors import InputError, brief, require
 from ..files import PathLike, csv_text, plain_text, write_atomic
@@ -42,18 +43,39 @@ def _if_there(folder: Path, name: str) -> str | None:
     return name if (folder / name).is_file() else None
 
 
+class _ApneaEcgRecord(NamedTuple):
+    """The last columns of a line in additional-information.txt."""
+
+    ahi: str
+    age: str
+    sex: str
+    height: str
+    weight: str
+
+
 def _apnea_ecg(folder: Path) -> dict[str, list[Row]]:
-    lines = [line.split() for line in read_document(folder / "additional-information.txt").splitlines()]
-    records = {f[0]: f for f in lines if len(f) >= 12 and re.fullmatch(r"[abcx]\d\d", f[0])}
-    person = {name: tuple(fields[8:12]) for name, fields in records.items()}  # Age, sex, height and weight.
+    records = {}
+    for line in read_document(folder / "additional-information.txt").splitlines():
+        fields = line.split()
+        if len(fields) >= 12 and re.fullmatch(r"[abcx]\d\d", fields[0]):
+            records[fields[0]] = _ApneaEcgRecord(*fields[7:12])
+    # The database names no subjects, so records with the same age, sex, height and weight are taken for one person.
+    person = {name: (record.age, record.sex, record.height, record.weight) for name, record in records.items()}
     for kept, twin in _SAME_RECORDING:
         person = {name: person.get(kept, who) if who == person.get(twin) else who for name, who in person.items()}
     numbers = {who: at for at, who in enumerate(dict.fromkeys(person.values()))}
 
     def row(name: str, **recording: str) -> Row:
-        epochs = _if_there(folder, f"{name}.apn")
-        facts = dict(zip(("ahi", "age", "sex"), records[name][7:10], strict=True))
-        return {"night": name, "subject": f"s{numbers[person[name]]:02d}", **recording, "epochs": epochs, **facts}
+        record = records[name]
+        return {
+            "night": name,
+            "subject": f"s{numbers[person[name]]:02d}",
+            **recording,
+            "epochs": _if_there(folder, f"{name}.apn"),
+            "ahi": record.ahi,
+            "age": record.age,
+            "sex": record.sex,
+        }
 
     belts = [name for name in records if (folder / f"{name}r.hea").is_file()]
     return {
@@ -63,8 +85,10 @@ def _apnea_ecg(folder: Path) -> dict[str, list[Row]]:
 
 
 def _ucddb(folder: Path) -> dict[str, list[Row]]:
-    sheet = read_sheets(path := folder / "SubjectDetails.xls")[0]
-    if (table := table_from_rows(str(path), enumerate(sheet, 1), lambda names: "study_number" in names)) is None:
+    path = folder / "SubjectDetails.xls"
+    sheet = read_sheets(path)[0]
+    table = table_from_rows(str(path), enumerate(sheet, 1), lambda names: "study_number" in names)
+    if table is None:
         raise InputError(f"{path}: has no column Study Number. Write the cohort with: apneakit cohort {folder}")
     columns = {"ahi": "psg_ahi", "age": "age", "sex": "gender", "bmi": "bmi"}
 
@@ -129,7 +153,8 @@ def fetch(
             progress(f"Downloading {name}", done, len(files))
     cohorts = {folder / file: rows for file, rows in chosen.cohorts(folder).items() if rows}
     for path, rows in cohorts.items():
-        if lacking := [str(row["night"]) for row in rows if any(row.get(column, "") is None for column in _LABELS)]:
+        lacking = [str(row["night"]) for row in rows if any(row.get(column, "") is None for column in _LABELS)]
+        if lacking:
             note = f"{path}: the server had no label file for {', '.join(lacking)}. Run the same command again later."
             warnings.warn(note, stacklevel=2)
         _write_cohort(path, rows)
@@ -137,21 +162,23 @@ def fetch(
 
 
 def _write_cohort(path: Path, rows: list[Row]) -> None:
-    """One that exists may hold edits, so only its empty cells for label files are filled in."""
+    """Write a cohort file. One that exists may hold edits, so only its empty cells for label files are filled in."""
     if not path.exists():
         write_atomic(path, csv_text(rows))
         return
-    ours = {row["night"]: row for row in rows}
-    kept = [
-        {k: plain_text(v or "") for k, v in row.items() if k}
-        for row in csv.DictReader(io.StringIO(read_document(path)))
-    ]
-    filled = [
-        row | {c: own[c] for c in _LABELS if (own := ours.get(row.get("night"), {})).get(c) and row.get(c) == ""}
-        for row in kept
-    ]
-    if filled != kept:
-        write_atomic(path, csv_text(filled))
+    downloaded = {row["night"]: row for row in rows}
+    kept = []
+    changed = False
+    for line in csv.DictReader(io.StringIO(read_document(path))):
+        row: Row = {column: plain_text(cell or "") for column, cell in line.items() if column}
+        for column in _LABELS:
+            label_file = downloaded.get(row.get("night"), {}).get(column)
+            if label_file and row.get(column) == "":
+                row[column] = label_file
+                changed = True
+        kept.append(row)
+    if changed:
+        write_atomic(path, csv_text(kept))
 
 
 def _is_right(path: Path, digest: str | None) -> bool:
@@ -160,6 +187,7 @@ def _is_right(path: Path, digest: str | None) -> bool:
 
 
 def _download(url: str, path: Path, digest: str | None, *, optional: bool = False) -> None:
+    """Download a file unless it is there, resuming a part that an earlier try left. `digest` is its SHA-256."""
     if path.is_file() and _is_right(path, digest):
         return
     partial, cause = path.with_name(f"{path.name}.part"), ""

@@ -1,9 +1,11 @@
 """Spreadsheet files as rows of text."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 from ..errors import reading, require
 from ..files import head
+from ..text import Table, table_from_rows
 
 _XLSX, _XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
@@ -21,3 +23,12 @@ def read_sheets(path: Path) -> list[list[list[str]]]:
         book = fastexcel.read_excel(path.read_bytes())
         sheets = [book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string") for name in book.sheet_names]
         return [[[cell or "" for cell in row] for row in sheet.to_polars().rows()] for sheet in sheets]
+
+
+def table_in_sheets(path: Path, sheets: list[list[list[str]]], is_header: Callable[[list[str]], bool]) -> Table | None:
+    """Find the first sheet with a row that `is_header` accepts, and return the table under that."""
+    for sheet in sheets:
+        table = table_from_rows(str(path), enumerate(sheet, 1), is_header)
+        if table:
+            return table
+    return None

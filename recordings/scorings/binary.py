@@ -7,10 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
+from ..notices import Notice
 from ..scoring import Events, Scoring
 from ..signals.edf import decode_field, read_header
 from ..signals.wfdb import read_annotations
-from .labels import EPOCH_S, Labels, Marks, interpret
+from .labels import Labels
+from .marks import EPOCH_S, Marks, interpret
 from .resmed import from_their_ends, is_resmed_events
 
 # Read here because edfio takes only UTF-8, and labs also write Latin-1.
@@ -42,12 +44,12 @@ def read_edf_annotations(path: Path) -> Marks:
 
 
 def read_wfdb_scoring(path: Path, table: Labels) -> Scoring:
+    """Read a .st file's stages and events, or a .apn file's label per minute."""
     marks = read_annotations(path)
     texts = {at: text.split() for at, text in marks.texts.items() if at >= 0 and text.split() and text[0] != "#"}
     if texts and np.mean([words[0] in _ST_STAGES for words in texts.values()]) > 0.5:
-        return _staged_epochs(
-            path, {marks.seconds[at] // EPOCH_S * EPOCH_S: words for at, words in texts.items()}, table
-        )
+        by_epoch = {marks.seconds[at] // EPOCH_S * EPOCH_S: words for at, words in texts.items()}
+        return _staged_epochs(path, by_epoch, table)
     minutes = np.isin(marks.codes, (_NORMAL, _APNEA))
     onsets = marks.seconds[minutes]
     if not len(onsets) or (len(onsets) > 1 and np.median(np.diff(onsets)) != 60):
@@ -63,7 +65,8 @@ def _staged_epochs(path: Path, epochs: dict[float, list[str]], table: Labels) ->
         events = [_ST_EVENTS.get(word, word) for word in words if word not in _ST_IGNORED]
         share = EPOCH_S / max(len(events), 1)
         rows += [(onset + at * share, share, label) for at, label in enumerate(events)]
-    note = "The file gives each event's epoch but not its time, so events fill their epoch."
+    sentence = "The file gives each event's epoch but not its time, so events fill their epoch."
+    note = Notice("events_fill_epochs", sentence)
     scoring = interpret(str(path), Marks.from_rows("WFDB .st", rows), table)
     if scoring.events is None:
         return scoring

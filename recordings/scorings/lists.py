@@ -1,12 +1,13 @@
 """Scorings as lines of text with no header row: SOMNOmedics DOMINO and UCDDB."""
 
 import re
+from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 
-from ..clock import DAY_S, parse_stamps
+from ..clock import DAY_S, parse_stamp, parse_stamps
 from ..errors import InputError
-from .labels import EPOCH_S, Marks
+from .marks import EPOCH_S, Marks
 
 _CLOCK = r"\d\d?:\d\d:\d\d(?:[,.]\d+)?"
 _DOMINO_ROW = re.compile(rf"((?:\d+[./-]\d+[./-]\d+ +)?{_CLOCK})(?:\s*-\s*(?:\S+ )?({_CLOCK}))?\s*;(.*)")
@@ -22,33 +23,46 @@ def _damaged(path: Path, line: int, text: str) -> InputError:
 
 
 def read_domino(path: Path, text: str) -> Marks | None:
-    if not (signal := re.search(r"(?im)^\s*Signal ID:(.*)", text[:2000])):
+    opening = text[:2000]
+    signal_id = re.search(r"(?im)^\s*Signal ID:(.*)", opening)
+    if not signal_id:
         return None
-    epoch = re.search(r"(?im)^\s*Rate:\s*(\d+)\s*s", text[:2000])
+    rate = re.search(r"(?im)^\s*Rate:\s*(\d+)\s*s", opening)
+    stamps, durations, labels = _domino_rows(path, text, float(rate[1]) if rate else EPOCH_S)
+    marks = Marks("DOMINO text", [], durations, labels, lists_events="flow" in signal_id[1].lower())
+    if not stamps:
+        return marks
+    first, onsets = parse_stamps(str(path), stamps, ordered=False)
+    stated = re.search(rf"(?im)^\s*Start Time:\s*(?:\S+ +)?({_CLOCK} *(?:[AP]M)?)", opening)
+    if not stated:
+        return replace(marks, onset_s=onsets, start=first, clock_times=True)
+    apart_s = (first - parse_stamp(str(path), stated[1])).total_seconds()
+    lead_s = (apart_s + 3600) % DAY_S - 3600  # The first epoch may begin a little before the start.
+    return replace(marks, onset_s=onsets + lead_s, start=first - timedelta(seconds=lead_s))
+
+
+def _domino_rows(path: Path, text: str, epoch_s: float) -> tuple[list[str], list[float], list[str]]:
+    """Each row's stamp, duration and label. An event has an end, and a stage lasts one epoch."""
     stamps, durations, labels = [], [], []
     for number, line in enumerate(text.split("\n"), 1):
-        if row := _DOMINO_ROW.match(line.strip()):
-            cells = [cell.strip() for cell in row[3].split(";")]
-            if row[2] and len(cells) < 2:
+        row = _DOMINO_ROW.match(line.strip())
+        if not row:
+            if line.strip()[:1].isdigit():
                 raise _damaged(path, number, line)
-            stamps.append(row[1])
-            if row[2]:
-                durations.append((_clock_s(row[2]) - _clock_s(row[1])) % DAY_S)
-                labels.append(cells[1])
-            else:
-                durations.append(float(epoch[1]) if epoch else EPOCH_S)
-                labels.append("Artefakt" if cells[0] == "A" else cells[0])
-        elif line.strip()[:1].isdigit():
+            continue
+        begins, ends, rest = row.groups()
+        cells = [cell.strip() for cell in rest.split(";")]
+        if ends and len(cells) < 2:
             raise _damaged(path, number, line)
-    is_flow = "flow" in signal[1].lower()
-    if not stamps:
-        return Marks("DOMINO text", [], [], [], lists_events=is_flow)
-    start, onsets = parse_stamps(str(path), stamps, ordered=False)
-    if stated := re.search(rf"(?im)^\s*Start Time:\s*(?:\S+ +)?({_CLOCK} *(?:[AP]M)?)", text[:2000]):
-        began = parse_stamps(str(path), [stated[1]], ordered=True)[0]
-        lead = ((start - began).total_seconds() + 3600) % DAY_S - 3600
-        return Marks("DOMINO text", onsets + lead, durations, labels, start - timedelta(seconds=lead), False, is_flow)
-    return Marks("DOMINO text", onsets, durations, labels, start, True, is_flow)
+        stamps.append(begins)
+        if ends:
+            _rounded_seconds, label, *_ = cells
+            durations.append((_clock_s(ends) - _clock_s(begins)) % DAY_S)
+            labels.append(label)
+        else:
+            durations.append(epoch_s)
+            labels.append("Artefakt" if cells[0] == "A" else cells[0])
+    return stamps, durations, labels
 
 
 def read_ucddb_events(path: Path, text: str) -> Marks | None:
@@ -64,4 +78,5 @@ def read_ucddb_events(path: Path, text: str) -> Marks | None:
         return Marks("UCDDB events", [], [], [], lists_events=True)
     clocks, labels, durations = zip(*rows, strict=True)
     start, onsets = parse_stamps(str(path), clocks, ordered=False)
-    return Marks("UCDDB events", onsets, [float(d) for d in durations], labels, start, True, True)
+    durations_s = [float(duration) for duration in durations]
+    return Marks("UCDDB events", onsets, durations_s, labels, start, clock_times=True, lists_events=True)

@@ -8,9 +8,10 @@ from xml.etree.ElementTree import Element
 
 from defusedxml import DefusedXmlException, ElementTree
 
-from ..clock import is_stamp, parse_stamps
+from ..clock import is_stamp, parse_stamp
 from ..errors import InputError, reading
-from .labels import EPOCH_S, Marks
+from ..notices import Notice
+from .marks import EPOCH_S, Marks
 
 _PROFUSION_STAGES = {"0": "W", "1": "N1", "2": "N2", "3": "N3", "4": "N3", "5": "REM", "6": "?", "9": "?"}
 _OTHER_FAMILY = re.compile(r"cardiac|neuro|limb|spo2|arousal|snor|ecg|eeg|ph$|position|body", re.IGNORECASE)
@@ -45,7 +46,7 @@ def _events(root: Element, label: str) -> list[_Row]:
 
 
 def _start(name: str, text: str) -> datetime | None:
-    return parse_stamps(name, [text], ordered=True)[0] if is_stamp(text.strip()) else None
+    return parse_stamp(name, text) if is_stamp(text.strip()) else None
 
 
 def _nsrr(name: str, root: Element) -> Marks:
@@ -58,7 +59,8 @@ def _nsrr(name: str, root: Element) -> Marks:
 
 
 def _not_breathing(rows: list[_Row], families: list[str]) -> frozenset[str]:
-    return frozenset(row[2] for row, family in zip(rows, families, strict=True) if _OTHER_FAMILY.match(family))
+    labels = [label for _, _, label in rows]
+    return frozenset(label for label, family in zip(labels, families, strict=True) if _OTHER_FAMILY.match(family))
 
 
 def _profusion(name: str, root: Element) -> Marks:
@@ -72,21 +74,31 @@ def _alice(name: str, root: Element) -> Marks:
     events = root.findall("ScoringData/Events/Event")
     rows = [(_number(e.get("Start")), _number(e.get("Duration")), e.get("Type", "")) for e in events]
     others = _not_breathing(rows, [e.get("Family", "") for e in events])
-    by_hand, by_machine = (
-        [own for own in root.iterfind(f"ScoringData/StagingData/{who}Staging/*") if _has_sleep(own)]
-        for who in ("User", "Machine")
-    )
-    staging = [*by_hand, *by_machine, *root.iterfind("ScoringData/StagingData/UserStaging/*"), Element("none")][0]
-    stages = sorted((_number(stage.get("Start")), stage.get("Type", "")) for stage in staging)
-    ends = [*(at for at, _ in stages[1:]), _number(root.findtext("Acquisition/Sessions/Session/Duration"))]
-    rows += [(at, end - at, label) for (at, label), end in zip(stages, ends, strict=False) if end != at]
-    automatic = sum(e.get("Machine") == "true" and e.get("Family") == "Respiratory" for e in events)
-    notes = [f"{automatic} respiratory events are marked as machine-scored, and were kept."] * bool(automatic)
-    notes += ["Its sleep is machine-staged: no person's staging is in the file."] * bool(by_machine and not by_hand)
+    seconds = _number(root.findtext("Acquisition/Sessions/Session/Duration"))
+    notes = []
+    automatic = sum(event.get("Machine") == "true" and event.get("Family") == "Respiratory" for event in events)
+    if automatic:
+        sentence = f"{automatic} respiratory events are marked as machine-scored, and were kept."
+        notes.append(Notice("machine_scored", sentence, events=automatic))
+
+    by_person = root.findall("ScoringData/StagingData/UserStaging/*")
+    by_machine = root.findall("ScoringData/StagingData/MachineStaging/*")
+    stagings = [*filter(_has_sleep, by_person + by_machine), *by_person]
+    if stagings:
+        rows += _alice_stages(stagings[0], seconds)
+    if stagings and stagings[0] in by_machine:
+        notes.append(Notice("machine_staged", "Its sleep is machine-staged: no person's staging is in the file."))
     start = _start(name, root.findtext("Acquisition/Sessions/Session/RecordingStart", ""))
-    return replace(
-        Marks.from_rows("Alice RML", rows, start), notes=tuple(notes), seconds=ends[-1], not_breathing=others
-    )
+    marks = Marks.from_rows("Alice RML", rows, start)
+    return replace(marks, notes=tuple(notes), seconds=seconds, not_breathing=others)
+
+
+def _alice_stages(staging: Element, seconds: float) -> list[_Row]:
+    """Each stage lasts until the next, and the last until the study ends."""
+    changes = sorted((_number(stage.get("Start")), stage.get("Type", "")) for stage in staging)
+    ends_s = [onset_s for onset_s, _ in changes[1:]] + [seconds]
+    stages = zip(changes, ends_s, strict=False)
+    return [(onset_s, end_s - onset_s, label) for (onset_s, label), end_s in stages if end_s != onset_s]
 
 
 def _has_sleep(staging: Element) -> bool:

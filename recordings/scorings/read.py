@@ -4,15 +4,15 @@ from functools import partial
 from pathlib import Path
 
 from ..errors import InputError
-from ..files import RESMED_EVENTS, PathLike, existing, head, parts_of
+from ..file_kinds import FileKind, kind_of
+from ..files import RESMED_EVENTS, PathLike, existing, parts_of
 from ..scoring import Scoring
-from ..signals.edf import is_edf
-from ..signals.wfdb import is_annotations
 from ..text import read_document
 from .binary import read_edf_annotations, read_wfdb_scoring
 from .hypnograms import read_hypnogram
-from .labels import Labels, interpret, label_table
+from .labels import Labels, label_table
 from .lists import read_domino, read_ucddb_events
+from .marks import Marks, interpret
 from .markup import read_xml
 from .resmed import joined
 from .tables import read_table
@@ -27,10 +27,10 @@ def read_scoring(path: PathLike, *, labels: PathLike | None = None) -> Scoring:
         labels: A TOML file of further label spellings, such as `hypopnea = ["Hyp"]`.
     """
     if str(path).upper().endswith(f"*{RESMED_EVENTS}"):
-        return interpret(
-            str(path), joined([read_edf_annotations(part) for part in parts_of(path)]), label_table(labels)
-        )
-    if (scoring := find_scoring(existing(path), label_table(labels))) is None:
+        parts = [read_edf_annotations(part) for part in parts_of(path)]
+        return interpret(str(path), joined(parts), label_table(labels))
+    scoring = find_scoring(existing(path), label_table(labels))
+    if scoring is None:
         raise InputError(
             f"{path}: is in none of the scoring formats that apneakit reads. Save it as CSV with the header "
             "onset_s,duration_s and then label (events), apnea (epochs) or stage (hypnogram)."
@@ -40,12 +40,16 @@ def read_scoring(path: PathLike, *, labels: PathLike | None = None) -> Scoring:
 
 def find_scoring(path: Path, table: Labels) -> Scoring | None:
     """The scoring in `path`, or None where no format's signature matches."""
-    if is_edf(head(path, 256)):
+    kind = kind_of(path)
+    if kind is FileKind.EDF:
         return interpret(str(path), read_edf_annotations(path), table)
-    if is_annotations(path):
+    if kind is FileKind.WFDB_ANNOTATIONS:
         return read_wfdb_scoring(path, table)
     text = read_document(path)
     for reader in (*_TEXT_READERS, partial(read_hypnogram, table=table)):
-        if (found := reader(path, text)) is not None:
-            return found if isinstance(found, Scoring) else interpret(str(path), found, table)
+        found = reader(path, text)
+        if isinstance(found, Marks):
+            return interpret(str(path), found, table)
+        if found is not None:
+            return found
     return None

@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..notices import Notice
 from ..signals.edf import EdfFile
-from .labels import Marks
+from .marks import Marks
 
 FORMAT = "ResMed events"
 _SHORTEST_EVENT_S = 10.0
 """By definition. Some machines give a hypopnea no length."""
-_NOTE = "These events are machine-scored, by the CPAP device. No person has checked them."
+_NOTE = Notice("machine_scored", "These events are machine-scored, by the CPAP device. No person has checked them.")
 
 
 def is_resmed_events(edf: EdfFile) -> bool:
@@ -19,6 +20,7 @@ def is_resmed_events(edf: EdfFile) -> bool:
 
 
 def from_their_ends(marks: Marks) -> Marks:
+    """Move each event back by its duration, since the machine stamps its end."""
     durations = np.array([duration if duration > 0 else _SHORTEST_EVENT_S for duration in marks.duration_s])
     notes = (*marks.notes, _NOTE)
     return replace(

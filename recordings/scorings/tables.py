@@ -7,15 +7,17 @@ from pathlib import Path
 import numpy as np
 
 from .. import bids, limits
-from ..clock import is_stamp, parse_stamps
+from ..clock import UNDATED, is_stamp, parse_stamps
 from ..errors import InputError
-from ..numbers import MISSING, parse_numbers
+from ..numbers import MISSING, Numbers, parse_numbers
 from ..recording import Floats
 from ..scoring import Events, Scoring
 from ..signals.timebase import named_unit_s
 from ..text import Table, find_table, key
-from .labels import STAGES, Marks, label_table, meaning_of
+from .labels import STAGES, label_table, meaning_of
+from .marks import Marks
 
+_BIDS, _PLAIN = "BIDS events.tsv", "plain CSV"
 _UNITS = ("sec", "seconds", "ms", "min", "minutes", "h", "hours")
 _ONSET = (
     "onset_s",
@@ -45,7 +47,8 @@ def _is_header(names: list[str]) -> bool:
 
 
 def read_table(path: Path, text: str) -> Marks | Scoring | None:
-    if (table := find_table(str(path), text, _is_header)) is None:
+    table = find_table(str(path), text, _is_header)
+    if table is None:
         return None
     onset = table.find(_ONSET) or ""
     has_units = bool(table.rows) and bool(re.fullmatch(r"\[.*\]|s", table.column(onset)[0]))
@@ -54,45 +57,73 @@ def read_table(path: Path, text: str) -> Marks | Scoring | None:
     start, onsets, durations = _times(table, onset, table.find(_DURATION) or table.find(_END) or "")
     if "apnea" in table.columns:
         return _epochs(table, Events(onsets, durations), start)
-    levels = {key(column): own for column, own in bids.levels(path).items()} if onset == "onset" else {}
-    stage = _stage_column(table, levels, label := table.find(_LABEL))
-    if label is None and stage is None:
+
+    format_name = _format_name(onset, has_units=has_units)
+    label_column = table.find(_LABEL)
+    labels = _labels(path, table, label_column, is_bids=format_name == _BIDS)
+    is_empty_event_list = format_name == _PLAIN and label_column is not None and not labels
+    names_its_events = re.search(r"(?is)Events Included:.*?(APNEA|HYPOPNEA).*?hh:mm:ss", text[:5000])
+    lists_events = is_empty_event_list or bool(names_its_events)
+    return Marks(format_name, onsets, durations, labels, start, clock_times=bool(start), lists_events=lists_events)
+
+
+def _format_name(onset_column: str, *, has_units: bool) -> str:
+    if onset_column == "onset":
+        return _BIDS
+    if "hh_mm_ss" in onset_column:
+        return "RemLogic text"
+    return "Noxturnal CSV" if has_units else _PLAIN
+
+
+def _labels(path: Path, table: Table, label_column: str | None, *, is_bids: bool) -> list[str]:
+    """Each row's label. BIDS may have its stages in a column of their own, beside the events."""
+    levels = {key(column): own for column, own in bids.levels(path).items()} if is_bids else {}
+    stage_column = _stage_column(table, levels, label_column)
+    column = label_column or stage_column
+    if column is None:
         raise InputError(f"{path}: has times but no column that says what they mark. Name it label, stage or apnea.")
-    labels = table.column(label or stage or "")
-    if onset == "onset":
-        name, labels = "BIDS events.tsv", _with_levels(table, label or stage or "", levels)
-        if label and stage:  # Stages in a column of their own, beside events.
-            stages = _with_levels(table, stage, levels)
-            labels = [s if text.lower() in MISSING else text for text, s in zip(labels, stages, strict=True)]
-    else:
-        name = "RemLogic text" if "hh_mm_ss" in onset else "Noxturnal CSV" if has_units else "plain CSV"
-    included = re.search(r"(?is)Events Included:.*?(APNEA|HYPOPNEA).*?hh:mm:ss", text[:5000])
-    lists_events = (name == "plain CSV" and label is not None and not labels) or bool(included)
-    return Marks(name, onsets, durations, labels, start, start is not None, lists_events)
+    labels = _with_levels(table, column, levels)
+    if is_bids and label_column and stage_column:
+        stages = _with_levels(table, stage_column, levels)
+        return [stage if label.lower() in MISSING else label for label, stage in zip(labels, stages, strict=True)]
+    return labels
 
 
-def _times(table: Table, onset: str, duration: str) -> tuple[datetime | None, Floats, Floats]:
-    texts, start = [table.column(onset), table.column(duration)], None
+def _times(table: Table, onset: str, second: str) -> tuple[datetime | None, Floats, Floats]:
+    """Read the start, onsets and durations in seconds. The `second` column holds durations or ends."""
+    gives_ends = second in _END
+    onset_cells, second_cells = table.column(onset), table.column(second)
     if "hh_mm_ss" in onset:
-        texts[0] = _english_halves(table, texts[0])
-    if any(map(is_stamp, texts[0][:5])):
-        start, times = parse_stamps(table.name, texts[0] + texts[1] * (duration in _END), ordered=False)
-        parsed = [(own, np.isnan(own)) for own in times.reshape(-1, len(texts[0]))]
-        parsed += [] if duration in _END else parse_numbers(table.name, texts[1:])
-        if onset in ("onset_s", "onset", "start_s") and start.year == 1900 and start.hour < 6:
-            raise InputError(
-                f'{table.name}: "{texts[0][0]}" could be a clock time or the time since the start. '
-                "Give seconds, or name the column start_time if it is the clock."
-            )
+        onset_cells = _english_halves(table, onset_cells)
+    onset_unit_s, second_unit_s = named_unit_s(onset) or 1, named_unit_s(second) or 1
+    start = None
+    if not any(map(is_stamp, onset_cells[:5])):
+        onsets, seconds = parse_numbers(table.name, [onset_cells, second_cells])
+    elif gives_ends:
+        start, times = parse_stamps(table.name, onset_cells + second_cells, ordered=False)
+        onsets, seconds = (Numbers(half, np.isnan(half)) for half in np.split(times, 2))
+        onset_unit_s = second_unit_s = 1
     else:
-        parsed = parse_numbers(table.name, texts)
-    for (_, odd), cells, column in zip(parsed, texts, (onset, duration), strict=True):
-        if odd.any():
-            at = int(np.argmax(odd))
-            raise InputError(f'{table.name}: line {table.lines[at]}: {column} "{cells[at]}" is no time. Correct it.')
-    onsets = parsed[0][0] * (1 if start else named_unit_s(onset) or 1)
-    others = parsed[1][0] * (1 if start and duration in _END else named_unit_s(duration) or 1)
-    return start, onsets, others - onsets if duration in _END else others
+        start, times = parse_stamps(table.name, onset_cells, ordered=False)
+        onsets = Numbers(times, np.isnan(times))
+        (seconds,) = parse_numbers(table.name, [second_cells])
+        onset_unit_s = 1
+    if start and onset in ("onset_s", "onset", "start_s") and start.year == UNDATED.year and start.hour < 6:
+        raise InputError(
+            f'{table.name}: "{onset_cells[0]}" could be a clock time or the time since the start. '
+            "Give seconds, or name the column start_time if it is the clock."
+        )
+    _check_readable(table, onset, onset_cells, onsets)
+    _check_readable(table, second, second_cells, seconds)
+    onsets_s = onsets.values * onset_unit_s
+    second_s = seconds.values * second_unit_s
+    return start, onsets_s, second_s - onsets_s if gives_ends else second_s
+
+
+def _check_readable(table: Table, column: str, cells: list[str], parsed: Numbers) -> None:
+    if parsed.unreadable.any():
+        at = int(np.argmax(parsed.unreadable))
+        raise InputError(f'{table.name}: line {table.lines[at]}: {column} "{cells[at]}" is no time. Correct it.')
 
 
 def _english_halves(table: Table, times: list[str]) -> list[str]:
@@ -114,10 +145,12 @@ def _with_levels(table: Table, column: str, levels: dict[str, dict[str, str]]) -
 
 
 def _stage_column(table: Table, levels: dict[str, dict[str, str]], label: str | None) -> str | None:
-    """By its name, or else by the stages that it holds or that its sidecar describes."""
-    others, known = [name for name in table.columns if name and name != label], label_table(None)
-    if named := table.find(_STAGE) or next((name for name in others if _STAGE_NAME.fullmatch(name)), None):
+    """Find the column of stages: by its name, or else by what it holds or what its sidecar describes."""
+    others = [name for name in table.columns if name and name != label]
+    named = table.find(_STAGE) or next(filter(_STAGE_NAME.fullmatch, others), None)
+    if named:
         return named
+    known = label_table(None)
     for name in others:
         cells = set(_with_levels(table, name, levels)) if name in levels else set(table.column(name)[:2000])
         if len(cells) < 20 and len({meaning_of(cell, known) for cell in cells} & set(STAGES)) > len(cells) / 2:

@@ -6,6 +6,7 @@ import numpy as np
 
 from .. import limits
 from ..errors import InputError
+from ..notices import Notice
 from ..recording import Floats
 from ..text import key
 from .packets import lowest_ahead
@@ -32,46 +33,68 @@ def are_times(values: Floats) -> bool:
 
 def first_second(beats_s: Floats) -> float:
     """Where a night starts on its beats' own axis: at 0, unless they begin far from it."""
-    return float(np.floor(beats_s[0])) if len(beats_s) and not 0 <= beats_s[0] < _LATEST_FIRST_BEAT_S else 0.0
+    if not len(beats_s) or 0 <= beats_s[0] < _LATEST_FIRST_BEAT_S:
+        return 0.0
+    return float(np.floor(beats_s[0]))
 
 
-def own_times(intervals: Floats, columns: Iterable[Floats]) -> Floats | None:
-    """In seconds, the column that rises by the intervals, whatever its name and unit."""
+def column_of_beat_times(intervals: Floats, columns: Iterable[Floats]) -> Floats | None:
+    """Find the column that rises by the intervals, whatever its name and unit. Return when each ends, in seconds."""
     usual = np.nanmedian(intervals) if np.isfinite(intervals).any() else 0
-    seconds = intervals[1:] * (1e-3 if usual > 100 else 1)
-    for column in (column for column in columns if len(column) == len(intervals) and are_times(column)):
-        for unit in (1, 1e-3, 1e-6, 1e-9):
-            for own in (seconds, np.r_[seconds[0], seconds[:-1]]):  # A row's time may be that of either beat.
-                if np.mean(np.abs(np.diff(column) * unit - own) < _EXACT_S) > 0.5 and np.ptp(np.diff(column)) != 0:
-                    return column * unit + (0 if own is seconds else np.r_[seconds[0], seconds])
+    intervals_s = intervals[1:] * (1e-3 if usual > 100 else 1)
+    for column in columns:
+        if len(column) != len(intervals) or not are_times(column):
+            continue
+        steps = np.diff(column)
+        if np.ptp(steps) == 0:
+            continue
+        for unit_s in (1, 1e-3, 1e-6, 1e-9):
+            # A row's time may be that of the beat that ends its interval, or of the one that begins it.
+            if _mostly_equal(steps * unit_s, intervals_s):
+                return column * unit_s
+            if _mostly_equal(steps * unit_s, np.r_[intervals_s[0], intervals_s[:-1]]):
+                ends_s: Floats = column * unit_s + np.r_[intervals_s[0], intervals_s]
+                return ends_s
     return None
 
 
-def _with_gaps(name: str, steps: Floats, stamps: Floats, notes: list[str]) -> Floats:
-    """The intervals, each with the time that was lost before it."""
-    if (known := np.isfinite(stamps)).sum() < 2:
-        return steps
-    total = np.cumsum(steps)
-    late = np.interp(np.arange(len(steps)), np.flatnonzero(known), (stamps - total)[known])
-    if np.median(np.abs(np.diff(late))) < _EXACT_S / 4 and known.all() and np.quantile(np.diff(late), 0.01) > -_EXACT_S:
-        rises = np.diff(late, prepend=late[0])
-        return steps + np.where(rises > _MIN_EXACT_GAP_S, rises, 0)
-    earliest = lowest_ahead(late, _CATCH_UP_BEATS)
-    rises = np.diff(earliest, prepend=earliest[0])
-    gaps = np.where(rises > _MIN_GAP_S, rises, 0)
-    beating, span = steps[1:].sum(), late[-1] - late[0] + steps[1:].sum()
-    left = span - gaps.sum()
-    if not -_MAX_SHORTFALL * span - _SLACK_S <= beating - left <= _MAX_EXCESS * span + _SLACK_S:
+def _mostly_equal(a_s: Floats, b_s: Floats) -> bool:
+    return bool(np.mean(np.abs(a_s - b_s) < _EXACT_S) > 0.5)
+
+
+def _with_gaps(name: str, intervals_s: Floats, stamps_s: Floats, notes: list[Notice]) -> Floats:
+    """Add to each interval the time that the stamps show to be lost before it."""
+    known = np.isfinite(stamps_s)
+    if known.sum() < 2:
+        return intervals_s
+    behind_s = (stamps_s - np.cumsum(intervals_s))[known]
+    late_s = np.interp(np.arange(len(intervals_s)), np.flatnonzero(known), behind_s)
+    changes = np.diff(late_s)
+    are_exact = known.all() and np.median(np.abs(changes)) < _EXACT_S / 4 and np.quantile(changes, 0.01) > -_EXACT_S
+    if are_exact:
+        return intervals_s + _rises_over(late_s, _MIN_EXACT_GAP_S)
+
+    gaps_s = _rises_over(lowest_ahead(late_s, _CATCH_UP_BEATS), _MIN_GAP_S)
+    beating_s = intervals_s[1:].sum()
+    span_s = late_s[-1] - late_s[0] + beating_s
+    outside_gaps_s = span_s - gaps_s.sum()
+    excess_s = beating_s - outside_gaps_s
+    if not -_MAX_SHORTFALL * span_s - _SLACK_S <= excess_s <= _MAX_EXCESS * span_s + _SLACK_S:
         raise InputError(
-            f"{name}: the intervals add up to {beating:.0f} s, but the times span {span:.0f} s. "
+            f"{name}: the intervals add up to {beating_s:.0f} s, but the times span {span_s:.0f} s. "
             "Export one row per beat."
         )
-    if beating - left > _SCALED_FROM * span + _SLACK_S:
-        notes.append(
-            f"The intervals add up to {beating / left - 1:.1%} more than their times span, and were scaled to fit."
-        )
-        steps = steps * left / beating
-    return steps + gaps
+    if excess_s > _SCALED_FROM * span_s + _SLACK_S:
+        share = beating_s / outside_gaps_s - 1
+        sentence = f"The intervals add up to {share:.1%} more than their times span, and were scaled to fit."
+        notes.append(Notice("intervals_scaled", sentence, excess_share=share))
+        intervals_s = intervals_s * outside_gaps_s / beating_s
+    return intervals_s + gaps_s
+
+
+def _rises_over(values: Floats, limit: float) -> Floats:
+    rises = np.diff(values, prepend=values[0])
+    return np.where(rises > limit, rises, 0)
 
 
 def beat_times(
@@ -79,33 +102,53 @@ def beat_times(
     label: str,
     values: Floats,
     rate_hz: float | None,
-    stamps: Floats | None = None,
-    notes: list[str] | None = None,
+    stamps_s: Floats | None = None,
+    notes: list[Notice] | None = None,
 ) -> Floats:
-    """Beat times from `values`, in s or ms, or in samples at `rate_hz`. `stamps` place the gaps."""
+    """Turn times or intervals, in s, ms or samples at `rate_hz`, into beat times in seconds.
+
+    Args:
+        stamps_s: Each interval's time, which places the gaps.
+        notes: Warnings are added to this.
+    """
     if np.isfinite(values).sum() < 3:
         return np.empty(0)
-    rising = are_times(values)
-    values = np.unique(values[np.isfinite(values)]) if rising else np.where(values > 0, values, np.nan)
-    intervals = np.diff(values) if rising else values[np.isfinite(values)]
-    usual = float(np.median(intervals)) if len(intervals) else 0.0
+    if are_times(values):
+        times = np.unique(values[np.isfinite(values)])
+        times_s = times * _unit_s(name, label, _median(np.diff(times)), rate_hz)
+    else:
+        known = np.isfinite(values) & (values > 0)
+        usual = _median(values[known])
+        intervals_s: Floats = np.where(known, values, usual) * _unit_s(name, label, usual, rate_hz)
+        if stamps_s is not None:
+            intervals_s = _with_gaps(name, intervals_s, stamps_s, [] if notes is None else notes)
+        bounds_a_known_interval = np.r_[known, False] | np.r_[False, known]
+        times_s = np.r_[0, np.cumsum(intervals_s)][bounds_a_known_interval]
+    limits.check_duration(name, times_s[-1] - times_s[0])
+    return times_s
+
+
+def _median(values: Floats) -> float:
+    return float(np.median(values)) if len(values) else 0.0
+
+
+def _unit_s(name: str, label: str, usual_interval: float, rate_hz: float | None) -> float:
+    """Find the unit, in seconds, that makes the usual interval a heartbeat."""
+    named_s = named_unit_s(label)
     if {"sample", "samples", "index"} & set(key(label).split("_")):
-        units = [1 / rate_hz] if rate_hz else []
+        units_s = [1 / rate_hz] if rate_hz else []
+    elif named_s:
+        units_s = [named_s]
+    elif rate_hz:
+        units_s = [1 / rate_hz, 1]
     else:
-        units = [u] if (u := named_unit_s(label)) else [1 / rate_hz, 1] if rate_hz else [1, 1e-3]
-    unit = next((u for u in units if _USUAL_INTERVAL_S[0] <= usual * u <= _USUAL_INTERVAL_S[1]), None)
-    if unit is None:
-        raise InputError(
-            f"{name}: the beats{f' in {label}' if label else ''} would lie {usual:g} apart, which is no heartbeat "
-            "in the column's unit. Give times or intervals in s or ms, or sample numbers with --rate."
-        )
-    if rising:
-        times = values * unit
-    else:
-        steps = np.nan_to_num(values, nan=usual) * unit
-        if stamps is not None:
-            steps = _with_gaps(name, steps, stamps, [] if notes is None else notes)
-        known = np.isfinite(values)
-        times = np.r_[0, np.cumsum(steps)][np.r_[known, False] | np.r_[False, known]]
-    limits.check_duration(name, times[-1] - times[0])
-    return times
+        units_s = [1, 1e-3]
+    shortest_s, longest_s = _USUAL_INTERVAL_S
+    for unit_s in units_s:
+        if shortest_s <= usual_interval * unit_s <= longest_s:
+            return unit_s
+    beats = f"the beats in {label}" if label else "the beats"
+    raise InputError(
+        f"{name}: {beats} would lie {usual_interval:g} apart, which is no heartbeat "
+        "in the column's unit. Give times or intervals in s or ms, or sample numbers with --rate."
+    )

@@ -1,110 +1,129 @@
-"""Which sensor a file holds, and in which channels, going by their labels."""
+"""Choose the sensor and the channels to read, going by the channels' labels."""
 
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from ..errors import InputError
-from ..recording import check_channel_count
+from ..sensors import SENSOR_FORMATS, LabelPattern, check_channel_count, sensors_in_words
 from ..text import key
 
-# In order of preference. Patterns are searched in labels as `key` spells them.
-_KINDS = (
-    ("belt", r"(^|_)(thor|thx|tho($|_)|chest|rib_?cage|brust|resp_c$|sternum)"),
-    ("belt", r"(^|_)(abd|bauch|resp_a$)"),
-    ("bed", r"(^|_)(bed|bcg|piezo|mat($|_)|mattress|sheet|load_?cell|lc_?\d|cell_?\d|fsr|force|micromotion)"),
-    ("imu", r"(^|_)(acc|gyr)|^[ag]_?[xyz]($|_)|^[xyz]($|_)"),
-    ("belt", r"(^|_)(resp(iration|iratory)?($|_|\d)|breathing|effort|belt|rip($|_)|radar)"),
-    ("belt", r"(^|_)(flow|airflow|nasal|therm|cannula)"),
-    ("ecg", r"(^|_)(ecg|ekg)|^(ml)?(i|ii|iii)$|^(av[rlf]|v[1-6]?|mcl\d)$"),
-    ("beats", r"(^|_)(beats?|rri?|ibi|nni?|r_?peaks?|qrs|intervals?)($|_)"),
-)
-_NEVER = re.compile(
+_NOT_A_SIGNAL = re.compile(
     r"(^|_)(spo2|sao2|eeg|eog|emg|rate|hr|bpm|pulse|position|temp|temperature|snore|phase|quality)($|_|\d)"
 )
+"""Words that rule a channel out, as in "Resp rate" or "Chest position"."""
 _UNNAMED = re.compile(r"column\d+")
+_CELL_POSITION = re.compile(r"\d+|left|right|top|bottom")
+_AXIS = re.compile(r"(?:^|_|acc[a-z]*?|gyr[a-z]*?|^[ag])([xyz])($|_)")
+_GYROSCOPE = re.compile(r"gyr|^g_?[xyz]")
 
 
-def _rank(label: str) -> int | None:
+class _Match(NamedTuple):
+    sensor: str
+    pattern: LabelPattern
+
+
+def _match(label: str) -> _Match | None:
+    """Find the sensor that a label names."""
     name = key(label)
-    found = [at for at, (_, pattern) in enumerate(_KINDS) if re.search(pattern, name)]
-    if not found or _NEVER.search(name):
+    if _NOT_A_SIGNAL.search(name):
         return None
-    # In "chest_acc_x" and "ECG chest", the body part only says where the sensor sits.
-    return next((at for at in found if _KINDS[at][0] != "belt" and at != 2), found[0])
+    matches = [
+        _Match(sensor, pattern)
+        for sensor, sensor_format in SENSOR_FORMATS.items()
+        for pattern in sensor_format.labels
+        if re.search(pattern.regex, name)
+    ]
+    return min(matches, key=lambda match: (match.pattern.may_name_a_place, match.pattern.preference), default=None)
 
 
 def sensor_of(label: str) -> str | None:
-    return None if (rank := _rank(label)) is None else _KINDS[rank][0]
+    match = _match(label)
+    return match.sensor if match else None
 
 
 def choose(
-    name: str, labels: list[str], channel: str | Sequence[str] | None, sensor: str | None, suits: Sequence[str] = ()
+    name: str,
+    labels: list[str],
+    channel: str | Sequence[str] | None,
+    sensor: str | None,
+    model_sensors: Sequence[str] = (),
 ) -> tuple[str, list[int]]:
-    """The sensor and its channels. `suits` lists the sensors that the model takes, likeliest first."""
-    if not set(map(sensor_of, labels)) & set(suits) and any(map(sensor_of, labels)) and not channel:
-        suits = ()  # Pick what the file has, so that the error is about the model.
-    chosen = _by_label(name, labels, channel) if channel else _by_kind(name, labels, [sensor] if sensor else suits)
-    stated = sensor is not None
+    """Return the sensor, and the positions of its channels in `labels`.
+
+    Args:
+        name: The file's, for errors.
+        model_sensors: The sensors that the model takes, likeliest first.
+    """
+    if channel:
+        chosen = _named_channels(name, labels, channel)
+    else:
+        in_file = set(map(sensor_of, labels)) - {None}
+        if in_file and not in_file & set(model_sensors):
+            model_sensors = ()  # Pick what the file has, so that the error is about the model.
+        chosen = _best_channels(name, labels, [sensor] if sensor else model_sensors)
     if sensor is None:
-        found = {sensor_of(labels[at]) for at in chosen} - {None}
-        sensor = found.pop() if len(found) == 1 else _assumed(suits)
-    if sensor is None:
-        raise InputError(
-            f"{name}: the label {'+'.join(labels[at] for at in chosen)} does not tell which sensor this is. "
-            "Say with --sensor: belt, bed, imu, beats or ecg."
-        )
-    if not stated and (odd := [labels[at] for at in chosen if _NEVER.search(key(labels[at]))]):
-        raise InputError(
-            f'{name}: "{odd[0]}" does not look like a {sensor} signal. It has: {", ".join(labels)}. '
-            "Choose another with --channel, or insist with --sensor."
-        )
+        sensor = _sensor_of_channels(name, labels, chosen, model_sensors)
     check_channel_count(name, sensor, len(chosen))
     return sensor, chosen
 
 
-def _assumed(suits: Sequence[str]) -> str | None:
+def _sensor_of_channels(name: str, labels: list[str], chosen: list[int], model_sensors: Sequence[str]) -> str:
+    chosen_labels = [labels[at] for at in chosen]
+    named = set(map(sensor_of, chosen_labels)) - {None}
+    sensor = named.pop() if len(named) == 1 else _sensor_of_model(model_sensors)
+    if sensor is None:
+        raise InputError(
+            f"{name}: the label {'+'.join(chosen_labels)} does not tell which sensor this is. "
+            f"Say with --sensor: {sensors_in_words()}."
+        )
+    for label in chosen_labels:
+        if _NOT_A_SIGNAL.search(key(label)):
+            raise InputError(
+                f'{name}: "{label}" does not look like a {sensor} signal. It has: {", ".join(labels)}. '
+                "Choose another with --channel, or insist with --sensor."
+            )
+    return sensor
+
+
+def _sensor_of_model(model_sensors: Sequence[str]) -> str | None:
     """With no telling label, the model decides, as long as it reads one kind of signal."""
-    return "belt" if "belt" in suits and "beats" not in suits else suits[0] if len(suits) == 1 else None
+    if "belt" in model_sensors and "beats" not in model_sensors:
+        return "belt"
+    return model_sensors[0] if len(model_sensors) == 1 else None
 
 
-def _by_label(name: str, labels: list[str], channel: str | Sequence[str]) -> list[int]:
-    def find(wanted: str) -> list[int]:
-        exact = [at for at, label in enumerate(labels) if label == wanted.strip()]
-        return exact or [at for at, label in enumerate(labels) if key(label) in (key(wanted), f"column{wanted}")]
-
+def _named_channels(name: str, labels: list[str], channel: str | Sequence[str]) -> list[int]:
     if isinstance(channel, str):
         channel = [channel] if channel.strip() in labels else channel.split("+")
+    chosen = []
     for wanted in channel:
-        if len(find(wanted)) != 1:
-            fault = "several channels match" if find(wanted) else "no channel"
+        exact = [at for at, label in enumerate(labels) if label == wanted.strip()]
+        loose = [at for at, label in enumerate(labels) if key(label) in (key(wanted), f"column{wanted}")]
+        found = exact or loose
+        if len(found) != 1:
+            fault = "several channels match" if found else "no channel"
             raise InputError(f'{name}: {fault} "{wanted}". It has: {", ".join(labels)}. Choose one with --channel.')
-    chosen = [find(wanted)[0] for wanted in channel]
+        chosen += found
     if len(set(chosen)) < len(chosen):
         raise InputError(f"{name}: a channel is named twice. Give each once in --channel.")
     return chosen
 
 
-def _by_kind(name: str, labels: list[str], sensors: Sequence[str]) -> list[int]:
+def _best_channels(name: str, labels: list[str], sensors: Sequence[str]) -> list[int]:
+    """Choose among the channels of these `sensors`, or of any if there are none."""
     if len(labels) == 1:
         return [0]
-    ranks = [_rank(label) for label in labels]
-    best = min((r for r in ranks if r is not None and (not sensors or _KINDS[r][0] in sensors)), default=None)
-    if best is not None:
-        sensor, found = _KINDS[best][0], [at for at, rank in enumerate(ranks) if rank == best]
-        if sensor == "imu" and (axes := _axes(labels, found)):
-            return axes
-        if sensor == "bed" and len({re.sub(r"\d+|left|right|top|bottom", "", key(labels[at])) for at in found}) == 1:
-            return found
-        if sensor == "ecg":
-            return [
-                next((at for at in found if key(labels[at]).endswith(("_ii", "mlii")) or labels[at] == "II"), found[0])
-            ]
-        if len(found) == 1 or sensor == "beats":
-            return found[:1]
-    elif all(map(_UNNAMED.fullmatch, labels)) and list(sensors) == ["imu"] and len(labels) in (3, 4, 6):
-        return list(range(6 if len(labels) == 6 else 3))  # A fourth column is the magnitude.
-    elif all(map(_UNNAMED.fullmatch, labels)) and list(sensors) == ["bed"] and len(labels) > 2:
-        return list(range(len(labels)))
+    matches = [_match(label) for label in labels]
+    offered = [match for match in matches if match and (not sensors or match.sensor in sensors)]
+    if offered:
+        best = min(offered, key=lambda match: match.pattern.preference)
+        alike = [at for at, match in enumerate(matches) if match == best]
+        chosen = _among_alike(best.sensor, labels, alike)
+    else:
+        chosen = _among_unnamed(labels, sensors)
+    if chosen:
+        return chosen
     if list(sensors) == ["beats"] and set(map(sensor_of, labels)) == {"imu"}:
         raise InputError(f"{name}: holds movement, not heartbeats. Use --sensor imu and its model.")
     wanted = f"the {sensors[0]} signal" if len(sensors) == 1 else "the signal"
@@ -114,11 +133,45 @@ def _by_kind(name: str, labels: list[str], sensors: Sequence[str]) -> list[int]:
     )
 
 
-def _axes(labels: list[str], found: list[int]) -> list[int] | None:
-    """Accelerometer x, y, z, then the gyroscope's if all three are there."""
-    axes: dict[tuple[bool, str], list[int]] = {}
-    for at in found:
-        if axis := re.search(r"(?:^|_|acc[a-z]*?|gyr[a-z]*?|^[ag])([xyz])($|_)", name := key(labels[at])):
-            axes.setdefault((bool(re.search(r"gyr|^g_?[xyz]", name)), axis[1]), []).append(at)
-    acc, gyr = ([at for axis in "xyz" for at in axes.get((gyro, axis), [])] for gyro in (False, True))
-    return None if len(acc) != 3 else acc + (gyr if len(gyr) == 3 else [])
+def _among_alike(sensor: str, labels: list[str], alike: list[int]) -> list[int]:
+    """Choose among channels whose labels match the same pattern. Empty if there is no telling."""
+    if len(alike) == 1 or sensor == "beats":
+        return alike[:1]
+    if sensor == "imu":
+        return _axes(labels, alike)
+    if sensor == "bed":
+        kinds_of_cell = {_CELL_POSITION.sub("", key(labels[at])) for at in alike}
+        return alike if len(kinds_of_cell) == 1 else []
+    if sensor == "ecg":
+        lead_two = [at for at in alike if labels[at] == "II" or key(labels[at]).endswith(("_ii", "mlii"))]
+        return (lead_two or alike)[:1]
+    return []
+
+
+def _among_unnamed(labels: list[str], sensors: Sequence[str]) -> list[int]:
+    if not all(map(_UNNAMED.fullmatch, labels)):
+        return []
+    everything = list(range(len(labels)))
+    if list(sensors) == ["imu"] and len(labels) in (3, 6):
+        return everything
+    if list(sensors) == ["imu"] and len(labels) == 4:
+        return everything[:3]  # The fourth column is the magnitude.
+    if list(sensors) == ["bed"] and len(labels) > 2:
+        return everything
+    return []
+
+
+def _axes(labels: list[str], alike: list[int]) -> list[int]:
+    """Accelerometer x, y, z, then the gyroscope's if all three are there. Empty without the first three."""
+    accelerometer: list[int] = []
+    gyroscope: list[int] = []
+    for axis in "xyz":
+        for at in alike:
+            name = key(labels[at])
+            found = _AXIS.search(name)
+            if found and found[1] == axis:
+                instrument = gyroscope if _GYROSCOPE.search(name) else accelerometer
+                instrument.append(at)
+    if len(accelerometer) != 3:
+        return []
+    return accelerometer + gyroscope if len(gyroscope) == 3 else accelerometer

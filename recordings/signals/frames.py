@@ -11,10 +11,12 @@ from numpy.typing import ArrayLike
 from .. import limits
 from ..clock import is_stamp
 from ..errors import InputError
-from ..recording import Floats, Recording, check_channel_count
+from ..notices import Notice
+from ..recording import Floats, Recording
+from ..sensors import check_channel_count
 from .beats import beat_times, first_second
 from .channels import sensor_of
-from .source import Block, Source, distinct
+from .source import Channels, SignalFile, distinct
 from .timebase import is_time_label
 
 if TYPE_CHECKING:
@@ -22,6 +24,8 @@ if TYPE_CHECKING:
 
 _NOT_RECORDED = "BAD_ACQ_SKIP"
 """MNE's mark for samples that it filled in with zeros."""
+_PANDAS_DATETIME, _PANDAS_DURATION = _PANDAS_TIMES = ("M", "m")
+"""Their dtypes' kinds."""
 
 
 def _library(value: object) -> str | None:
@@ -34,14 +38,17 @@ def is_frame(value: object) -> bool:
 
 
 def frame_rows(frame: Any) -> list[dict[str, Any]]:
-    """With a named index as a column."""
+    """Turn a data frame into a dict per row, with a named index as a column."""
     if _library(frame) == "polars":
         return list(frame.iter_rows(named=True))
     return list((frame.reset_index() if any(frame.index.names) else frame).to_dict("records"))
 
 
-def open_in_memory(value: Any, rate_hz: float | None) -> tuple[str, Source] | None:
-    """Its name for messages, and its channels. None for what is only an array, with no times and no telling names."""
+def open_in_memory(value: Any, rate_hz: float | None) -> tuple[str, SignalFile] | None:
+    """Open a data frame or an MNE `Raw`, and return a name for messages with it.
+
+    None for what is only an array, with no times and no telling names.
+    """
     if _library(value) == "mne":
         return "Raw", _raw(value)
     if not is_frame(value):
@@ -51,28 +58,33 @@ def open_in_memory(value: Any, rate_hz: float | None) -> tuple[str, Source] | No
     names = [column.name for column in columns]
     if "stamp" not in kinds and not any(is_time_label(name) or sensor_of(name) for name in names):
         return None
-    from .tables import Columns, table_source
+    from .tables import Columns, open_table
 
     table = Columns("data frame", names, kinds, lambda wanted: [columns[at] for at in wanted], np.empty(0))
-    source = table_source(table, rate_hz)
-
-    def dated(block: Block) -> Block:
-        if start is None:
-            return block
-        fixed = start.replace(tzinfo=timezone(offset)) if (offset := start.utcoffset()) is not None else start
-        seconds = len(block.rows[0]) / block.rates_hz[0] if block.rates_hz else block.rows[0].max(initial=0)
-        changes = (
-            offset is not None and (fixed + timedelta(seconds=seconds)).astimezone(start.tzinfo).utcoffset() != offset
-        )
-        note = f"Its clock changes for daylight saving. All times of day, given and shown, stay at {fixed:%Z}."
-        return replace(
-            block, start=fixed + timedelta(seconds=block.first_s), first_s=0.0, notes=[*block.notes, *[note] * changes]
-        )
-
-    beats = source.read_beats
+    file = open_table(table, rate_hz)
+    read_beats = file.read_beats
+    if start is None or read_beats is None:
+        return table.name, file
     return table.name, replace(
-        source, read=lambda chosen: dated(source.read(chosen)), read_beats=beats and (lambda at: dated(beats(at)))
+        file,
+        read=lambda chosen: _starting_at(start, file.read(chosen)),
+        read_beats=lambda chosen: _starting_at(start, read_beats(chosen)),
     )
+
+
+def _starting_at(start: datetime, channels: Channels) -> Channels:
+    """Give the channels a start. Its time zone becomes a fixed offset, with a warning if that changes overnight."""
+    notes = list(channels.notes)
+    offset = start.utcoffset()
+    if offset is not None:
+        row = channels.rows[0]
+        seconds = len(row) / channels.rates_hz[0] if channels.rates_hz else row.max(initial=0)
+        zone, start = start.tzinfo, start.replace(tzinfo=timezone(offset))
+        end = start + timedelta(seconds=seconds)
+        if end.astimezone(zone).utcoffset() != offset:
+            sentence = f"Its clock changes for daylight saving. All times of day, given and shown, stay at {start:%Z}."
+            notes.append(Notice("daylight_saving", sentence, zone=f"{start:%Z}"))
+    return replace(channels, start=start + timedelta(seconds=channels.first_s), first_s=0.0, notes=notes)
 
 
 def _kind(column: "pl.Series") -> str:
@@ -86,15 +98,21 @@ def _pandas_columns(value: Any) -> "tuple[list[pl.Series], datetime | None]":
 
     frame = value if hasattr(value, "columns") else value.to_frame(value.name or "")
     named = [(name if isinstance(name, str) else "", column) for name, column in frame.items()]
-    index, label = frame.index, str(frame.index.name or "")
-    timed = any(is_time_label(name) or column.dtype.kind in "mM" for name, column in named)
-    if index.dtype.kind in "mM" or is_time_label(label) or (index.dtype.kind == "f" and not timed):
-        named.insert(0, (label if is_time_label(label) else "time", index.to_series()))
-    columns, start = list[pl.Series](), None
+    index = frame.index
+    index_name = str(index.name or "")
+    has_time_column = any(is_time_label(name) or column.dtype.kind in _PANDAS_TIMES for name, column in named)
+    if is_time_label(index_name):
+        named.insert(0, (index_name, index.to_series()))
+    elif index.dtype.kind in _PANDAS_TIMES or (index.dtype.kind == "f" and not has_time_column):
+        named.insert(0, ("time", index.to_series()))
+    columns: list[pl.Series] = []
+    start = None
     for name, column in named:
-        if column.dtype.kind == "M" and column.notna().any():
-            start, column = start or column.min().floor("us").to_pydatetime(), column - column.min().floor("us")
-        if column.dtype.kind == "m":
+        if column.dtype.kind == _PANDAS_DATETIME and column.notna().any():
+            earliest = column.min().floor("us")
+            start = start or earliest.to_pydatetime()
+            column = column - earliest
+        if column.dtype.kind == _PANDAS_DURATION:
             name, column = "time_s", column.dt.total_seconds()
         if column.dtype.kind in "iuf":
             columns.append(pl.Series(name, column.to_numpy(dtype=float, na_value=np.nan)))
@@ -111,7 +129,8 @@ def _polars_columns(value: Any) -> "tuple[list[pl.Series], datetime | None]":
     start: Any = None
     for column in frame.get_columns():
         if column.dtype == pl.Datetime and column.null_count() < len(column):
-            start, column = start or column.min(), column - column.min()
+            start = start or column.min()
+            column = column - column.min()
         if column.dtype == pl.Duration:
             column = (column.dt.total_microseconds() / 1e6).alias("time_s")
         columns.append(column if column.dtype.is_numeric() else column.cast(pl.String, strict=False))
@@ -122,21 +141,21 @@ def _clock_first(columns: "list[pl.Series]") -> "list[pl.Series]":
     return sorted(columns, key=lambda column: column.name != "time_s")
 
 
-def _raw(raw: Any) -> Source:
+def _raw(raw: Any) -> SignalFile:
     if not hasattr(raw, "first_time"):
         raise InputError(f"{type(raw).__name__}: is no continuous recording. Pass MNE's Raw.")
     rate_hz, measured = float(raw.info["sfreq"]), raw.info["meas_date"]
     # MNE calls every clock UTC, though a file such as EDF states no zone.
     start = measured and measured.replace(tzinfo=None) + timedelta(seconds=raw.first_time)
 
-    def read(chosen: Sequence[int]) -> Block:
+    def read(chosen: Sequence[int]) -> Channels:
         rows = raw.get_data(picks=list(chosen)).copy()
         for mark in (mark for mark in raw.annotations if mark["description"] == _NOT_RECORDED):
             first = max(round((mark["onset"] - raw.first_time) * rate_hz), 0)
             rows[:, first : first + round(mark["duration"] * rate_hz)] = np.nan
-        return Block(list(rows), [rate_hz] * len(rows), start)
+        return Channels(list(rows), [rate_hz] * len(rows), start)
 
-    return Source(distinct(raw.ch_names), read, rates_hz=[rate_hz] * len(raw.ch_names))
+    return SignalFile(distinct(raw.ch_names), read, rates_hz=[rate_hz] * len(raw.ch_names))
 
 
 def from_array(values: ArrayLike, sensor: str, rate_hz: float | None) -> Recording:
@@ -151,7 +170,8 @@ def from_array(values: ArrayLike, sensor: str, rate_hz: float | None) -> Recordi
         samples = samples.T
     check_channel_count("array", sensor, len(samples))
     if sensor == "beats":
-        first_s = first_second(beats := beat_times("array", "", samples[0], rate_hz))
+        beats = beat_times("array", "", samples[0], rate_hz)
+        first_s = first_second(beats)
         return Recording(sensor, beats[None] - first_s, None, first_s=first_s)
     if rate_hz is None:
         raise InputError("array: its sampling rate is unknown. Pass rate_hz.")

@@ -1,14 +1,15 @@
 """Where the numbers are in a text signal file: its separator, header and first row."""
 
 import re
-from collections import Counter
 from dataclasses import dataclass
+from itertools import zip_longest
+from statistics import mode
 
 from ..clock import is_stamp
 from ..errors import InputError
 from ..numbers import MISSING
 from ..text import SEPARATORS, cells
-from .stated import is_setting
+from .preamble import is_setting
 
 _NUMBER = re.compile(r"[+\-−]?(\d[\d.,'’\u00a0\u202f]*|[.,]\d+)([eE][+-]?\d+)?|[+-]?inf", re.IGNORECASE)
 _DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}")
@@ -16,6 +17,9 @@ _UNIT = re.compile(r"[\[(].*[\])]|[mun]?s|sec|min|[muµ]?V|g|mg|N|%|Hz|bpm|a\.?u
 _NO_ROW = re.compile(r'\s*#|[\s,;"]*$')
 """A comment, or only blanks and separators."""
 _RAGGED_WITHIN = 50  # Lines.
+_SAMPLED_ROWS = 60
+_MAX_NAME_LENGTH = 40
+"""A longer line above a single column is a title."""
 NO_SEPARATOR = "\x1f"
 
 
@@ -40,91 +44,125 @@ def _kind(cell: str) -> str:
 
 def find_layout(name: str, lines: list[str]) -> Layout:
     """Judge from the last of a file's opening lines what a row looks like, then find the first such row."""
-    filled = [(at, line) for at, line in enumerate(lines) if not _NO_ROW.match(line)]
-    body = [line for _, line in filled[len(filled) // 2 :][-60:]]
-    if not body:
+    filled = {at: line for at, line in enumerate(lines) if not _NO_ROW.match(line)}
+    filled_lines = list(filled.values())
+    sample = filled_lines[len(filled) // 2 :][-_SAMPLED_ROWS:]
+    if not sample:
         raise InputError(f"{name}: holds no rows of numbers. Export the signal as a column of values.")
-    separator = _of_ragged_header([line for _, line in filled]) or _separator(body, [line for _, line in filled])
-    rows = [[_kind(cell) for cell in cells(line, separator)] for line in body]
-    kinds = []
-    for column in range(max(map(len, rows))):
-        seen = Counter(row[column] for row in rows if column < len(row) and row[column] != "missing")
-        kinds.append(seen.most_common(1)[0][0] if seen else "missing")
+    separator = _separator_of_ragged_header(filled_lines) or _separator(sample, filled_lines)
+    sample_kinds = [[_kind(cell) for cell in cells(line, separator)] for line in sample]
+    kinds = _usual_kinds(sample_kinds)
     if len(filled) == 1 and "text" in kinds:
         raise InputError(f"{name}: holds one line of text and no samples. Export the signal again.")
-    shortest = min(map(len, rows))
-
-    def is_data(line: str) -> bool:
-        found = [_kind(cell) for cell in cells(line, separator)]
-        pairs = [(want, got) for want, got in zip(kinds, found, strict=False) if want != "text"]
-        is_title = "text" in found and not {"number", "stamp"} & set(found)
-        fits = all(got in (want, "missing") or (want == "missing" and got != "text") for want, got in pairs)
-        return len(found) >= shortest and fits and not is_title
-
-    first = next((at for at, line in filled if is_data(line) and not _is_units(cells(line, separator))), None)
-    if first is None or set(kinds) == {"text"}:
+    min_cells = min(map(len, sample_kinds))
+    data_rows = (at for at, line in filled.items() if _is_data(cells(line, separator), kinds, min_cells))
+    first_row = next(data_rows, None)
+    if first_row is None or set(kinds) == {"text"}:
         raise InputError(f"{name}: holds no column of numbers. Is it a signal? Check with: apneakit inspect")
-    above = [(at, cells(line.lstrip("#"), separator)) for at, line in enumerate(lines[:first])]
-    above = [(at, row) for at, row in above if any(row)]
-    while len(above) > 1 and len(above[-1][1]) == len(above[-2][1]) and _is_flawed_row(above[-1][1]):
-        first = above.pop()[0]
-    names = _names([row for _, row in above], kinds, separator)
+
+    above = {at: cells(line.lstrip("#"), separator) for at, line in enumerate(lines[:first_row])}
+    above = {at: row for at, row in above.items() if any(row)}
+    while _ends_in_flawed_row(list(above.values())):
+        first_row, _ = above.popitem()
+    names = _names(list(above.values()), kinds, separator)
     if names and len(kinds) == 1:
-        first = above[-1][0] + 1  # In one column, a blank line may be a missing sample.
-    width = max(len(names), len(kinds))
-    return Layout(separator, first, [*names, *[""] * width][:width], [*kinds, *["missing"] * width][:width])
+        first_row = max(above) + 1  # In one column, a blank line may be a missing sample.
+    names += [""] * (len(kinds) - len(names))
+    kinds += ["missing"] * (len(names) - len(kinds))
+    return Layout(separator, first_row, names, kinds)
+
+
+def _usual_kinds(rows: list[list[str]]) -> list[str]:
+    """Per column, the commonest kind of cell that is not missing."""
+    kinds = []
+    for column in zip_longest(*rows, fillvalue="missing"):
+        filled = [kind for kind in column if kind != "missing"]
+        kinds.append(mode(filled) if filled else "missing")
+    return kinds
+
+
+def _is_data(row: list[str], kinds: list[str], min_cells: int) -> bool:
+    found = [_kind(cell) for cell in row]
+    is_title = "text" in found and not {"number", "stamp"} & set(found)
+    if len(found) < min_cells or is_title or _is_units(row):
+        return False
+    return all(_fits(got, usual) for got, usual in zip(found, kinds, strict=False))
+
+
+def _fits(kind: str, usual: str) -> bool:
+    if usual == "missing":
+        return kind != "text"
+    return usual == "text" or kind in (usual, "missing")
 
 
 def _is_units(row: list[str]) -> bool:
     return all(map(_UNIT.fullmatch, row)) and any(row)
 
 
-def _is_flawed_row(row: list[str]) -> bool:
-    """A first row with a bad cell, which must not pass for the header."""
-    return any(_kind(cell) in ("number", "stamp") or re.search(r"\d\.\d|^[^ ]+!$", cell) for cell in row)
+def _ends_in_flawed_row(above: list[list[str]]) -> bool:
+    """Whether the last line above the data is a first row with a bad cell, which must not pass for the header."""
+    if len(above) < 2 or len(above[-1]) != len(above[-2]):
+        return False
+    return any(_kind(cell) in ("number", "stamp") or re.search(r"\d\.\d|^[^ ]+!$", cell) for cell in above[-1])
 
 
-def _of_ragged_header(lines: list[str]) -> str | None:
-    """The separator of a table whose further columns, such as its rate, are filled in the first row only."""
-    for separator in SEPARATORS[:-1]:
+def _separator_of_ragged_header(lines: list[str]) -> str | None:
+    """Find the separator of a table whose further columns, such as its rate, are filled in the first row only."""
+    for separator in SEPARATORS:
+        if separator == " ":
+            continue
         rows = [cells(line, separator) for line in lines[:_RAGGED_WITHIN]]
         for names, first, second in zip(rows, rows[1:], rows[2:], strict=False):
-            ragged = len(names) == len(first) > len(second) == 1
-            sampled = ragged and {_kind(first[0]), _kind(second[0])} <= {"number", "missing"}
-            if sampled and _kind(names[0]) == "text" and all(map(is_setting, names[1:])):
+            if not len(names) == len(first) > len(second) == 1:
+                continue
+            holds_samples = {_kind(first[0]), _kind(second[0])} <= {"number", "missing"}
+            if holds_samples and _kind(names[0]) == "text" and all(map(is_setting, names[1:])):
                 return separator
     return None
 
 
-def _separator(body: list[str], lines: list[str]) -> str:
-    def readable(separator: str) -> float:
-        found = [cell for line in body for cell in cells(line, separator)]
-        return sum(_kind(cell) != "text" or bool(_DATE.fullmatch(cell)) for cell in found) / max(len(found), 1)
+def _separator(sample: list[str], lines: list[str]) -> str:
+    """Find what separates the cells in a `sample` of the file's `lines`. A comma may also mark decimals."""
 
-    used = [s for s in SEPARATORS if sum(len(cells(line, s)) > 1 for line in body) > len(body) / 2]
-    if not used or (used == [" "] and all(is_stamp(line.strip()) for line in body)):
+    def splits_most_rows(separator: str) -> bool:
+        return sum(len(cells(line, separator)) > 1 for line in sample) > len(sample) / 2
+
+    used = list(filter(splits_most_rows, SEPARATORS))
+    if not used or (used == [" "] and all(is_stamp(line.strip()) for line in sample)):
         return NO_SEPARATOR
-    if used[0] not in ", ":
-        return used[0]
-    if len(used) == 2:  # "1.5, 2.5" and "2031-03-09 23:00:00,5" against "1,5 2,5"
-        decimals = all(re.fullmatch(r"\s*([+-]?\d+(,\d+)?(\s+|$))+", line) for line in body)
-        return " " if decimals or readable(",") == 0 else ","
-    if used == [","] and all(re.fullmatch(r"\s*[+-]?\d+(,\d+([eE][+-]?\d+)?)?\s*", line) for line in body):
-        titles = [line for line in lines if _kind(cells(line, ",")[0]) == "text"]
-        if any(re.search(r",0\d", line) for line in lines) or (titles and len(cells(titles[-1], ",")) == 1):
-            return NO_SEPARATOR  # One column with decimal commas.
+    if used == [",", " "]:  # "1.5, 2.5" and "2031-03-09 23:00:00,5" against "1,5 2,5"
+        commas_mark_decimals = all(re.fullmatch(r"\s*([+-]?\d+(,\d+)?(\s+|$))+", line) for line in sample)
+        by_comma = [cell for line in sample for cell in cells(line, ",")]
+        any_readable = any(_kind(cell) != "text" or _DATE.fullmatch(cell) for cell in by_comma)
+        return "," if any_readable and not commas_mark_decimals else " "
+    if used == [","] and _is_one_column_with_decimal_commas(sample, lines):
+        return NO_SEPARATOR
     return used[0]
 
 
+def _is_one_column_with_decimal_commas(sample: list[str], lines: list[str]) -> bool:
+    if not all(re.fullmatch(r"\s*[+-]?\d+(,\d+([eE][+-]?\d+)?)?\s*", line) for line in sample):
+        return False
+    has_leading_zeros = any(re.search(r",0\d", line) for line in lines)
+    titles = [line for line in lines if _kind(cells(line, ",")[0]) == "text"]
+    has_one_name = bool(titles) and len(cells(titles[-1], ",")) == 1
+    return has_leading_zeros or has_one_name
+
+
 def _names(above: list[list[str]], kinds: list[str], separator: str) -> list[str]:
+    """Take the columns' names from the rows `above` the data. Empty if those are no header."""
     if not above:
         return []
     names = above[-1]
     if len(above) > 1 and len(above[-2]) == len(names) and _is_units(names):
-        names = [f"{n} ({u.strip('[]()')})" if u.strip("[]()-") else n for n, u in zip(*above[-2:], strict=True)]
+        names = [_with_unit(name, unit) for name, unit in zip(above[-2], above[-1], strict=True)]
     if separator == " " and len(names) == len(kinds) - 1 and kinds[:2] == ["text", "stamp"]:
         names = ["date", *names]
-    used = max((at + 1 for at, kind in enumerate(kinds) if kind != "missing"), default=0)
-    if len(kinds) == 1 and (len(names[0]) > 40 or ":" in names[0]):
-        return []
-    return names if len(names) >= used and (separator != " " or len(names) == len(kinds)) else []
+    is_title = len(kinds) == 1 and (len(names[0]) > _MAX_NAME_LENGTH or ":" in names[0])
+    leaves_a_column_unnamed = any(kind != "missing" for kind in kinds[len(names) :])
+    is_a_sentence = separator == " " and len(names) != len(kinds)
+    return [] if is_title or leaves_a_column_unnamed or is_a_sentence else names
+
+
+def _with_unit(name: str, unit: str) -> str:
+    return f"{name} ({unit.strip('[]()')})" if unit.strip("[]()-") else name

@@ -5,16 +5,17 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 
+from ..lazy import SampleReader
+from ..notices import Notice
 from ..recording import Floats
-from ..tape import Load
 
 
 @dataclass(frozen=True)
-class Block:
-    """Some channels of one file. For beats, `rates_hz` is empty and the one row holds beat times.
+class Channels:
+    """The chosen channels of one file. For beats, `rates_hz` is empty and the one row holds beat times in seconds.
 
     Attributes:
-        on_demand: In place of `rows`, their length and how to read a stretch of them.
+        on_demand: In place of `rows`, their length in samples and how to read a stretch of them.
         beats_s: The heartbeats that a wearable found beside its movement.
         timed_by_device: Whether files that follow each other are surely one recording, however far apart.
     """
@@ -23,19 +24,26 @@ class Block:
     rates_hz: list[float]
     start: datetime | None = None
     first_s: float = 0.0
-    notes: list[str] = field(default_factory=list)
-    on_demand: tuple[int, Load] | None = None
+    notes: list[Notice] = field(default_factory=list)
+    on_demand: tuple[int, SampleReader] | None = None
     beats_s: Floats | None = None
     timed_by_device: bool = False
 
+    @property
+    def length(self) -> int:
+        if self.on_demand is None:
+            return len(self.rows[0])
+        length, _ = self.on_demand
+        return length
+
 
 @dataclass(frozen=True)
-class Source:
-    """An opened signal file."""
+class SignalFile:
+    """An opened signal file. `read` and `read_beats` take positions in `labels`."""
 
     labels: list[str]
-    read: Callable[[Sequence[int]], Block]
-    read_beats: Callable[[int], Block] | None = None
+    read: Callable[[Sequence[int]], Channels]
+    read_beats: Callable[[int], Channels] | None = None
     knows_rate: bool = True
     simulated: bool = False
     rates_hz: list[float] | None = None
@@ -43,11 +51,11 @@ class Source:
 
 
 def distinct(labels: Iterable[str]) -> list[str]:
-    """Labels that can each be asked for: a second "Thor" becomes "Thor#2"."""
+    """Make labels unique, so that each can be asked for: a second "Thor" becomes "Thor#2"."""
     seen: Counter[str] = Counter()
     names = []
-    for at, label in enumerate(labels, 1):
-        label = "".join(c for c in label if c.isprintable()).strip() or f"column{at}"
+    for number, label in enumerate(labels, 1):
+        label = "".join(filter(str.isprintable, label)).strip() or f"column{number}"
         seen[label] += 1
         names.append(label if seen[label] == 1 else f"{label}#{seen[label]}")
     return names

@@ -5,9 +5,13 @@ import re
 import numpy as np
 
 from ..errors import InputError
+from ..notices import Notice
 from ..recording import Mask, cover, runs
 
 _CELL = re.compile(rb"[^ ]+")
+_FEW_UNCLEAR_ROWS = 2
+_MAX_SPACING_LINES = 3
+"""More blank lines in a row are missing samples."""
 _FEW_BLANKS, _RARE_SHARE, _MAX_SKIPPED_SHARE = 5, 0.01, 0.02
 """So few blank lines move no index, whatever they stand for."""
 _DOUBLE_SPACED_SHARE = 0.49
@@ -15,26 +19,32 @@ _DOUBLE_SPACED_SHARE = 0.49
 
 
 def single_spaced(name: str, body: bytes, width: int) -> bytes:
-    """Space-separated rows with one space between cells, each blank cell kept in its column."""
+    """Rewrite space-separated rows with one space between cells, keeping each blank cell in its column."""
     if b"  " not in body and b"\n " not in body and not body.startswith(b" "):
         return body
     tight = re.sub(rb"(?m)^ | $", b"", re.sub(rb"  +", b" ", body))
-    text = np.frombuffer(tight + b"\n", np.uint8)
-    ends = np.flatnonzero(text == ord("\n"))
-    cells = np.diff(np.searchsorted(np.flatnonzero(text == ord(" ")), ends), prepend=0) + 1
-    short, full = np.flatnonzero((cells < width) & (np.diff(ends, prepend=-1) > 1)), np.flatnonzero(cells == width)
-    if not len(short) or not len(full):
+    characters = np.frombuffer(tight + b"\n", np.uint8)
+    line_ends = np.flatnonzero(characters == ord("\n"))
+    spaces = np.flatnonzero(characters == ord(" "))
+    cell_counts = np.diff(np.searchsorted(spaces, line_ends), prepend=0) + 1
+    is_filled = np.diff(line_ends, prepend=-1) > 1
+    short_rows = np.flatnonzero((cell_counts < width) & is_filled)
+    full_rows = np.flatnonzero(cell_counts == width)
+    if not len(short_rows) or not len(full_rows):
         return tight
-    lines, rows, unclear = body.split(b"\n"), tight.split(b"\n"), []
-    for at, model in zip(short, full[np.maximum(np.searchsorted(full, short) - 1, 0)], strict=True):
-        if lines[model] == rows[model] and lines[at].count(b" ") < width:
-            rows[at] = lines[at]
-        elif placed := _under(lines[model], lines[at]):
-            rows[at] = placed
+
+    original, rows = body.split(b"\n"), tight.split(b"\n")
+    full_row_above = full_rows[np.maximum(np.searchsorted(full_rows, short_rows) - 1, 0)]
+    unclear = []
+    for at, above in zip(short_rows, full_row_above, strict=True):
+        if original[above] == rows[above] and original[at].count(b" ") < width:
+            rows[at] = original[at]
+        elif aligned := _aligned_under(original[above], original[at]):
+            rows[at] = aligned
         elif not rows[at].startswith(b"#"):
             unclear.append(at)
             rows[at] = b""
-    if len(unclear) > 2:
+    if len(unclear) > _FEW_UNCLEAR_ROWS:
         raise InputError(
             f"{name}: data row {unclear[0] + 1} lacks a cell, and its spaces do not show which. "
             "Write NaN in blank cells, or separate the columns by commas or tabs."
@@ -42,7 +52,7 @@ def single_spaced(name: str, body: bytes, width: int) -> bytes:
     return b"\n".join(rows)
 
 
-def _under(full_row: bytes, row: bytes) -> bytes | None:
+def _aligned_under(full_row: bytes, row: bytes) -> bytes | None:
     """`row` with each cell in the column of `full_row` that it starts or ends with."""
     columns = [cell.span() for cell in _CELL.finditer(full_row)]
     placed = [b""] * len(columns)
@@ -57,15 +67,15 @@ def _under(full_row: bytes, row: bytes) -> bytes | None:
 def only_spacing(blank: Mask) -> Mask:
     """Which blank rows lay the text out."""
     starts, stops = runs(blank)
-    short = stops - starts <= 3
+    short = stops - starts <= _MAX_SPACING_LINES
     regular = len(np.unique(np.diff(starts[short]))) <= 2
     if short.sum() > max(_RARE_SHARE * len(blank), _FEW_BLANKS) and not regular:
         return np.zeros_like(blank)
     return cover(starts[short], stops[short], len(blank))
 
 
-def doubts(name: str, skipped: Mask) -> list[str]:
-    """In a single column, where no time says whether the `skipped` lines were samples."""
+def check_blank_lines(name: str, skipped: Mask) -> list[Notice]:
+    """Warn or raise if `skipped` lines may have been samples. In a single column, no time says so."""
     count = np.count_nonzero(skipped)
     if count <= _FEW_BLANKS or count > _DOUBLE_SPACED_SHARE * len(skipped):
         return []
@@ -74,4 +84,5 @@ def doubts(name: str, skipped: Mask) -> list[str]:
             f"{name}: one line in {len(skipped) / count:.0f} is blank, which could be spacing or a missing sample. "
             "Remove those lines, or write NaN in them."
         )
-    return [f"{count} blank lines were skipped. If they stand for missing samples, write NaN in them."]
+    sentence = f"{count} blank lines were skipped. If they stand for missing samples, write NaN in them."
+    return [Notice("blank_lines_skipped", sentence, lines=count)]

@@ -1,289 +1,262 @@
-"""Signals in columns: delimited text, Parquet and NPY."""
+"""Find the signal in a table of any format: which column is the time, which are channels, and what they hold."""
 
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
-from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from .. import bids, limits
-from ..errors import InputError, reading
-from ..numbers import MISSING, parse_numbers, too_many
+from ..errors import InputError
+from ..notices import Notice
+from ..numbers import parse_numbers, too_many
 from ..recording import Floats, Mask
-from ..text import cells, key, read_utf8
-from . import spacing, stated, timebase
-from .beats import are_times, beat_times, first_second, own_times
+from ..text import key
+from . import preamble, spacing, timebase
+from .beats import are_times, beat_times, column_of_beat_times, first_second
 from .channels import sensor_of
-from .layout import find_layout
-from .source import Block, Source, distinct
+from .even_sampling import regularise
+from .source import Channels, SignalFile, distinct
 
-_OPENING_BYTES, _OPENING_ROWS, _MIN_ROWS = 2**17, 1000, 10
 _LARGEST = 1e150
 """A larger number is a code for "missing", and its square would overflow."""
-_DATES = ("date", "datum", "day")
+_DATE_COLUMNS = ("date", "datum", "day")
 _ROW_COUNTERS = ("index", "sample", "samples", "row", "n", "unnamed_0", "index_level_0")
 _MAX_BACKWARD_SHARE = 0.02
+"""Of its steps. An unnamed first column that runs backward more often is no time."""
 
 
 @dataclass
 class Columns:
-    """A table's columns before any is loaded. Whole rows that are blank are already left out."""
+    """A table's columns before any is loaded."""
 
     name: str
     names: list[str]
     kinds: list[str]
+    """Per column: number, stamp, text or missing."""
     load: Callable[[list[int]], list[pl.Series]]
+    """Reads the columns at these positions, without the blank rows that are only spacing."""
     first_column: Floats
     """The opening values of the first column, to tell whether an unnamed one is time."""
     once: dict[int, str] = field(default_factory=dict)
     """By column, a rate or a start that only the first row gives."""
     preamble: list[tuple[str, str]] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    """Labels and values from the lines above the table."""
     first_s: float = 0.0
     skipped: Mask = field(default_factory=lambda: np.empty(0, dtype=bool))
     """Which rows `load` left out as spacing."""
 
 
-def open_text(path: Path, rate_hz: float | None) -> Source:
-    opening = read_utf8(path, first=_OPENING_BYTES).decode(errors="replace").split("\n")
-    lines = opening[:-1][:1000] if len(opening) > 100 else opening
-    layout = find_layout(str(path), lines)
+@dataclass(frozen=True)
+class _Roles:
+    """What each column is for, by its position."""
 
-    def load(wanted: list[int]) -> list[pl.Series]:
-        body = read_utf8(path).split(b"\n", layout.first_row)[-1].rstrip(b"\n")
-        if b" \n" in body:
-            body = re.sub(rb" +\n", b"\n", body)
-        if layout.separator == " ":
-            body = spacing.single_spaced(str(path), body, len(layout.names))
-        with reading(path, "a table"):
-            frame = pl.read_csv(
-                layout.separator.encode() * len(layout.names) + b"\n" + body,  # Fixes the width.
-                has_header=False,
-                separator=layout.separator,
-                comment_prefix="#",
-                infer_schema=False,
-                truncate_ragged_lines=True,
-                encoding="utf8-lossy",
-                columns=[*sorted(wanted), len(layout.names)],
-            )[1:]
-        *columns, beyond = frame.get_columns()
-        if (beyond.str.strip_chars() != "").sum() > len(frame) / 100:
-            raise InputError(
-                f"{path}: rows have more cells than the table has columns. If the numbers have decimal "
-                "commas, separate the columns by semicolons or tabs."
-            )
-        blank = frame.select(pl.all_horizontal(pl.all().is_null())).to_series().to_numpy()
-        if len(wanted) < len(layout.names) and blank.any():  # Another column may have a value there.
-            ends = np.flatnonzero(np.frombuffer(b"\n" + body + b"\n", np.uint8) == ord("\n"))
-            blank = blank & (np.diff(ends) <= len(layout.names)) if len(ends) == len(blank) + 1 else blank
-        table.skipped = spacing.only_spacing(blank)
-        return [columns[sorted(wanted).index(at)].filter(~table.skipped) for at in wanted]
+    filled: list[int]
+    numeric: list[int]
+    stamps: list[int]
+    """Columns of dates or clock times."""
+    clock: int | None
+    """The column that gives each row's time."""
+    date: int | None
+    """Where the date stands apart from the time of day."""
+    channels: list[int]
 
-    first_cells = [(cells(line, layout.separator) or [""])[0] for line in lines[layout.first_row :]]
-    unnamed = not layout.names[0] and layout.kinds[0] == "number" and len(layout.names) > 1
-    first_column = _plain_numbers(first_cells if unnamed else [])
-    rows = [cells(line, layout.separator) for line in lines[layout.first_row :][:_OPENING_ROWS] if line.strip()]
-    preamble = stated.in_preamble(lines[: layout.first_row])
-    names = [stated.signal_name(lines[: layout.first_row])] if layout.names == [""] else layout.names
-    table = Columns(str(path), names, layout.kinds, load, first_column, _given_once(layout.names, rows), preamble)
-    if described := bids.physio(path):
-        if len(described[0]) != len(names):
-            raise InputError(
-                f"{path}: has {len(names)} columns, and its sidecar names {len(described[0])}. Correct it."
-            )
-        table.names, table.preamble, table.first_s = described[0], [("rate_hz", f"{described[1]:f}")], described[2]
-    return table_source(table, rate_hz)
+    @property
+    def clock_has_stamps(self) -> bool:
+        return self.clock in self.stamps
 
 
-def _given_once(names: list[str], rows: Sequence[Sequence[object]]) -> dict[int, str]:
-    found = {}
-    for at, name in enumerate(names):
-        texts = ["" if len(row) <= at or str(row[at]).lower() in MISSING else str(row[at]) for row in rows]
-        alone = len(texts) > _MIN_ROWS and stated.is_setting(name) and not any(texts[1:])
-        if texts and texts[0] and (alone or (stated.is_rate_label(name) and set(texts) <= {texts[0], ""})):
-            found[at] = texts[0]
-    return found
+class _Timed(NamedTuple):
+    rows: list[Floats]
+    start: datetime | None
+    times_s: Floats | None
 
 
-def _plain_numbers(texts: list[str]) -> Floats:
-    return pl.Series(texts, dtype=pl.String).str.replace(",", ".").cast(pl.Float64, strict=False).to_numpy()
-
-
-def open_parquet(path: Path, rate_hz: float | None) -> Source:
-    with reading(path, "Parquet"):
-        scan = pl.scan_parquet(path.resolve(), glob=False)
-        schema, length = scan.collect_schema(), scan.select(pl.len()).collect().item()
-        first = scan.select(pl.nth(0)).head(_OPENING_ROWS).collect().to_series()
-        names = schema.names()
-        settings = [
-            pl.nth(at) if stated.is_setting(name) else pl.lit(None).alias(name) for at, name in enumerate(names)
-        ]
-        once = _given_once(names, scan.head(_OPENING_ROWS).select(settings).collect().rows())
-
-    def load(wanted: list[int]) -> list[pl.Series]:
-        limits.check_bytes(path, 8 * length * len(wanted))
-        with reading(path, "Parquet"):
-            found = scan.select(pl.nth(wanted)).collect().get_columns()
-            return [_temporal_as_text(column) for column in found]
-
-    def kind(name: str, dtype: pl.DataType) -> str:
-        if dtype.is_numeric() or dtype == pl.Null:
-            return "number"
-        return "stamp" if dtype in (pl.Datetime, pl.Time, pl.Duration) or timebase.is_time_label(name) else "text"
-
-    kinds = [kind(name, dtype) for name, dtype in schema.items()]
-    opening = first.cast(pl.Float64).to_numpy() if kinds[0] == "number" else np.empty(0)
-    return table_source(Columns(str(path), names, kinds, load, opening, once), rate_hz)
-
-
-def _temporal_as_text(column: pl.Series) -> pl.Series:
-    if column.dtype == pl.Duration:
-        return (column.dt.total_microseconds() / 1e6).alias("time_s")
-    return column.cast(pl.String) if column.dtype.is_temporal() else column
-
-
-def open_npy(path: Path, rate_hz: float | None) -> Source:
-    with reading(path, "a NumPy array of numbers"):
-        array = np.load(path, mmap_mode="r", allow_pickle=False)
-        if array.dtype.names:
-            names, columns = list(array.dtype.names), [array[name] for name in array.dtype.names]
-        else:
-            table = np.atleast_2d(array)
-            columns = list(table.T if table.shape[0] > table.shape[1] else table)
-            names = [""] * len(columns)
-        if not columns or any(c.ndim != 1 or c.dtype.kind not in "iuf" for c in columns):
-            raise ValueError(f"it holds {array.dtype} in the shape {array.shape}")
-
-    def load(wanted: list[int]) -> list[pl.Series]:
-        limits.check_bytes(path, 8 * len(columns[0]) * len(wanted))
-        return [pl.Series(np.array(columns[at], dtype=float)) for at in wanted]
-
-    opening = np.array(columns[0][:1000], dtype=float)
-    return table_source(Columns(str(path), names, ["number"] * len(names), load, opening), rate_hz)
-
-
-def table_source(table: Columns, rate_hz: float | None) -> Source:
-    labels = distinct(table.names)
-    filled = [at for at in range(len(labels)) if at not in table.once]
-    numeric = [at for at in filled if _should_hold_numbers(table.names[at], table.kinds[at])]
-    stamps = [at for at in filled if table.kinds[at] == "stamp"]
-    timed = [at for at in filled if timebase.is_time_label(table.names[at])]
-    given = stated.stated(table.name, [*((table.names[at], text) for at, text in table.once.items()), *table.preamble])
-    clocks = [at for at in timed if at in numeric] + stamps or timed
-    clocks.sort(key=lambda at: bool(stamps) and timebase.is_fraction_label(table.names[at]))
-    dates = [at for at, name in enumerate(table.names) if key(name) in _DATES and table.kinds[at] == "text"][:1]
-    counters = [at for at in numeric if key(table.names[at]) in _ROW_COUNTERS]
-    if not table.names[0] and len(numeric) > 1 and _advances(table.first_column):
-        (counters if any(table.names) else clocks).append(0)
-    clock = clocks[0] if clocks else None
-    channels = [at for at in numeric if at not in clocks + counters] or (clocks or counters or numeric)[:1]
-    if not channels:
-        raise InputError(f"{table.name}: holds no column of numbers. Export the signal again.")
-
-    def load(wanted: list[int], *, with_time: bool) -> tuple[list[Floats], datetime | None, Floats | None]:
-        dated = dates if with_time and clock in stamps else []
-        columns = table.load([*dated, *wanted, clock] if with_time and clock is not None else wanted)
-        days = columns.pop(0) if dated else None
-        if len(columns) == len(wanted):
-            return _numbers(table, columns, [labels[at] for at in wanted]), None, None
-        if clock in stamps and columns[-1].dtype == pl.String:
-            start, times = timebase.from_stamps(table.name, columns[-1], days)
-            rows = _numbers(table, columns[:-1], [labels[at] for at in wanted])
-            last = (columns[-1][-1] or "") + ("" if days is None else str(days[-1] or ""))
-            footer = bool(last and np.isnan(times[-1]))  # Such as "Total".
-            return [row[: len(row) - footer] for row in rows], start, times[: len(times) - footer]
-        label = "time_s" if clock in stamps else labels[clocks[0]]
-        *rows, times = _numbers(table, columns, [*(labels[at] for at in wanted), label])
-        return rows, *timebase.to_seconds(table.name, label, times, rate_hz)
-
-    def read(chosen: Sequence[int]) -> Block:
-        wanted = [channels[at] for at in chosen]
-        if clock in wanted:
-            raise InputError(f"{table.name}: holds times but no signal. If they are heartbeats, use --sensor beats.")
-        if clock is None and not (given.rate_hz or rate_hz):
-            raise InputError(unknown_rate(table.name))
-        rows, start, times = load(wanted, with_time=True)
-        if times is None:
-            doubts = spacing.doubts(table.name, table.skipped) if len(filled) == 1 else []
-            return Block(
-                rows, [given.rate_hz or rate_hz or 0.0] * len(rows), given.start, table.first_s, table.notes + doubts
-            )
-        if not (start or rate_hz) and clock is not None and clock not in stamps:
-            table.notes += timebase.doubt_of_counter(table.name, labels[clock], times, rows[0])
-        rows, rate, first_s = timebase.regularise(table.name, times, rows)
-        return Block(rows, [rate] * len(rows), start, 0.0 if start else first_s, table.notes)
-
-    def read_beats(at: int) -> Block:
-        column, start = channels[at], None
-        if column in stamps:
-            start, values = timebase.from_stamps(table.name, table.load([column])[0], None)
-        else:
-            (values,), _, _ = load([column], with_time=False)
-            if are_times(values) and (epoch := timebase.from_epoch(values)):
-                start, values = epoch
-        times = None
-        if not are_times(values) and clock not in stamps:
-            others = (
-                load([other], with_time=False)[0][0]
-                for other in numeric
-                if other != column and table.kinds[other] == "number"
-            )
-            times = own_times(values, others)
-        if times is not None or (clock not in (None, column) and not are_times(values)):
-            if times is None:
-                (values,), start, times = load([column], with_time=True)
-            else:
-                start, times = timebase.from_epoch(times) or (None, times)
-            beats = beat_times(table.name, labels[column], values, rate_hz, times, table.notes)
-            beats = beats if start or times is None else beats + max(np.nanmin(times) - beats[1:2].sum(), 0)
-        else:
-            beats = beat_times(table.name, "s" if start or column in stamps else labels[column], values, rate_hz)
-        first_s = first_second(beats)
-        start = start or (given.start if first_s == 0 and clock in (None, column) else None)
-        return Block([beats - first_s], [], start, first_s, table.notes)
-
-    simulated = any(key(name).startswith("simulated_") for name in table.names)
-    return Source(
-        [labels[at] for at in channels], read, read_beats, clock is not None or given.rate_hz is not None, simulated
+def open_table(table: Columns, rate_hz: float | None) -> SignalFile:
+    """`rate_hz` is the one that the user gave, if any."""
+    reader = _TableReader(table, rate_hz)
+    return SignalFile(
+        [reader.labels[at] for at in reader.roles.channels],
+        reader.read_signal,
+        reader.read_beats,
+        knows_rate=reader.roles.clock is not None or reader.stated.rate_hz is not None,
+        simulated=any(key(name).startswith("simulated_") for name in table.names),
     )
-
-
-def _should_hold_numbers(name: str, kind: str) -> bool:
-    """A column named as a signal counts even if it holds text, so that the error is about its cells."""
-    return kind == "number" or (kind == "missing" and bool(name)) or (kind == "text" and sensor_of(name) is not None)
 
 
 def unknown_rate(name: object) -> str:
     return f"{name}: has no time column, so its sampling rate is unknown. Give it with --rate (rate_hz in a cohort)."
 
 
-def _measured(values: Floats) -> Floats:
-    """NaN in place of what is too large to be a measurement."""
+def _find_roles(table: Columns) -> _Roles:
+    names = table.names
+    filled = [at for at in range(len(names)) if at not in table.once]
+    numeric = [at for at in filled if _should_hold_numbers(names[at], table.kinds[at])]
+    stamps = [at for at in filled if table.kinds[at] == "stamp"]
+    named_as_time = [at for at in filled if timebase.is_time_label(names[at])]
+    counters = [at for at in numeric if key(names[at]) in _ROW_COUNTERS]
+    dates = [at for at, name in enumerate(names) if key(name) in _DATE_COLUMNS and table.kinds[at] == "text"]
+
+    clocks = [at for at in named_as_time if at in numeric] + stamps or named_as_time
+    if stamps:  # Beside a clock time, "ms" may count only within each second, so it comes last.
+        clocks.sort(key=lambda at: timebase.is_fraction_label(names[at]))
+    if not names[0] and len(numeric) > 1 and _advances(table.first_column):
+        if any(names):
+            counters.append(0)  # A data frame's index.
+        else:
+            clocks.append(0)
+
+    channels = [at for at in numeric if at not in clocks + counters]
+    channels = channels or (clocks or counters or numeric)[:1]  # Times alone may be those of heartbeats.
+    if not channels:
+        raise InputError(f"{table.name}: holds no column of numbers. Export the signal again.")
+    return _Roles(filled, numeric, stamps, next(iter(clocks), None), next(iter(dates), None), channels)
+
+
+class _TableReader:
+    """Reads a table's columns as a waveform or as heartbeats, and collects the warnings that come up."""
+
+    def __init__(self, table: Columns, rate_hz: float | None) -> None:
+        self.table = table
+        self.rate_hz = rate_hz
+        self.labels = distinct(table.names)
+        in_first_row = [(table.names[at], text) for at, text in table.once.items()]
+        self.stated = preamble.rate_and_start(table.name, in_first_row + table.preamble)
+        self.roles = _find_roles(table)
+        self.notes: list[Notice] = []
+
+    def read_signal(self, chosen: Sequence[int]) -> Channels:
+        name, clock = self.table.name, self.roles.clock
+        wanted = [self.roles.channels[at] for at in chosen]
+        if clock in wanted:
+            raise InputError(f"{name}: holds times but no signal. If they are heartbeats, use --sensor beats.")
+        if clock is None:
+            return self._read_untimed(wanted)
+        rows, start, times_s = self._load_with_times(wanted, clock)
+        assert times_s is not None
+        if not (start or self.rate_hz or self.roles.clock_has_stamps):
+            self.notes += timebase.check_not_a_counter(name, self.labels[clock], times_s, rows[0])
+        rows, rate_hz, first_s = regularise(name, times_s, rows)
+        return Channels(rows, [rate_hz] * len(rows), start, 0.0 if start else first_s, self.notes)
+
+    def _read_untimed(self, wanted: list[int]) -> Channels:
+        rate_hz = self.stated.rate_hz or self.rate_hz
+        if not rate_hz:
+            raise InputError(unknown_rate(self.table.name))
+        rows = self._load(wanted)
+        notes = list(self.notes)
+        if len(self.roles.filled) == 1:
+            notes += spacing.check_blank_lines(self.table.name, self.table.skipped)
+        return Channels(rows, [rate_hz] * len(rows), self.stated.start, self.table.first_s, notes)
+
+    def read_beats(self, chosen: int) -> Channels:
+        column = self.roles.channels[chosen]
+        start, values = self._load_beat_column(column)
+        timed = None if are_times(values) else self._times_beside_intervals(column, values)
+        if timed and timed.times_s is not None:
+            start = timed.start
+            beats_s = beat_times(
+                self.table.name, self.labels[column], timed.rows[0], self.rate_hz, timed.times_s, self.notes
+            )
+            if not start:  # Put the end of the first interval at its row's time.
+                beats_s = beats_s + max(np.nanmin(timed.times_s) - beats_s[1:2].sum(), 0)
+        else:
+            in_seconds = start or column in self.roles.stamps
+            beats_s = beat_times(self.table.name, "s" if in_seconds else self.labels[column], values, self.rate_hz)
+        first_s = first_second(beats_s)
+        if not start and first_s == 0 and self.roles.clock in (None, column):
+            start = self.stated.start
+        return Channels([beats_s - first_s], [], start, first_s, self.notes)
+
+    def _load_beat_column(self, column: int) -> tuple[datetime | None, Floats]:
+        """Its values, as seconds after a start where they are clock times or Unix times."""
+        if column in self.roles.stamps:
+            (stamps,) = self.table.load([column])
+            return timebase.from_stamps(self.table.name, stamps, None)
+        (values,) = self._load([column])
+        unix_time = timebase.from_unix_time(values) if are_times(values) else None
+        return unix_time or (None, values)
+
+    def _times_beside_intervals(self, column: int, intervals: Floats) -> _Timed | None:
+        """Find each interval's time: in a column that rises by the intervals, or else in the table's clock."""
+        roles = self.roles
+        if not roles.clock_has_stamps:
+            others = [at for at in roles.numeric if at != column and self.table.kinds[at] == "number"]
+            times_s = column_of_beat_times(intervals, (self._load([other])[0] for other in others))
+            if times_s is not None:
+                start, times_s = timebase.from_unix_time(times_s) or (None, times_s)
+                return _Timed([intervals], start, times_s)
+        if roles.clock is None or roles.clock == column:
+            return None
+        return self._load_with_times([column], roles.clock)
+
+    def _load(self, wanted: list[int]) -> list[Floats]:
+        return self._numbers(self.table.load(wanted), [self.labels[at] for at in wanted])
+
+    def _load_with_times(self, wanted: list[int], clock: int) -> _Timed:
+        labels = [self.labels[at] for at in wanted]
+        has_stamps = self.roles.clock_has_stamps
+        if has_stamps and self.roles.date is not None:
+            dates, *columns, times = self.table.load([self.roles.date, *wanted, clock])
+            return self._with_stamps(columns, labels, times, dates)
+        *columns, times = self.table.load([*wanted, clock])
+        if has_stamps:
+            return self._with_stamps(columns, labels, times, None)
+        return self._with_numeric_times(columns, labels, times, self.labels[clock])
+
+    def _with_stamps(
+        self, columns: list[pl.Series], labels: list[str], stamps: pl.Series, dates: pl.Series | None
+    ) -> _Timed:
+        if stamps.dtype != pl.String:  # A Parquet file's durations come as seconds.
+            return self._with_numeric_times(columns, labels, stamps, "time_s")
+        start, times_s = timebase.from_stamps(self.table.name, stamps, dates)
+        rows = self._numbers(columns, labels)
+        last_row_has_text = stamps[-1] or (dates is not None and dates[-1])
+        if last_row_has_text and np.isnan(times_s[-1]):  # A footer, such as "Total".
+            return _Timed([row[:-1] for row in rows], start, times_s[:-1])
+        return _Timed(rows, start, times_s)
+
+    def _with_numeric_times(self, columns: list[pl.Series], labels: list[str], times: pl.Series, label: str) -> _Timed:
+        *rows, values = self._numbers([*columns, times], [*labels, label])
+        start, times_s = timebase.to_seconds(self.table.name, label, values, self.rate_hz)
+        return _Timed(rows, start, times_s)
+
+    def _numbers(self, columns: list[pl.Series], labels: list[str]) -> list[Floats]:
+        if not columns or columns[0].is_empty():
+            raise InputError(f"{self.table.name}: holds no samples. Export it again.")
+        if all(column.dtype != pl.String for column in columns):
+            return [_without_huge(column.cast(pl.Float64).to_numpy()) for column in columns]
+        parsed = parse_numbers(self.table.name, columns)
+        for numbers, column, label in zip(parsed, columns, labels, strict=True):
+            if numbers.unreadable.any():
+                self._report_unreadable(column, label, numbers.unreadable)
+        return [_without_huge(numbers.values) for numbers in parsed]
+
+    def _report_unreadable(self, column: pl.Series, label: str, unreadable: Mask) -> None:
+        count, first = unreadable.sum(), int(np.argmax(unreadable))
+        fault = f'{count} cells of "{label}" are not numbers, first {column[first][:30]!r} in data row {first + 1}'
+        if too_many(unreadable):
+            raise InputError(f"{self.table.name}: {fault}. Correct them, or leave them blank.")
+        note = Notice("cells_not_numbers", f"{fault}. They were read as missing.", column=label, cells=count)
+        if note not in self.notes:
+            self.notes.append(note)
+
+
+def _should_hold_numbers(name: str, kind: str) -> bool:
+    """A column named as a signal counts even if it holds text, so that the error is about its cells."""
+    if kind == "missing":
+        return bool(name)
+    if kind == "text":
+        return sensor_of(name) is not None
+    return kind == "number"
+
+
+def _without_huge(values: Floats) -> Floats:
+    """Put NaN in place of what is too large to be a measurement."""
     return np.where(np.abs(values) < _LARGEST, values, np.nan)
 
 
 def _advances(values: Floats) -> bool:
-    steps = np.diff(values[np.isfinite(_measured(values))])
+    steps = np.diff(values[np.isfinite(_without_huge(values))])
     return bool(len(steps) > 2 and steps.sum() > 0 and (steps < 0).mean() < _MAX_BACKWARD_SHARE)
-
-
-def _numbers(table: Columns, columns: list[pl.Series], labels: list[str]) -> list[Floats]:
-    if not columns or columns[0].is_empty():
-        raise InputError(f"{table.name}: holds no samples. Export it again.")
-    if all(column.dtype != pl.String for column in columns):
-        return [_measured(column.cast(pl.Float64).to_numpy()) for column in columns]
-    parsed = parse_numbers(table.name, columns)
-    for (_, odd), column, label in zip(parsed, columns, labels, strict=True):
-        if odd.any():
-            first = int(np.argmax(odd))
-            found = (
-                f'{odd.sum()} cells of "{label}" are not numbers, first {column[first][:30]!r} in data row {first + 1}'
-            )
-            if too_many(odd):
-                raise InputError(f"{table.name}: {found}. Correct them, or leave them blank.")
-            if (note := f"{found}. They were read as missing.") not in table.notes:
-                table.notes.append(note)
-    return [_measured(values) for values, _ in parsed]

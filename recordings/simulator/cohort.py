@@ -10,7 +10,8 @@ import numpy as np
 
 from ..errors import InputError
 from ..files import PathLike, csv_text, head, write_atomic
-from ..recording import Recording, check_sensor
+from ..recording import Recording
+from ..sensors import check_sensor
 from ..signals.edf import SIMULATED_MARK
 from .physiology import EPOCH_S, Body, draw_person, live_night
 from .sensors import record
@@ -40,7 +41,9 @@ def simulate(
             apart, and `sheet.csv`, whose path is then returned.
         progress: Called with a task's name, the steps done and the steps in all.
     """
-    sensor, cohort = check_sensor(sensor), Path(out) / ("sheet.csv" if study else "cohort.csv")
+    sensor = check_sensor(sensor)
+    folder = Path(out)
+    cohort = folder / ("sheet.csv" if study else "cohort.csv")
     if min(subjects, nights, cells) < 1 or seed < 0 or not 0.05 <= hours <= 336:
         raise InputError("Cannot simulate that. Ask for at least one subject, 0.05 to 336 hours and a seed from 0.")
     if cohort.is_file() and b"simulated" not in head(cohort, 200).lower():
@@ -48,30 +51,29 @@ def simulate(
     rng = np.random.default_rng(seed)
     ahis = np.interp((rng.permutation(subjects) + rng.random(subjects)) / subjects, *_AHI_QUANTILES)
     rows = []
-    for at, (ahi, own_rng) in enumerate(zip(ahis, rng.spawn(subjects), strict=True)):
-        person, subject = draw_person(own_rng, ahi), f"sim{seed}-{at + 1:03d}"
+    for number, (ahi, own_rng) in enumerate(zip(ahis, rng.spawn(subjects), strict=True), 1):
+        person = draw_person(own_rng, ahi)
+        subject = f"sim{seed}-{number:03d}"
         traits = {
             "age": int(own_rng.uniform(25, 70) + ahi / 8),
             "sex": "F" if own_rng.random() < 0.4 else "M",
             "bmi": round(own_rng.normal(25 + ahi / 8, 3), 1),
         }
-        for number in range(1, nights + 1):
-            night, body = (f"{subject}-n{number}" if nights > 1 else subject, live_night(own_rng, person, hours))
-            recording, folder = record(own_rng, body, sensor, cells), cohort.parent
+        visits = [f"-n{night}" for night in range(1, nights + 1)] if nights > 1 else [""]
+        for visit in visits:
+            body = live_night(own_rng, person, hours)
+            recording = record(own_rng, body, sensor, cells)
             if study:
-                visit = f"-n{number}" * (nights > 1)
-                _write_signal(folder / "device" / f"SIM_{at + 1:03d}{visit}", recording)
-                scored = _write_scoring(folder / "psg", f"p{at + 1}{visit}", _under_psg(own_rng, body))
-                rows.append({"Study ID": f"P-{at + 1:02d}{visit}", "AHI": scored["ahi"], **traits, "site": "simulated"})
+                _write_signal(folder / "device" / f"SIM_{number:03d}{visit}", recording)
+                scored = _write_scoring(folder / "psg", f"p{number}{visit}", _under_psg(own_rng, body))
+                rows.append({"Study ID": f"P-{number:02d}{visit}", "AHI": scored["ahi"], **traits, "site": "simulated"})
             else:
-                files = {"recording": _write_signal(folder / night, recording).name} | _write_scoring(
-                    folder, night, body
-                )
-                rows.append(
-                    {"night": night, "subject": subject, "sensor": sensor, **files, "simulated": "true", **traits}
-                )
+                night = subject + visit
+                signal_file = _write_signal(folder / night, recording)
+                row = {"night": night, "subject": subject, "sensor": sensor, "recording": signal_file.name}
+                rows.append({**row, **_write_scoring(folder, night, body), "simulated": "true", **traits})
         if progress:
-            progress("Simulating", at + 1, subjects)
+            progress("Simulating", number, subjects)
     return write_atomic(cohort, csv_text(rows))
 
 
@@ -93,7 +95,8 @@ def _write_signal(stem: Path, recording: Recording) -> Path:
         [edfio.EdfSignal(row.astype(float), recording.rate_hz, label=label) for row, label in channels],
         recording=edfio.Recording(equipment_code=SIMULATED_MARK),
     )
-    edf.write(content := io.BytesIO())
+    content = io.BytesIO()
+    edf.write(content)
     return write_atomic(f"{stem}.edf", content.getvalue())
 
 

@@ -63,14 +63,18 @@ def _breath_sizes(rng: np.random.Generator, seconds: Floats) -> Floats:
     sizes: Floats = np.exp(rng.uniform(np.log(_SHOWN_G[0]), np.log(_SHOWN_G[1]), len(seconds)))
     for at in rng.permutation(len(seconds)):
         if seconds[at] <= hidden_s:
-            sizes[at], hidden_s = rng.uniform(*_HIDDEN_G), hidden_s - seconds[at]
+            sizes[at] = rng.uniform(*_HIDDEN_G)
+            hidden_s -= seconds[at]
     return sizes
 
 
 def _slips(rng: np.random.Generator, movement: Floats, rate_hz: int) -> Floats:
     """Small lasting shifts of the arm: with each movement, and now and then without one."""
-    size, speed = len(movement), np.zeros((3, len(movement)))
-    for at in [*runs(movement > 0.2)[0], *rng.integers(size, size=round(_SLIPS_PER_HOUR * size / rate_hz / 3600))]:
+    size = len(movement)
+    speed = np.zeros((3, size))
+    with_movements, _ = runs(movement > 0.2)
+    on_their_own = rng.integers(size, size=round(_SLIPS_PER_HOUR * size / rate_hz / 3600))
+    for at in [*with_movements, *on_their_own]:
         settling_s = np.exp(rng.uniform(*np.log(_SLIP_SETTLES_S)))
         shape = np.exp(-np.arange(min(round(4 * settling_s * rate_hz), size - at)) / (settling_s * rate_hz))
         speed[:, at : at + len(shape)] += rng.normal(0, _SLIP_G * rng.lognormal(), (3, 1)) * shape / shape.sum()

@@ -26,19 +26,11 @@ class Gatekeeper:
         if scope["type"] != "http" or not scope["path"].startswith("/v1/"):
             await self.app(scope, receive, send)
             return
-        headers, limited, uploads = Headers(scope=scope), self._limited(receive), scope["method"] == "POST"
-        given = headers.get("authorization", "").encode("latin-1")
-        if self.token and not secrets.compare_digest(given, f"Bearer {self.token}".encode()):
-            refusal = HTTPException(
-                401, "Send the token as: Authorization: Bearer TOKEN", {"WWW-Authenticate": "Bearer"}
-            )
-        elif int(headers.get("content-length", 0)) > self.max_bytes:
-            refusal = self._too_large()
-        elif uploads and self.active >= self.max_requests:
-            refusal = HTTPException(
-                503, "The service is busy. Try again shortly.", {"Retry-After": str(_RETRY_AFTER_S)}
-            )
-        else:
+        headers = Headers(scope=scope)
+        limited = self._limited(receive)
+        uploads = 1 if scope["method"] == "POST" else 0
+        refusal = self._refusal(headers, is_upload=bool(uploads))
+        if refusal is None:
             self.active += uploads
             try:
                 await self.app(scope, limited, send)
@@ -51,6 +43,16 @@ class Gatekeeper:
                     pass
         await JSONResponse({"error": refusal.detail}, refusal.status_code, refusal.headers)(scope, receive, send)
 
+    def _refusal(self, headers: Headers, *, is_upload: bool) -> HTTPException | None:
+        given = headers.get("authorization", "").encode("latin-1")
+        if self.token and not secrets.compare_digest(given, f"Bearer {self.token}".encode()):
+            return HTTPException(401, "Send the token as: Authorization: Bearer TOKEN", {"WWW-Authenticate": "Bearer"})
+        if int(headers.get("content-length", 0)) > self.max_bytes:
+            return self._too_large()
+        if is_upload and self.active >= self.max_requests:
+            return HTTPException(503, "The service is busy. Try again shortly.", {"Retry-After": str(_RETRY_AFTER_S)})
+        return None
+
     def _too_large(self) -> HTTPException:
         return HTTPException(
             413,
@@ -58,6 +60,7 @@ class Gatekeeper:
         )
 
     def _limited(self, receive: Receive) -> Receive:
+        """Wrap `receive`, so that an upload that stalls or outgrows its stated size is stopped."""
         received = 0
 
         async def limited() -> Message:

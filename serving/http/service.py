@@ -1,17 +1,11 @@
 """The HTTP service: a night goes up, and its result comes back."""
 
-import asyncio
 import ipaddress
-import logging
-import os
-import re
-import shutil
 import socket
-import tempfile
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
-from dataclasses import dataclass, fields, make_dataclass, replace
+from dataclasses import dataclass, fields, make_dataclass
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -20,16 +14,14 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import HTMLResponse, JSONResponse
 from starlette.exceptions import HTTPException
 
-from ...recordings import limits
 from ...recordings.errors import ApneakitError, InputError
-from ..analysis import Reading, analyse, analyse_nights, as_tape
+from ...recordings.sensors import sensors_in_words
+from ..analysis import Reading
 from ..model import Model
 from ..scoring import Analysis, Score
-from . import shadow as shadow_log
 from .guards import Gatekeeper
+from .uploads import Shadow, Uploads
 
-_LOG = logging.getLogger("apneakit")
-_DECODED_PER_UPLOADED = 10
 _WAITING_PER_WORKER = 4
 _ERRORS: dict[int | str, dict[str, Any]] = {
     status: {"description": f'{meaning} The body is {{"error": message}}.'}
@@ -56,6 +48,33 @@ class _Scored:
     nights: bool
 
 
+async def _scored(
+    request: Request,
+    file: UploadFile,
+    later: BackgroundTasks,
+    model: Annotated[str | None, Query(description="One of /v1/models. By default the first that suits.")] = None,
+    sensor: Annotated[str | None, Query(description=f"{sensors_in_words()}.")] = None,
+    channel: Annotated[str | None, Query(description="A label, or several joined by + (written %2B).")] = None,
+    rate: Annotated[float | None, Query(description="In Hz, for a file with no times.")] = None,
+    start: Annotated[str | None, Query(alias="from", description=f"Where to begin: {_WHEN}")] = None,
+    end: Annotated[str | None, Query(alias="to", description=f"Where to end: {_WHEN}")] = None,
+    nights: Annotated[bool, Query(description="Find and score each night of a long recording.")] = False,
+) -> _Scored:
+    """What both routes that take an upload depend on."""
+    uploads: Uploads = request.app.state.uploads
+    sent = [name for name, _ in (await request.form()).multi_items()]
+    if sent != ["file"] or request.query_params.keys() - set(_QUERY):
+        raise HTTPException(422, f"Send one file as the field file. Only these go in the query: {', '.join(_QUERY)}.")
+    if model:
+        model = model.removesuffix(".onnx")
+        if model not in uploads.models:
+            raise HTTPException(404, f'No model "{model}" is loaded. Choose one of: {", ".join(uploads.models)}.')
+    how = Reading(sensor or None, channel or None, rate, start or None, end or None)
+    analyses = await uploads.in_worker(partial(uploads.score, file, model, how, nights=nights))
+    later.add_task(uploads.log_shadow, analyses)
+    return _Scored(analyses, nights)
+
+
 def create_app(
     models: Mapping[str, Model],
     render_night: Callable[[Analysis], str],
@@ -69,70 +88,17 @@ def create_app(
     """`models` are by the name that requests use. `shadow` is a second model's name, the model and its log."""
     app = FastAPI(title="apneakit", version="1", docs_url=None, redoc_url=None)  # Those pages load outside scripts.
     app.add_middleware(Gatekeeper, token, max_upload_bytes, workers * (1 + _WAITING_PER_WORKER))
-    pool = ThreadPoolExecutor(workers)
-
-    def score_upload(file: UploadFile, choices: Mapping[str, Model], how: Reading, nights: bool) -> list[Analysis]:
-        limits.byte_limit.set(min(_DECODED_PER_UPLOADED * max_upload_bytes, limits.MAX_BYTES))
-        with _saved(file) as (path, shown):
-            tape = as_tape(path, how, tuple(dict.fromkeys(s for m in choices.values() for s in m.sensors)))
-            tape = replace(tape, outline=replace(tape.outline, name=shown))
-            name = next(
-                (n for n, model in choices.items() if tape.outline.sensor in model.sensors), next(iter(choices))
-            )
-            model = replace(choices[name], name=name)
-            return list(analyse_nights(tape, model, how)) if nights else [analyse(tape, model, how)]
-
-    def score_shadow(name: str, model: Model, log: Path, first: Analysis) -> None:
-        try:
-            second: Score | None = analyse(first.night.recording, model, Reading()).score
-        except Exception as error:  # Whatever it is, the caller has their answer.
-            _LOG.warning("The shadow model failed: %s", type(error).__name__)
-            second = None
-        try:
-            shadow_log.append(log, {first.score.model: first.score, name: second})
-        except OSError as error:
-            _LOG.warning("%s cannot be written: %s", log, error.strerror)
-
-    async def scored(
-        request: Request,
-        file: UploadFile,
-        later: BackgroundTasks,
-        model: Annotated[str | None, Query(description="One of /v1/models. By default the first that suits.")] = None,
-        sensor: Annotated[str | None, Query(description="belt, bed, imu, beats or ecg.")] = None,
-        channel: Annotated[str | None, Query(description="A label, or several joined by + (written %2B).")] = None,
-        rate: Annotated[float | None, Query(description="In Hz, for a file with no times.")] = None,
-        start: Annotated[str | None, Query(alias="from", description=f"Where to begin: {_WHEN}")] = None,
-        end: Annotated[str | None, Query(alias="to", description=f"Where to end: {_WHEN}")] = None,
-        nights: Annotated[bool, Query(description="Find and score each night of a long recording.")] = False,
-    ) -> _Scored:
-        sent = [name for name, _ in (await request.form()).multi_items()]
-        if sent != ["file"] or request.query_params.keys() - set(_QUERY):
-            raise HTTPException(
-                422, f"Send one file as the field file. Only these go in the query: {', '.join(_QUERY)}."
-            )
-        if model and (model := model.removesuffix(".onnx")) not in models:
-            raise HTTPException(404, f'No model "{model}" is loaded. Choose one of: {", ".join(models)}.')
-        loop = asyncio.get_running_loop()
-        choices = {model: models[model]} if model else models
-        how = Reading(sensor or None, channel or None, rate, start or None, end or None)
-        analyses = await loop.run_in_executor(pool, score_upload, file, choices, how, nights)
-
-        async def afterwards(shadow: tuple[str, Model, Path]) -> None:
-            for analysis in analyses:
-                await loop.run_in_executor(pool, score_shadow, *shadow, analysis)
-
-        if shadow:
-            later.add_task(afterwards, shadow)
-        return _Scored(analyses, nights)
+    uploads = Uploads(models, shadow and Shadow(*shadow), max_upload_bytes, ThreadPoolExecutor(workers))
+    app.state.uploads = uploads
 
     @app.post("/v1/score", response_model=_ScoreJson | _NightsJson, responses=_ERRORS)
-    async def score(found: Annotated[_Scored, Depends(scored)]) -> JSONResponse:
+    async def score(found: Annotated[_Scored, Depends(_scored)]) -> JSONResponse:
         """Score one night, or with `nights` each. One that supports no index gives 200, a null `ahi` and a `reason`."""
         results = [analysis.score.to_dict() for analysis in found.analyses]
         return JSONResponse({"nights": results} if found.nights else results[0])
 
     @app.post("/v1/report", response_class=HTMLResponse, responses=_ERRORS)
-    async def report(found: Annotated[_Scored, Depends(scored)]) -> str:
+    async def report(found: Annotated[_Scored, Depends(_scored)]) -> str:
         """Score as /v1/score does, and return the report."""
 
         def render() -> str:
@@ -140,9 +106,10 @@ def create_app(
                 return render_night(found.analyses[0])
             if render_nights is None:
                 raise HTTPException(422, "This service reports on one night at a time. Choose it with from and to.")
-            return render_nights(found.analyses)[0]
+            html, _ = render_nights(found.analyses)
+            return html
 
-        return await asyncio.get_running_loop().run_in_executor(pool, render)
+        return await uploads.in_worker(render)
 
     @app.get("/v1/models")
     async def list_models() -> dict[str, Any]:
@@ -168,8 +135,10 @@ async def _as_json(_: Request, error: Exception) -> JSONResponse:
     if isinstance(error, HTTPException):
         return JSONResponse({"error": error.detail}, error.status_code, error.headers)
     if isinstance(error, RequestValidationError):
-        faults = "; ".join(f"{fault['loc'][-1]}: {fault['msg']}" for fault in error.errors())
-        way_out = "Send the recording as the multipart field file" if "file: " in faults else "Correct the query"
+        by_field = [(fault["loc"][-1], fault["msg"]) for fault in error.errors()]
+        faults = "; ".join(f"{field}: {message}" for field, message in by_field)
+        lacks_file = "file" in dict(by_field)
+        way_out = "Send the recording as the multipart field file" if lacks_file else "Correct the query"
         return JSONResponse({"error": f"{faults}. {way_out}."}, 422)
     return JSONResponse({"error": str(error)}, 400)
 
@@ -183,22 +152,6 @@ def _described(name: str, model: Model) -> dict[str, Any]:
         "cohort": cohort or None,
         "metrics": model.metadata.get("metrics"),
     }
-
-
-@contextmanager
-def _saved(file: UploadFile) -> Iterator[tuple[Path, str]]:
-    """The upload and its own name. It lies alone in a new folder under a name of ours, so leads to no other file."""
-    name = re.split(r"[/\\]", file.filename or "")[-1] or "upload"
-    suffix = found[0].lower() if (found := re.search(r"\.[A-Za-z0-9]{1,8}$", name)) else ""
-    if suffix == ".hea":
-        raise InputError(f"{name}: a WFDB header points to other files, which an upload may not. Send EDF or CSV.")
-    with tempfile.TemporaryDirectory(prefix="apneakit-") as folder:
-        with (path := Path(folder, f"upload{suffix}")).open("wb") as copy:
-            shutil.copyfileobj(file.file, copy)
-        try:
-            yield path, name
-        except ApneakitError as error:
-            raise InputError(str(error).replace(str(path), name).replace(folder + os.sep, "")) from None
 
 
 def listen(host: str, port: int, token: str | None) -> socket.socket:

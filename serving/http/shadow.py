@@ -9,6 +9,7 @@ from typing import Any
 
 from ...recordings.errors import InputError
 from ...recordings.files import head
+from ...recordings.notices import Notice, about
 from ...recordings.text import read_document
 from ..scoring import Score
 
@@ -18,7 +19,7 @@ _WRITING = threading.Lock()
 
 
 def append(path: Path, results: dict[str, Score | None]) -> None:
-    """By model name. None stands for a model that failed."""
+    """Add a night's results, by model name. None stands for a model that failed."""
     entry = {
         _MARK: 1,
         "night": uuid.uuid4().hex[:12],
@@ -31,8 +32,9 @@ def append(path: Path, results: dict[str, Score | None]) -> None:
     }
     with _WRITING, path.open("ab+") as log:
         log.seek(max(log.tell() - 1, 0))
-        cut_off = log.read(1) not in (b"", b"\n")
-        log.write(b"\n" * cut_off + json.dumps(entry).encode() + b"\n")
+        if log.read(1) not in (b"", b"\n"):  # The last entry was cut off.
+            log.write(b"\n")
+        log.write(json.dumps(entry).encode() + b"\n")
 
 
 def is_shadow_log(path: Path) -> bool:
@@ -41,17 +43,18 @@ def is_shadow_log(path: Path) -> bool:
 
 def read_shadow_log(path: Path) -> tuple[list[dict[str, Any]], list[str]]:
     """The entries, and a warning for each damaged line."""
-    entries, warnings = [], []
+    entries = []
+    warnings: list[str] = []
     for number, line in enumerate(read_document(path).splitlines(), 1):
         try:
             entry = json.loads(line)
-            results = {
-                name: r | {"ahi": None if r.get("ahi") is None else float(r["ahi"])}
-                for name, r in entry["results"].items()
-            }
-            entries.append(entry | {"night": str(entry["night"]), "results": results})
+            for result in entry["results"].values():
+                result["ahi"] = None if result.get("ahi") is None else float(result["ahi"])
+            entries.append(entry | {"night": str(entry["night"])})
         except (ValueError, LookupError, TypeError, AttributeError):
-            warnings += [f"{path}: line {number} is damaged and was skipped."] * bool(line.strip())
+            if line.strip():
+                damaged = Notice("log_line_damaged", f"line {number} is damaged and was skipped.", line=number)
+                warnings += about(path, [damaged])
     if not entries:
         raise InputError(f"{path}: holds no whole entry. Let the service score some nights first.")
     return entries, warnings

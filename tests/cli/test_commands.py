@@ -8,8 +8,10 @@ import numpy as np
 import pytest
 from helpers import FORMAT_1, breathing, cli, regular_dips, strict_json, write, write_edf
 
+pytestmark = pytest.mark.slow
+
 SCORE_KEYS = "file model sensor ahi ahi_interval severity denominator recording_hours analyzed_hours events "
-SCORE_KEYS += "heart_rate_bpm breathing_rate_per_min warnings"
+SCORE_KEYS += "heart_rate_bpm breathing_rate_per_min warnings warning_codes warning_values"
 MODEL_KEYS = "mae bias r icc severity_accuracy epoch_accuracy epoch_auc event_f1 interval_coverage nights"
 
 
@@ -33,7 +35,7 @@ def test_one_bad_file_does_not_stop_the_others():
         "severe",
         ["Chest"],
     )
-    assert "its paper's device" in " ".join(severe["warnings"])
+    assert "published_constants" in severe["warning_codes"]
     assert gone == {"file": "gone.edf", "error": "gone.edf: no such file. Check the path."}
     assert (flat["ahi"], flat["severity"]) == (None, None)
     assert len(list(csv.DictReader(Path("e.csv").read_text().splitlines()))) == 116

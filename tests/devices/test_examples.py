@@ -14,6 +14,8 @@ import pytest
 from apneakit.features import Night
 from helpers import FORMAT_1, ROOT, http_server, night_of, open_page, write
 
+pytestmark = pytest.mark.slow
+
 EXAMPLES, BUNDLED = ROOT / "examples", ROOT / "serving" / "bundled"
 
 

@@ -17,6 +17,8 @@ from apneakit.serving.estimate import timeline_input
 from apneakit.serving.runtime import run
 from helpers import FORMAT_2
 
+pytestmark = pytest.mark.slow
+
 HERE = Path(__file__).parent
 ROOT = HERE.parents[1]
 SENSORS = ("belt", "bed", "imu", "beats")
@@ -27,8 +29,8 @@ RUNTIMES = {
     "newest": (Path(sys.executable), "onnxruntime"),
     "web": (ROOT / "examples/node_modules/onnxruntime-web", "web"),
 }
-slow = pytest.mark.skipif(not RUNTIMES["oldest"][0].exists(), reason="run make runtimes")
-GRAPHS = ["belt", pytest.param("imu", marks=slow), "beats"]  # The bed's graph is the belt's.
+needs_runtimes = pytest.mark.skipif(not RUNTIMES["oldest"][0].exists(), reason="run make runtimes")
+GRAPHS = ["belt", pytest.param("imu", marks=needs_runtimes), "beats"]  # The bed's graph is the belt's.
 needs_compiler = pytest.mark.skipif(not (shutil.which("cc") and shutil.which("make")), reason="needs cc and make")
 
 
@@ -37,13 +39,9 @@ def bundled(sensor):
 
 
 @pytest.fixture(scope="module")
-def packages(tmp_path_factory):
-    root = tmp_path_factory.mktemp("packages")
-
+def packages(made_once):
     def package(sensor):
-        if not (root / sensor).exists():
-            apneakit.export("timeline", root / sensor, sensor=sensor)
-        return root / sensor
+        return made_once(f"package-{sensor}", lambda folder: apneakit.export("timeline", folder, sensor=sensor))
 
     return package
 

@@ -4,6 +4,7 @@ import pytest
 import references
 from apneakit import Events
 from apneakit.features import AadRule, AreaRatioRule, CvhrRule, EnvelopeRule, PeriodicityRule, moments, sheet_bands
+from apneakit.recordings.notices import codes_of
 from apneakit.recordings.simulator.physiology import draw_person, live_night
 from apneakit.recordings.simulator.sensors import ballistocardiogram, record
 from apneakit.training.metrics import matched_events
@@ -118,13 +119,13 @@ def test_area_ratio_at_its_limits(seconds, ratio, counts):
 def test_the_norm_of_fast_breathing_leaves_the_wrist_band():
     def measured(per_min):
         night = night_of(np.outer([1, 0.5, 0.2], breathing(per_min=per_min)), sensor="imu")
-        return np.median(AreaRatioRule().trends(night, 0)[1]), " ".join(AreaRatioRule().measure(night).notes)
+        return np.median(AreaRatioRule().trends(night, 0)[1]), codes_of(AreaRatioRule().measure(night).notes)
 
     (slow, quiet), (fast, warned) = measured(12), measured(27)
     assert fast < 0.35 * slow
-    assert "21 breaths" in warned
-    assert "21 breaths" not in quiet
-    assert "RES is not available" in quiet
+    assert "breathing_too_fast_for_rule" in warned
+    assert "breathing_too_fast_for_rule" not in quiet
+    assert "no_gyroscope" in quiet
 
 
 @pytest.mark.parametrize(("excess", "counts"), [(0.40, False), (0.50, True)])

@@ -41,7 +41,7 @@ def test_no_rate_from_a_signal_without_one():
     assert (found.heart_rate_bpm, found.breathing_rate_per_min) == (None, None)
     found = apneakit.score(breathing(0.25, 50), sensor="bed", rate_hz=50)
     assert (found.heart_rate_bpm, found.breathing_rate_per_min) == (None, pytest.approx(15, abs=0.2))
-    assert any("No heart rate" in warning for warning in found.warnings)
+    assert "no_heart_rate" in found.warning_codes
     assert apneakit.score(np.tile(noise, 4), "cvhr", sensor="ecg", rate_hz=100).heart_rate_bpm is None
 
 
@@ -93,7 +93,7 @@ def test_real_paced_breathing(data, position):
 @pytest.mark.parametrize(("run", "strap"), [("a", 96), ("b", 99)])
 def test_real_weak_bed_sensor_is_right_or_silent(data, run, strap):
     found = apneakit.score(data / f"bed-force-sensor/bed_{run}.txt", sensor="bed", rate_hz=175)
-    assert found.heart_rate_bpm == pytest.approx(strap, rel=0.1) or "No heart rate" in " ".join(found.warnings)
+    assert found.heart_rate_bpm == pytest.approx(strap, rel=0.1) or "no_heart_rate" in found.warning_codes
     assert apneakit.score(data / f"bed-force-sensor/bed_{run}.csv").heart_rate_bpm == pytest.approx(strap, rel=0.03)
 
 

@@ -9,8 +9,8 @@ from apneakit.models.folds import subject_folds
 from apneakit.models.graph.recorder import Graph
 from apneakit.models.graph.trees import lightgbm_trees, sum_of_trees
 from apneakit.recordings.cohorts.reference import Reference
-from apneakit.serving.model_file import ahi_interval
 from apneakit.serving.runtime import run
+from apneakit.serving.uncertainty import ahi_interval
 from helpers import breathing, night_of
 from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV, GroupKFold

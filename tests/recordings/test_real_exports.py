@@ -10,6 +10,7 @@ import edfio
 import numpy as np
 import pytest
 from apneakit import InputError, read_recording, read_scoring
+from apneakit.recordings.notices import codes_of
 from helpers import breathing
 
 
@@ -35,7 +36,7 @@ def test_spellings_that_collide_never_pass_in_silence():
     events = staged("e.csv", ["H!", "H"], "label")
     with pytest.raises(InputError, match="are one label"):
         read_scoring(events, labels=write("l.toml", ['hypopnea = ["H!"]', 'ignore = ["h"]']))
-    assert "read as one" in " ".join(read_scoring(events, labels=write("l.toml", ['hypopnea = ["H"]'])).notes)
+    assert "labels_merged" in codes_of(read_scoring(events, labels=write("l.toml", ['hypopnea = ["H"]'])).notes)
 
 
 @pytest.mark.parametrize("others", [[], ["Snore"] * 40, ["Arousal"] * 5])
@@ -59,7 +60,7 @@ def rml(staging, events):
 def test_alice_uses_machine_staging_and_each_events_family():
     machine = read_scoring(rml("MachineStaging", [("Respiratory", "Hypopnea")] * 60))
     assert (machine.sleep_hours, machine.ahi) == (5, 12)
-    assert "machine-staged" in " ".join(machine.notes)
+    assert "machine_staged" in codes_of(machine.notes)
     assert read_scoring(rml("UserStaging", [("Cardiac", "Tachycardia")])).ahi == 0
     assert read_scoring(rml("UserStaging", [("Cardiac", "Tachycardia"), ("Respiratory", "Odd")])).ahi is None
     assert read_scoring(rml("UserStaging", [("Nasal", "Snore")])).ahi is None
@@ -194,7 +195,7 @@ def test_wfdb_headers_in_their_allowed_forms(line, rate, start):
 def test_breathing_at_another_time_scale_is_doubted(true_hz, stated_hz, hours):
     found = apneakit.score(breathing(hours, true_hz), sensor="belt", rate_hz=stated_hz)
     assert found.ahi is None
-    assert "time base is wrong" in found.reason
+    assert found.warning_codes[0] == "wrong_time_base"
 
 
 def test_a_pattern_is_not_expanded_for_us_on_windows(monkeypatch):

@@ -10,6 +10,8 @@ import pytest
 from apneakit.serving.runtime import open_session
 from helpers import FORMAT_1, beats_from, breathing, open_page, regular_dips
 
+pytestmark = pytest.mark.slow
+
 NASTY = "=cmd|'<script>alert(1)</script><img src=x> $\\frac$ 夜" + "x" * 80
 
 

@@ -3,7 +3,7 @@
 import apneakit
 import numpy as np
 import pytest
-from helpers import beats_from, breathing, regular_dips, write
+from helpers import beats_from, breathing, regular_dips, values_of, write
 
 RNG = np.random.default_rng(1)
 SHAPES = {
@@ -69,7 +69,7 @@ def test_beats_with_a_gap_every_33_seconds(gap_s, refused):
     beats = beats_from(lambda t: 0.9 + 0.08 * np.sin(t / 8), 3)
     found = apneakit.score(beats[beats % 33 >= gap_s], sensor="beats")
     assert (found.ahi is None) == refused
-    assert not refused or "in every 33 s" in found.reason
+    assert not refused or values_of(found, "frequent_gaps")["every_s"] == pytest.approx(33, abs=0.5)
 
 
 @pytest.mark.parametrize("model", ["timeline", "cvhr"])
@@ -133,7 +133,7 @@ def test_real_home_nights_are_scored_and_mostly_quiet(data):
 
 @pytest.mark.parametrize("record", ["06426", "08215"])
 def test_real_fibrillation_is_refused(data, record):
-    assert "irregular in" in apneakit.score(data / f"formats/afdb/{record}.qrs").reason
+    assert apneakit.score(data / f"formats/afdb/{record}.qrs").warning_codes[0] == "mostly_irregular"
 
 
 def test_real_scored_nights_in_sinus_rhythm_are_all_scored(data):

@@ -100,10 +100,10 @@ def test_the_bundled_models_are_small_real_and_anonymous(sensor):
 
 def test_a_night_unlike_the_training_nights_is_flagged():
     def warnings(x):
-        return " ".join(apneakit.score(x, FORMAT_1 / "envelope.onnx", rate_hz=10).warnings)
+        return apneakit.score(x, FORMAT_1 / "envelope.onnx", rate_hz=10).warning_codes
 
-    assert "unlike those" in warnings(breathing(dips=regular_dips(every=30, duration=19)))
-    assert "unlike those" not in warnings(breathing(dips=regular_dips(every=120)))
+    assert "unlike_training" in warnings(breathing(dips=regular_dips(every=30, duration=19)))
+    assert "unlike_training" not in warnings(breathing(dips=regular_dips(every=120)))
 
 
 def test_three_hour_windows_give_the_planted_rate():

@@ -4,8 +4,10 @@ import apneakit
 import numpy as np
 import pytest
 from apneakit.features.methods import RULES
-from apneakit.recordings.recording import SENSORS
+from apneakit.features.sensors import SENSORS
 from apneakit.serving.model import model_names
+
+pytestmark = pytest.mark.slow
 
 AT_CHANCE = ("aad", "aad-30", "two-stage")  # In their papers too, or nearly.
 

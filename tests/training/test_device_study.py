@@ -11,9 +11,11 @@ import numpy as np
 import pytest
 from apneakit import InputError, align, compare, read_cohort, train
 from apneakit.serving.runtime import run
-from apneakit.training.pipeline import shelf
+from apneakit.training.pipeline import spill
 from apneakit.training.statistics.uncertainty import mean_interval, subjects_needed
-from helpers import FORMAT_1, cli, open_page, strict_json, write
+from helpers import FORMAT_1, cli, open_page, strict_json, values_of, write
+
+pytestmark = pytest.mark.slow
 
 
 def changed(cohort, change):
@@ -87,11 +89,9 @@ def test_the_command_writes_the_same_cohort_elsewhere_and_draws_each_match(lab, 
 def test_misaligned_nights_are_named_and_a_useless_model_says_so_everywhere(lab):
     shifts = np.array([1, -1] * 4) * 1500
     done = train(late_by(lab, shifts), "timeline", "m.onnx", settings={"trees": 30}, track=False)
-    (named,) = [warning for warning in done.warnings if "misaligned with" in warning]
-    assert all(lab.nights[at].night in named for at in dense(lab))
-    assert not [
-        w for w in compare(lab, ["envelope@published"], track=False).warnings if "fit" in w or "misaligned" in w
-    ]
+    assert {lab.nights[at].night for at in dense(lab)} <= set(values_of(done, "scoring_misaligned")["nights"])
+    in_place = compare(lab, ["envelope@published"], track=False)
+    assert not {"scoring_misaligned", "scoring_outside_recording"} & set(in_place.warning_codes)
 
     rng = np.random.default_rng(0)
 
@@ -102,13 +102,11 @@ def test_misaligned_nights_are_named_and_a_useless_model_says_so_everywhere(lab)
     done = train(changed(lab, at_random), "timeline", "m.onnx", settings={"trees": 30}, track=False)
     assert done.model.metadata["no_better_than"] == ["chance", "constant"]
     apneakit.export("m.onnx", "package")
-    for said in (
-        done.warnings,
-        apneakit.score(lab.nights[0].recording, "m.onnx").warnings,
-        [Path("package/CARD.md").read_text("utf-8")],
-    ):
-        assert "no better than chance per window" in " ".join(said)
-        assert "no better than a constant" in " ".join(said)
+    for result in (done, apneakit.score(lab.nights[0].recording, "m.onnx")):
+        assert {"no_better_than_chance", "no_better_than_constant"} <= set(result.warning_codes)
+    card = Path("package/CARD.md").read_text("utf-8")
+    assert "no better than chance per window" in card
+    assert "no better than a constant" in card
 
 
 def padded(lab):
@@ -145,7 +143,7 @@ def test_hours_outside_the_scoring_change_nothing_and_raise_no_warning(lab):
 
 def test_a_shorter_scoring_with_no_start_is_pointed_out(lab):
     unplaced = changed(padded(lab), lambda *_: {"offset_s": None})
-    assert "often begin at lights-off" in " ".join(compare(unplaced, ["envelope@published"], track=False).warnings)
+    assert "scoring_not_tied" in compare(unplaced, ["envelope@published"], track=False).warning_codes
 
 
 def test_events_are_counted_within_from_s_and_to_s():
@@ -205,7 +203,7 @@ def test_the_verdict_leads_with_what_was_measured(lab):
     assert f"is off by {found.models[best].mae:.1f} events/h on average, against" in found.verdict
     assert "5 subjects cannot tell" in found.verdict
     assert "would take about" in found.verdict
-    assert "envelope's search was skipped, as it takes 13 subjects" in " ".join(found.warnings)
+    assert values_of(found, "search_skipped") == {"model": "envelope", "subjects_needed": 13}
 
 
 def test_the_subjects_needed_settle_it_about_four_times_in_five():
@@ -228,9 +226,9 @@ def test_a_second_comparison_fits_nothing_and_says_the_same(lab, monkeypatch):
         compare(changed(lab, lambda at, n: {"ahi": n.ahi + (at == 0)}), **arguments)
 
 
-def test_features_on_the_shelf_give_the_same_model(lab, monkeypatch):
+def test_features_spilled_to_disk_give_the_same_model(lab, monkeypatch):
     in_memory = train(lab, "timeline", settings={"trees": 20}, track=False)
-    monkeypatch.setattr(shelf, "MEMORY_BYTES", 0)
+    monkeypatch.setattr(spill, "MEMORY_BYTES", 0)
     assert train(lab, "timeline", settings={"trees": 20}, track=False).model.content == in_memory.model.content
 
 

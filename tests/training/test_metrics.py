@@ -15,7 +15,10 @@ RNG = np.random.default_rng(0)
         ((14, 2, 2, 21), {"sensitivity": 87.5, "specificity": 91.3, "accuracy": 89.7}),  # Sheet, Table 3
         ((31, 6, 3, 21), {"sensitivity": 91, "specificity": 78, "accuracy": 85}),  # Wrist, Table 3
         ((30, 7, 4, 55), {"sensitivity": 88, "specificity": 89, "ppv": 81, "npv": 93}),  # Mattress, Table 1
-        ((16, 4, 2, 13), {"sensitivity": 88.9, "specificity": 76.5, "accuracy": 82.9, "npv": 86.7}),  # Load cells
+        (
+            (16, 4, 2, 13),
+            {"sensitivity": 88.9, "specificity": 76.5, "accuracy": 82.9, "npv": 86.7},
+        ),  # SampleReader cells
     ],
 )
 def test_the_papers_two_by_two_tables(counts, percents):

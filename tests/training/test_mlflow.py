@@ -8,7 +8,9 @@ from pathlib import Path
 import apneakit
 import pytest
 from apneakit.training.store import tracking_uri
-from helpers import answers, background, cli, free_port, strict_json, wait_for
+from helpers import answers, background, cli, free_port, strict_json, values_of, wait_for
+
+pytestmark = pytest.mark.slow
 
 
 def client(uri):
@@ -101,7 +103,7 @@ def test_a_deleted_experiment_and_a_registry_elsewhere(simulated, tmp_path, monk
     store.delete_experiment(store.get_run(first.run_id).info.experiment_id)
     monkeypatch.setenv("MLFLOW_REGISTRY_URI", registry := f"sqlite:///{tmp_path}/registry.db")
     second = apneakit.train(cohort, "cvhr", register="heart")
-    assert 'runs now go to "apneakit 2"' in " ".join(second.warnings)
+    assert values_of(second, "experiment_deleted") == {"experiment": "apneakit 2"}
     assert [model.name for model in client(registry).search_registered_models()] == ["heart"]
     assert not store.search_registered_models()
     (tmp_path / "elsewhere").mkdir()

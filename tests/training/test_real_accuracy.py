@@ -1,6 +1,9 @@
 """Floors on real, expert-scored nights, for held-out subjects."""
 
+import pytest
 from apneakit import compare
+
+pytestmark = [pytest.mark.slow, pytest.mark.longest]
 
 
 def test_belts(data):

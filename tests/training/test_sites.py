@@ -13,11 +13,14 @@ from apneakit.features.methods import RULES
 from apneakit.models import FittedRule
 from apneakit.recordings.simulator.physiology import draw_person, live_night
 from apneakit.recordings.simulator.sensors import record
-from apneakit.serving.model_file import ahi_interval, chance_over
+from apneakit.serving.uncertainty import ahi_interval, chance_over
 from apneakit.training.pipeline.repeats import landmarks_s, repeated_pairs
 from apneakit.training.statistics import diagnostic
+from helpers import values_of
 from scipy.stats import binomtest
 from sklearn.metrics import brier_score_loss
+
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")
@@ -88,7 +91,7 @@ def test_a_fixed_split_does_not_train_on_a_copy_of_a_test_night(sites):
     with_twin = replace(sites[0], nights=(*sites[0].nights, twin))
     found, clean = (compare(own, ["envelope"], test=sites[1], track=False) for own in (with_twin, sites[0]))
     assert found.models["envelope"].nights == clean.models["envelope"].nights
-    assert any("Left out of training" in warning and "twin" in warning for warning in found.warnings)
+    assert values_of(found, "copy_of_test_night")["nights"] == ["twin"]
 
 
 def test_the_three_repeated_nights_of_apnea_ecg_are_found(data):

@@ -11,6 +11,8 @@ from apneakit import InputError, compare, read_cohort, train
 from apneakit.recordings.read import recording_hash
 from helpers import write, write_edf
 
+pytestmark = pytest.mark.slow
+
 QUICK = {"timeline": {"trees": 25, "learning_rate": 0.2}}
 
 
@@ -86,7 +88,7 @@ def test_a_cohort_is_told_what_it_can_train(belts):
         train(edited(belts, lambda *_: {"scorings": {}}), "timeline", track=False)
     uncalibrated = train(edited(belts, lambda *_: {"ahi": None}), "timeline", settings=QUICK, track=False)
     assert uncalibrated.held_out.mae is None
-    assert "uncalibrated" in " ".join(apneakit.score(belts.nights[0].recording, uncalibrated.model).warnings)
+    assert "uncalibrated" in apneakit.score(belts.nights[0].recording, uncalibrated.model).warning_codes
 
 
 def test_a_split_column_and_a_test_cohort_are_the_same(belts):
@@ -98,9 +100,9 @@ def test_a_split_column_and_a_test_cohort_are_the_same(belts):
         by_column, "envelope"
     )
     assert by_column.nights == 4
-    assert "overlap" not in " ".join(by_column.warnings)
+    assert "subjects_overlap" not in by_column.warning_codes
     one_person = edited(first, lambda at, _: {"subject": second.nights[0].subject} if at == 0 else {})
-    assert "subjects overlap" in " ".join(compare(one_person, ["envelope"], test=second, track=False).warnings)
+    assert "subjects_overlap" in compare(one_person, ["envelope"], test=second, track=False).warning_codes
 
 
 def test_one_recording_under_two_subjects_stays_on_one_side(belts):
@@ -110,7 +112,7 @@ def test_one_recording_under_two_subjects_stays_on_one_side(belts):
         track=False,
     )
     assert found.subjects == 9
-    assert "same recording" in found.warnings[0]
+    assert found.warning_codes[0] == "same_recording"
 
 
 def test_a_night_without_an_index_is_listed_and_leaves_every_figure(belts):

@@ -18,6 +18,7 @@ from ...recordings.files import content_hash, write_atomic
 
 Arrays = dict[str, NDArray[Any]]
 _CODE = (".py", ".onnx")
+_DIGEST_BYTES = hashlib.sha256().digest_size
 _LIBRARIES = (
     "actfast", "edfio", "fastavro", "lightgbm", "numpy", "onnxruntime", "polars", "scikit-learn", "scipy", "sleepecg",
     "wfdb",
@@ -26,7 +27,8 @@ _LIBRARIES = (
 
 def cache_folder() -> Path | None:
     """`APNEAKIT_CACHE`, else the user's cache folder. None where that is set to `off`."""
-    if chosen := os.environ.get("APNEAKIT_CACHE"):
+    chosen = os.environ.get("APNEAKIT_CACHE")
+    if chosen:
         return None if chosen == "off" else Path(chosen).resolve()
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "apneakit"
 
@@ -46,26 +48,37 @@ def code_version() -> str:
 
 def cached(folder: Path | None, key: str, compute: Callable[[], Arrays]) -> tuple[Arrays, bool]:
     """The arrays for `key`, and whether they had to be computed."""
-    if (arrays := recall(folder, key)) is not None:
+    arrays = recall(folder, key)
+    if arrays is not None:
         return arrays, False
-    keep(folder, key, arrays := compute())
+    arrays = compute()
+    keep(folder, key, arrays)
     return arrays, True
 
 
 def recall(folder: Path | None, key: str) -> Arrays | None:
-    with suppress(OSError):
-        content = _path(folder, key).read_bytes() if folder else b""
-        if content[-32:] == hashlib.sha256(content[:-32]).digest():
-            with np.load(io.BytesIO(content[:-32]), allow_pickle=False) as stored:
-                return dict(stored)
-    return None
+    """Read an entry. None if there is none, or if the digest at its end shows it to be damaged."""
+    if folder is None:
+        return None
+    try:
+        entry = _path(folder, key).read_bytes()
+    except OSError:
+        return None
+    content, digest = entry[:-_DIGEST_BYTES], entry[-_DIGEST_BYTES:]
+    if digest != hashlib.sha256(content).digest():
+        return None
+    with np.load(io.BytesIO(content), allow_pickle=False) as stored:
+        return dict(stored)
 
 
 def keep(folder: Path | None, key: str, arrays: Arrays) -> None:
-    if folder is not None:
-        np.savez(buffer := io.BytesIO(), allow_pickle=False, **arrays)
-        with suppress(InputError):  # A full or read-only disk costs time, not the run.
-            write_atomic(_path(folder, key), buffer.getvalue() + hashlib.sha256(buffer.getvalue()).digest())
+    if folder is None:
+        return
+    buffer = io.BytesIO()
+    np.savez(buffer, allow_pickle=False, **arrays)
+    content = buffer.getvalue()
+    with suppress(InputError):  # A full or read-only disk costs time, not the run.
+        write_atomic(_path(folder, key), content + hashlib.sha256(content).digest())
 
 
 def _path(folder: Path, key: str) -> Path:

@@ -10,6 +10,7 @@ import numpy as np
 from ...features.methods import RULES
 from ...features.night import Night
 from ...features.rule import Rule
+from ...features.sensors import sensor_named, sensors_suiting
 from ...features.summary import definitions
 from ...models.base import Estimator
 from ...models.boosting import Boosting
@@ -19,7 +20,6 @@ from ...models.two_stage import TwoStage
 from ...recordings.cohort import Cohort
 from ...recordings.errors import InputError
 from ...recordings.files import PathLike, existing
-from ...recordings.recording import HEART_SENSORS
 from ...recordings.signals.source import distinct as numbered
 from ...recordings.simulator.physiology import draw_person, live_night
 from ...recordings.simulator.sensors import record
@@ -28,7 +28,7 @@ from ...serving.model import LEARNED, Model, check_suits, model_names
 from ..tracking import resolve_model
 from .cache import Arrays
 from .extract import NOTHING, SUMMARY, Extractor, NightData, estimator_rows, frozen_results
-from .own import COLUMN, named_column, own_extractor, own_name, stated_estimate
+from .user_methods import COLUMN, named_column, stated_estimate, user_method_extractor, user_method_name
 
 Settings = Mapping[str, Any]
 _MAY_BE_ZERO = ("seed", "ridge")
@@ -46,7 +46,7 @@ class Candidate:
     """Of the cohort, where that holds the estimates."""
 
     def results(self, night: NightData) -> Arrays:
-        """Of one that is not fitted."""
+        """A night's estimate and events, from a candidate that is not fitted."""
         return stated_estimate(night.row, self.column) if self.column else night.parts[self.extractor.key]
 
     def table(self, nights: Sequence[NightData]) -> Any:
@@ -59,7 +59,7 @@ class Candidate:
 
 def cohort_sensor(cohort: Cohort) -> str:
     sensors = sorted({night.sensor for night in cohort.nights})
-    if len(sensors) > 1 and not set(sensors) <= set(HEART_SENSORS):
+    if len({sensor_named(sensor).family for sensor in sensors}) > 1:
         raise InputError(
             f"{cohort.name}: mixes the sensors {' and '.join(sensors)}. A model reads one: split the cohort."
         )
@@ -68,7 +68,8 @@ def cohort_sensor(cohort: Cohort) -> str:
 
 def trainable(cohort: Cohort) -> list[str]:
     """The models that suit a cohort's sensor and its kind of reference."""
-    has_ahi, has_labels = (any(n.ahi is not None for n in cohort.nights), any(n.has_labels for n in cohort.nights))
+    has_ahi = any(night.ahi is not None for night in cohort.nights)
+    has_labels = any(night.has_labels for night in cohort.nights)
     return [name for name in model_names(cohort_sensor(cohort)) if (has_labels if name == "timeline" else has_ahi)]
 
 
@@ -92,12 +93,14 @@ def settings_for(name: str, settings: Settings, *, alone: bool) -> dict[str, Any
 
 
 def to_fit(name: str, cohort: Cohort, settings: Settings, seed: int) -> Candidate:
+    """Make the estimator for a model's bare name, if the cohort and the settings suit it."""
     sensor = cohort_sensor(cohort)
     if name not in model_names():
         raise InputError(f'No model "{name}" to fit. Models for {sensor}: {", ".join(model_names(sensor))}.')
     if name in RULES:
-        check_suits(name, RULES[name].sensors, sensor)
-    if name not in (possible := trainable(cohort)):
+        check_suits(name, sensors_suiting(RULES[name].sensors), sensor)
+    possible = trainable(cohort)
+    if name not in possible:
         needs = "scored events or epochs" if name == "timeline" else "each night's AHI or scored events"
         way_out = f"It can train: {', '.join(possible)}." if possible else "Add a column ahi, events or epochs."
         raise InputError(f"{cohort.name}: {name} needs {needs}, which this cohort lacks. {way_out}")
@@ -119,9 +122,12 @@ def to_fit(name: str, cohort: Cohort, settings: Settings, seed: int) -> Candidat
 
 
 def to_compare(name: object, cohort: Cohort, settings: Settings, seed: int, with_test: Cohort) -> Candidate:
+    """Make a candidate from anything that `compare` takes as a model. `with_test` includes the test nights."""
     sensor = cohort_sensor(cohort)
     if isinstance(name, Rule | Estimator):
-        return Candidate(own_name(name), own_extractor(name, sensor), None if isinstance(name, Rule) else name)
+        return Candidate(
+            user_method_name(name), user_method_extractor(name, sensor), None if isinstance(name, Rule) else name
+        )
     if not isinstance(name, str | Model):
         raise InputError(f"{name!r} is no model. Pass a name, a file, a Model, or an instance of Rule or FittedRule.")
     if isinstance(name, str) and name.startswith(COLUMN):
@@ -138,21 +144,23 @@ def to_compare(name: object, cohort: Cohort, settings: Settings, seed: int, with
 
 def distinctly_named(candidates: Sequence[Candidate]) -> list[Candidate]:
     """Two variants of one rule, or two files of one name, become NAME and NAME#2."""
-    return [replace(c, name=name) for c, name in zip(candidates, numbered(c.name for c in candidates), strict=True)]
+    names = numbered(candidate.name for candidate in candidates)
+    return [replace(candidate, name=name) for candidate, name in zip(candidates, names, strict=True)]
 
 
 def _check_settings(name: str, settings: Settings, defaults: Settings) -> None:
     for key, value in settings.items():
         if key not in defaults:
             raise InputError(f'{name} has no setting "{key}". It has: {", ".join(defaults)}.')
-        if not _is_like(value, 8 if defaults[key] is None else defaults[key], key, whole=name not in RULES):
+        if not _is_like(value, defaults[key], key, whole=name not in RULES):
             raise InputError(f"{name}: {key} cannot be {value!r}. Give a value like its default, {defaults[key]!r}.")
 
 
 def _try_out(name: str, constants: dict[str, Any], sensor: str) -> None:
     """Constants of the right type can still be impossible, such as a drop of 150%."""
     rng = np.random.default_rng(0)
-    night = Night(record(rng, live_night(rng, draw_person(rng, 30), 0.2), sensor))
+    body = live_night(rng, draw_person(rng, ahi=30), hours=0.2)
+    night = Night(record(rng, body, sensor_named(sensor).borrows_rules_of or sensor))
     try:
         RULES[name].changed(constants).measure(night)
     except (ArithmeticError, LookupError, RuntimeError, TypeError, ValueError) as error:
@@ -160,10 +168,13 @@ def _try_out(name: str, constants: dict[str, Any], sensor: str) -> None:
 
 
 def _is_like(value: Any, default: Any, key: str, *, whole: bool) -> bool:
+    """Whether a setting is of its default's kind. With `whole`, a default that is whole or None takes no fraction."""
     if isinstance(default, tuple):
-        pair = isinstance(value, list | tuple) and len(value) == 2
-        return pair and all(_is_like(part, 1.0, key, whole=whole) for part in value) and value[0] < value[1]
+        if not isinstance(value, list | tuple) or len(value) != 2:
+            return False
+        low, high = value
+        return all(_is_like(end, 1.0, key, whole=whole) for end in value) and low < high
     if isinstance(default, bool | str) or isinstance(value, bool | str):
         return type(value) is type(default)
-    kinds = int if whole and isinstance(default, int) else (int, float)
+    kinds = int if whole and isinstance(default, int | None) else (int, float)
     return isinstance(value, kinds) and (0 < value < 1e9 or (value == 0 and key in _MAY_BE_ZERO))

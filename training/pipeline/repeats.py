@@ -12,10 +12,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
-from ...features.gate.usable import RATE_HZ
+from ...features.gate.usable import MAX_AXES, RATE_HZ
 from ...features.maths.dsp import fill_gaps
 from ...features.night import Night
-from ...recordings.recording import HEART_SENSORS, Floats
+from ...recordings.recording import Floats
 
 _SMOOTHING_S, _REACH_S = 5, 60
 _SPACINGS, _SPACING_STEP_S, _MAX_STEPS = 4, 4, 256
@@ -28,10 +28,10 @@ _MAX_HOLDERS = 30
 
 
 def landmarks_s(night: Night) -> Floats:
-    rows = np.array([fill_gaps(row) for row in night.signal[:3]], dtype=float)
+    rows = np.array([fill_gaps(row) for row in night.signal[:MAX_AXES]], dtype=float)
     if not rows.shape[1] > 2 * _REACH_S * RATE_HZ:
         return np.empty(0)
-    trace = -rows[0] if night.sensor in HEART_SENSORS else np.abs(np.gradient(rows, axis=1)).sum(axis=0)
+    trace = night.sensor_type.event_signs.activity(rows)
     for _ in range(2):
         trace = uniform_filter1d(np.nan_to_num(trace), _SMOOTHING_S * RATE_HZ)
     highest = (trace == maximum_filter1d(trace, 2 * _REACH_S * RATE_HZ + 1)) & (trace > np.roll(trace, 1))
@@ -41,14 +41,14 @@ def landmarks_s(night: Night) -> Floats:
 def shared_keys(landmarks: Sequence[Floats]) -> dict[tuple[int, int], int]:
     """For each pair of nights that has any, the most keys that they share at one lag."""
     table = np.concatenate([np.empty((0, 3)), *(_keys(times, at) for at, times in enumerate(landmarks))])
-    table = table[np.lexsort((table[:, 1], table[:, 0]))]
-    _, firsts, counts = np.unique(table[:, 0], return_index=True, return_counts=True)
+    keys, nights, _ = table.T
+    table = table[np.lexsort((nights, keys))]
+    _, firsts, counts = np.unique(np.sort(keys), return_index=True, return_counts=True)
     shared = (counts > 1) & (counts <= _MAX_HOLDERS)
-    votes = Counter(
-        (int(a), int(b), int((b_s - a_s) // _LAG_STEP_S))
-        for first, count in zip(firsts[shared], counts[shared], strict=True)
-        for (_, a, a_s), (_, b, b_s) in combinations(table[first : first + count].tolist(), 2)
-    )
+    votes: Counter[tuple[int, int, int]] = Counter()
+    for first, count in zip(firsts[shared], counts[shared], strict=True):
+        for (_, a, a_s), (_, b, b_s) in combinations(table[first : first + count].tolist(), 2):
+            votes[int(a), int(b), int((b_s - a_s) // _LAG_STEP_S)] += 1
     most: dict[tuple[int, int], int] = {}
     for (a, b, lag), count in votes.items():
         most[a, b] = max(most.get((a, b), 0), count + votes.get((a, b, lag + 1), 0))

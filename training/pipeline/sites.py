@@ -16,13 +16,20 @@ BY_FILE = "cohort"
 
 
 def with_file_column(cohorts: Sequence[Cohort]) -> list[Cohort]:
+    """Give each night the column `cohort`, with the shortest name that tells the files apart."""
     paths = [Path(cohort.name).absolute() for cohort in cohorts]
-    choices = ([p.stem for p in paths], [p.parent.name for p in paths], [cohort.name for cohort in cohorts])
-    names = next((names for names in choices if len(set(names)) == len(names)), map(str, range(1, len(paths) + 1)))
-    return [
-        replace(cohort, nights=tuple(replace(n, groups={BY_FILE: name} | n.groups) for n in cohort.nights))
-        for cohort, name in zip(cohorts, names, strict=True)
-    ]
+    namings = (
+        [path.stem for path in paths],
+        [path.parent.name for path in paths],
+        [cohort.name for cohort in cohorts],
+        [str(number) for number in range(1, len(cohorts) + 1)],
+    )
+    names = next(names for names in namings if len(set(names)) == len(names))
+    named = []
+    for cohort, name in zip(cohorts, names, strict=True):
+        nights = tuple(replace(night, groups={BY_FILE: name} | night.groups) for night in cohort.nights)
+        named.append(replace(cohort, nights=nights))
+    return named
 
 
 def site_names(nights: Sequence[CohortNight], column: str) -> list[str]:
@@ -33,14 +40,17 @@ def site_names(nights: Sequence[CohortNight], column: str) -> list[str]:
 
 
 def checked_column(cohort: Cohort, column: str) -> str:
+    """Return the cohort's own spelling of the column, if every night has one of at least two values there."""
     columns = {name.casefold().replace(" ", "_"): name for night in cohort.nights for name in night.groups}
-    if (found := columns.get(column.casefold().replace(" ", "_"))) is None:
+    found = columns.get(column.casefold().replace(" ", "_"))
+    if found is None:
         raise InputError(
             f'{cohort.name}: has no column "{column}" to hold out by. Choose from: '
             f"{', '.join(dict.fromkeys([*columns.values(), BY_FILE]))} ({BY_FILE} is the file that lists a night)."
         )
     names = site_names(cohort.nights, found)
-    if blank := [night.night for night, name in zip(cohort.nights, names, strict=True) if not name]:
+    blank = [night.night for night, name in zip(cohort.nights, names, strict=True) if not name]
+    if blank:
         raise InputError(f"{cohort.name}: {found} is empty for {', '.join(blank)}. Fill it in for every night.")
     if len(set(names)) < 2:
         raise InputError(f'{cohort.name}: every night has the {found} "{names[0]}". Holding one out takes two or more.')

@@ -1,14 +1,15 @@
 """Fitting inside folds, and what each model then says of the nights that it has not seen."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from lightgbm.basic import LightGBMError
 from sklearn.base import clone
 
-from ...features.rule import CLINICAL_CUTOFFS, severity_class
+from ...features.severity import CLINICAL_CUTOFFS, severity_class
 from ...models.base import Estimator
 from ...models.calibration import cautious_half_width, interval_half_width
 from ...models.fitted_rule import FittedRule
@@ -17,16 +18,22 @@ from ...models.timeline import Timeline
 from ...recordings.errors import InputError, brief
 from ...recordings.recording import Floats, Ints
 from ...recordings.scoring import Events
-from ...serving.model_file import ahi_interval, chance_over, chance_width
+from ...serving.uncertainty import ahi_interval, chance_over, chance_width, interval_width
 from .cache import Arrays
 from .candidates import Candidate
-from .extract import NightData, extract, rule_events
+from .extract import Extractor, events_in, extract, rule_events
 from .parallel import Workers
 from .sites import site_folds
 from .study import FOLDS, Study
 
 BASELINE = "constant"
-Trials = list[tuple[dict[str, Any], float]]
+
+
+class Trial(NamedTuple):
+    """Settings that `--tune` tried, and their MAE within the training nights."""
+
+    settings: dict[str, Any]
+    mae: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,8 +53,7 @@ class Fitted:
     estimator: Estimator
     half_width: float | None
     """Of the interval, from errors out of fold within the training nights."""
-    trials: Trials = field(default_factory=list)
-    """Each setting that was tried, with its MAE within the training nights."""
+    trials: list[Trial] = field(default_factory=list)
     cautious_width: float | None = None
     """Stands in for `half_width` in the chances, where subjects are too few for that."""
 
@@ -56,7 +62,7 @@ class Fitted:
 class HeldOut:
     outcomes: dict[int, Outcome]
     """By the night's position in the study."""
-    trials: list[Trials] = field(default_factory=list)
+    trials: list[list[Trial]] = field(default_factory=list)
     """Per fold."""
     notes: list[str] = field(default_factory=list)
     fits: list[Fitted] = field(default_factory=list)
@@ -66,19 +72,25 @@ class HeldOut:
 def fit(
     template: Estimator, table: Any, ahi: Floats, people: Ints, *, tune: bool, seed: int, sites: Sequence[str] = ()
 ) -> Fitted:
-    """Everything that is learned, from these nights alone. Given several sites, the interval is that for a new one."""
-    tried = []
+    """Tune, fit and find the interval, from these nights alone. With several sites, the interval is for a new one."""
+    trials = []
+    fits = []
     for settings in _trials(template) if tune else [{}]:
         estimator = _fit(clone(template).set_params(**settings), table, ahi, people)
-        errors = np.abs((inner := _out_of_fold(estimator, table, ahi, people, seed)) - ahi)
-        tried.append((float(np.nanmean(errors)) if np.isfinite(errors).any() else np.inf, settings, estimator, inner))
-    _, _, estimator, inner = min(tried, key=lambda trial: trial[0])
-    trials = [(settings, error) for error, settings, _, _ in tried] if len(tried) > 1 else []
+        estimates = _out_of_fold(estimator, table, ahi, people, seed)
+        errors = np.abs(estimates - ahi)
+        trials.append(Trial(settings, float(np.nanmean(errors)) if np.isfinite(errors).any() else np.inf))
+        fits.append((estimator, estimates))
+    estimator, estimates = fits[int(np.argmin([trial.mae for trial in trials]))]
     if len(set(sites)) > 1:
-        elsewhere = _predicted(estimator, table, ahi, people, site_folds(sites, people, np.ones(len(ahi), dtype=bool)))
-        inner = np.where(np.isnan(elsewhere), inner, elsewhere)
+        folds = site_folds(sites, people, may_train=np.ones(len(ahi), dtype=bool))
+        from_other_sites = _predicted(estimator, table, ahi, people, folds)
+        estimates = np.where(np.isnan(from_other_sites), estimates, from_other_sites)
     return Fitted(
-        estimator, interval_half_width(inner, ahi, people, sites), trials, cautious_half_width(inner, ahi, people)
+        estimator,
+        interval_half_width(estimates, ahi, people, sites),
+        trials if len(trials) > 1 else [],
+        cautious_half_width(estimates, ahi, people),
     )
 
 
@@ -116,35 +128,37 @@ def _predicted(fitted: Estimator, table: Any, ahi: Floats, people: Ints, folds: 
 def held_out(
     candidate: Candidate, study: Study, folds: Sequence[Fold], workers: Workers, *, tune: bool, seed: int
 ) -> HeldOut:
-    if (template := candidate.estimator) is None:
-        return HeldOut(
-            {
-                at: frozen_outcome(candidate, candidate.results(study.nights[at]))
-                for _, test in folds
-                for at in test.tolist()
-            }
-        )
+    """Give each test night an outcome, from a fit on its fold's training nights or from a frozen model."""
+    template = candidate.estimator
+    if template is None:
+        rows = [at for _, test in folds for at in test.tolist()]
+        return HeldOut({at: frozen_outcome(candidate, candidate.results(study.nights[at])) for at in rows})
     if len(np.unique(study.people)) < 3 and not study.has_split:
         raise InputError(f"{candidate.name} cannot be fitted and tested on fewer than 3 subjects. Add subjects.")
-    table, sites = candidate.table(study.nights), study.sites
+    table = candidate.table(study.nights)
 
     def run_fold(fold: Fold) -> tuple[Fitted, dict[int, Outcome]]:
         train, test = fold
-        own = [sites[at] for at in train] if sites else []
-        fitted = fit(template, table[train], study.ahi[train], study.people[train], tune=tune, seed=seed, sites=own)
-        estimator, outcomes = fitted.estimator, {}
-        for at, ahi in zip(test.tolist(), estimator.predict(table[test]).tolist(), strict=True):
-            outcomes[at] = outcome_of(ahi, estimator.cutoffs_, fitted.half_width, fitted.cautious_width)
-            if isinstance(estimator, Timeline):
-                outcomes[at] = replace(
-                    outcomes[at], events=estimator.events(table[at]), probability=estimator.probability(table[at])
-                )
-        return fitted, outcomes
+        ahi, people, sites = study.ahi[train], study.people[train], study.sites_of(train)
+        fitted = fit(template, table[train], ahi, people, tune=tune, seed=seed, sites=sites)
+        return fitted, dict(zip(test.tolist(), _outcomes(fitted, table[test]), strict=True))
 
-    results = list(workers.each(f"Fitting {candidate.name}", run_fold, folds, threads=True))
-    fits, outcomes = [fitted for fitted, _ in results], {at: o for _, own in results for at, o in own.items()}
+    fits = []
+    outcomes: dict[int, Outcome] = {}
+    for fitted, of_fold in workers.each(f"Fitting {candidate.name}", run_fold, folds, threads=True):
+        fits.append(fitted)
+        outcomes |= of_fold
     notes = list(dict.fromkeys(note for fitted in fits for note in fitted.estimator.notes_))
     return HeldOut(outcomes, [fitted.trials for fitted in fits], notes, fits)
+
+
+def _outcomes(fitted: Fitted, table: Any) -> Iterator[Outcome]:
+    estimator = fitted.estimator
+    for night, ahi in zip(table, estimator.predict(table).tolist(), strict=True):
+        outcome = outcome_of(ahi, estimator.cutoffs_, fitted.half_width, fitted.cautious_width)
+        if isinstance(estimator, Timeline):
+            outcome = replace(outcome, events=estimator.events(night), probability=estimator.probability(night))
+        yield outcome
 
 
 def best_constant(study: Study, tested: Sequence[int], counted: Sequence[int]) -> HeldOut:
@@ -152,46 +166,49 @@ def best_constant(study: Study, tested: Sequence[int], counted: Sequence[int]) -
 
     Fitted per fold it would be too easy to beat, since leaving out a high night lowers the others' median.
     """
-    return HeldOut(
-        dict.fromkeys(tested, outcome_of(float(np.median(study.ahi[list(counted)])), CLINICAL_CUTOFFS, None))
-    )
+    median = float(np.median(study.ahi[list(counted)]))
+    return HeldOut(dict.fromkeys(tested, outcome_of(median, CLINICAL_CUTOFFS, None)))
 
 
 def place_rule_events(results: Sequence[HeldOut], study: Study, folds: Sequence[Fold], workers: Workers) -> None:
     """Give fitted rules their events, under the constants that each night's own fold chose."""
-    wanted: dict[int, list[tuple[HeldOut, Any]]] = {}
+    wanted: dict[int, list[tuple[HeldOut, Extractor]]] = defaultdict(list)
     for result in results:
         for fitted, (_, test) in zip(result.fits, folds, strict=False):
-            if isinstance(rule := fitted.estimator, FittedRule) and isinstance(rule.rule, str):
-                for at in (at for at in test.tolist() if study.nights[at].reference.epochs is not None):
-                    wanted.setdefault(at, []).append((result, rule_events(rule.rule, rule.settings())))
-    jobs = [(study.nights[at].row, [extractor for _, extractor in pairs]) for at, pairs in wanted.items()]
-    for (at, pairs), night in zip(
-        wanted.items(), extract(jobs, workers, "Placing events") if jobs else [], strict=True
-    ):
-        if not isinstance(night, NightData):
+            rule = fitted.estimator
+            if not (isinstance(rule, FittedRule) and isinstance(rule.rule, str)):
+                continue
+            for at in test.tolist():
+                if study.nights[at].reference.epochs is not None:
+                    wanted[at].append((result, rule_events(rule.rule, rule.settings())))
+    if not wanted:
+        return
+    jobs = [(study.nights[at].row, [extractor for _, extractor in wanted[at]]) for at in wanted]
+    for at, night in zip(wanted, extract(jobs, workers, "Placing events"), strict=True):
+        if isinstance(night, InputError):
             raise night
-        for result, extractor in pairs:
-            result.outcomes[at] = replace(
-                result.outcomes[at], events=Events(*np.asarray(night.parts[extractor.key]["events"]))
-            )
+        for result, extractor in wanted[at]:
+            result.outcomes[at] = replace(result.outcomes[at], events=events_in(night.parts[extractor.key]))
 
 
 def outcome_of(
     ahi: float, cutoffs: Sequence[float], half_width: float | None, cautious: float | None = None
 ) -> Outcome:
+    """Add the class, the interval and the chances to an AHI. `cautious` gives chances where there is no interval."""
     if np.isnan(ahi):
         return Outcome(ahi)
-    interval = None if half_width is None else ahi_interval(ahi, half_width)
-    chances = None if (width := cautious if half_width is None else half_width) is None else chance_over(ahi, width)
-    return Outcome(ahi, severity_class(ahi, cutoffs) if len(cutoffs) else None, interval, chance_over=chances)
+    for_chances = cautious if half_width is None else half_width
+    return Outcome(
+        ahi,
+        severity=severity_class(ahi, cutoffs) if len(cutoffs) else None,
+        interval=None if half_width is None else ahi_interval(ahi, half_width),
+        chance_over=None if for_chances is None else chance_over(ahi, for_chances),
+    )
 
 
 def frozen_outcome(candidate: Candidate, arrays: Arrays) -> Outcome:
     metadata = candidate.frozen.metadata if candidate.frozen else {}
-    width = (metadata.get("interval") or {}).get("half_width")
-    outcome = outcome_of(arrays["ahi"].item(), arrays["cutoffs"].tolist(), width, chance_width(metadata))
-    events = Events(*np.asarray(arrays["events"])) if "events" in arrays else None
-    return replace(
-        outcome, events=events, probability=np.asarray(arrays["probability"]) if "probability" in arrays else None
-    )
+    ahi, cutoffs = arrays["ahi"].item(), arrays["cutoffs"].tolist()
+    outcome = outcome_of(ahi, cutoffs, interval_width(metadata), chance_width(metadata))
+    probability = np.asarray(arrays["probability"]) if "probability" in arrays else None
+    return replace(outcome, events=events_in(arrays), probability=probability)

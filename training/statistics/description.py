@@ -6,61 +6,74 @@ from importlib.metadata import version
 
 import numpy as np
 
-from ...features.rule import SEVERITIES, severity_class
+from ...features.sensors import sensor_named
+from ...features.severity import SEVERITIES, severity_class
 from ...recordings.errors import counted
 from ..pipeline.candidates import Candidate
 from ..pipeline.study import Study
 from .subgroups import MAX_GROUPS, as_numbers, spellings
 
-_SIGNALS = {
-    "bed": "a bed sensor",
-    "belt": "a breathing belt",
-    "imu": "an accelerometer",
-    "beats": "the times of heartbeats",
-    "ecg": "an electrocardiogram",
-}
-
 
 def cohort_table(study: Study, rows: Sequence[int]) -> dict[str, dict[str, str]]:
     """A column for all nights and one per site. Each maps what is described to its cell."""
     columns = {"All": list(rows)}
-    if sites := study.sites:
+    sites = study.sites
+    if sites:
         for at in rows:
             columns.setdefault(f"{study.hold_out} {sites[at]}", []).append(at)
     return {title: _described(study, own) for title, own in columns.items()}
 
 
 def _described(study: Study, rows: list[int]) -> dict[str, str]:
-    nights, ahi = [study.nights[at] for at in rows], study.ahi[rows][np.isfinite(study.ahi[rows])]
-    cells = {"Nights": str(len(rows)), "Subjects": str(len(np.unique(study.people[rows])))}
-    cells["Hours per night, median (quartiles)"] = _quartiles([(n.span_s[1] - n.span_s[0]) / 3600 for n in nights])
-    if len(ahi):
+    nights = [study.nights[at] for at in rows]
+    _, first_of_subject = np.unique(study.people[rows], return_index=True)
+    hours = [(to_s - from_s) / 3600 for from_s, to_s in (night.span_s for night in nights)]
+    cells = {
+        "Nights": str(len(rows)),
+        "Subjects": str(len(first_of_subject)),
+        "Hours per night, median (quartiles)": _quartiles(hours),
+    }
+    ahi = [value for value in study.ahi[rows].tolist() if np.isfinite(value)]
+    if ahi:
+        cells["Reference AHI, median (quartiles)"] = _quartiles(ahi)
         classes = Counter(SEVERITIES[severity_class(value)] for value in ahi)
-        cells["Reference AHI, median (quartiles)"] = _quartiles(ahi.tolist())
-        cells |= {
-            f"{name.capitalize()} nights": f"{classes[name]} ({classes[name] / len(ahi):.0%})" for name in SEVERITIES
-        }
-    firsts = [nights[at].row for at in np.unique(study.people[rows], return_index=True)[1]]
-    for column in dict.fromkeys(name for row in firsts for name in row.groups if name != study.hold_out):
-        values = [row.groups[column] for row in firsts if column in row.groups]
-        if np.isfinite(numbers := as_numbers(values)).all() and len(set(values)) > 2:
-            cells[f"{column}, by subject"] = f"{numbers.mean():.1f} ± {numbers.std(ddof=1):.1f}"
-        elif len(counts := Counter(spellings(column, values))) <= MAX_GROUPS:
-            cells[f"{column}, by subject"] = ", ".join(f"{name}: {count}" for name, count in sorted(counts.items()))
+        for name in SEVERITIES:
+            cells[f"{name.capitalize()} nights"] = f"{classes[name]} ({classes[name] / len(ahi):.0%})"
+    subjects = [nights[at].row.groups for at in first_of_subject]
+    for column in dict.fromkeys(name for groups in subjects for name in groups if name != study.hold_out):
+        summary = _column_summary(column, [groups[column] for groups in subjects if column in groups])
+        if summary:
+            cells[f"{column}, by subject"] = summary
     return cells
 
 
+def _column_summary(column: str, values: list[str]) -> str | None:
+    """The mean and SD of a measure, or the count of each group. None if there are too many groups."""
+    numbers = as_numbers(values)
+    if np.isfinite(numbers).all() and len(set(values)) > 2:
+        return f"{numbers.mean():.1f} ± {numbers.std(ddof=1):.1f}"
+    counts = Counter(spellings(column, values))
+    if len(counts) > MAX_GROUPS:
+        return None
+    return ", ".join(f"{name}: {count}" for name, count in sorted(counts.items()))
+
+
 def _quartiles(values: list[float]) -> str:
-    return "{1:.1f} ({0:.1f} to {2:.1f})".format(*np.quantile(values, [0.25, 0.5, 0.75])) if values else "–"
+    if not values:
+        return "–"
+    lower, median, upper = np.quantile(values, [0.25, 0.5, 0.75])
+    return f"{median:.1f} ({lower:.1f} to {upper:.1f})"
 
 
 def methods_paragraph(
     study: Study, candidates: Sequence[Candidate], validation: str, scored: int, *, tested: int, tune: bool, seed: int
 ) -> str:
-    fitted, frozen = ([c.name for c in candidates if bool(c.estimator) is side] for side in (True, False))
-    nights = counted(len(study.nights), f"{'simulated ' * study.simulated}night")
+    fitted = [candidate.name for candidate in candidates if candidate.estimator]
+    frozen = [candidate.name for candidate in candidates if not candidate.estimator]
+    nights = counted(len(study.nights), "simulated night" if study.simulated else "night")
+    source = sensor_named(study.nights[0].row.sensor).words.source
     sentences = [
-        f"The apnea–hypopnea index (AHI) was estimated from {_SIGNALS[study.nights[0].row.sensor]} with apneakit "
+        f"The apnea–hypopnea index (AHI) was estimated from {source} with apneakit "
         f"{version('apneakit')}, in {nights} of {counted(len(np.unique(study.people)), 'subject')}."
     ]
     if study.skipped:

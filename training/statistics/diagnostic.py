@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtri
 
-from ...features.rule import CLINICAL_CUTOFFS, SEVERITIES
+from ...features.severity import CLINICAL_CUTOFFS, SEVERITIES
 from ...recordings.recording import Floats, Ints, Mask
 from .. import metrics
 from .uncertainty import Interval, jackknife_interval
@@ -24,17 +24,20 @@ def share_interval(right: Mask, people: Ints) -> Interval | None:
     """Wilson's interval, on as many independent nights as the subjects' repeated ones are worth."""
     if not len(right):
         return None
-    share, person = float(right.mean()), np.unique(people, return_inverse=True)[1]
+    share = float(right.mean())
+    subjects, person = np.unique(people, return_inverse=True)
     variance = np.square(np.bincount(person, right - share)).sum() / len(right) ** 2
-    n = min(share * (1 - share) / variance, len(right)) if variance > 1e-12 else person.max() + 1
-    centre, half = share + _Z**2 / (2 * n), _Z * math.sqrt(share * (1 - share) / n + (_Z / (2 * n)) ** 2)
-    low, high = (float(np.clip((centre + side * half) / (1 + _Z**2 / n), 0, 1)) for side in (-1, 1))
-    return low, high
+    n = min(share * (1 - share) / variance, len(right)) if variance > 1e-12 else len(subjects)
+    centre = share + _Z**2 / (2 * n)
+    half = _Z * math.sqrt(share * (1 - share) / n + (_Z / (2 * n)) ** 2)
+    scale = 1 + _Z**2 / n
+    return float(max((centre - half) / scale, 0)), float(min((centre + half) / scale, 1))
 
 
 def auc_interval(has_it: Mask, score: Floats, people: Ints) -> Interval | None:
     """Newcombe's score interval (Stat Med 2006, method 5), which keeps a width where the ranking is perfect."""
-    if (found := metrics.auc(has_it, score)) is None:
+    found = metrics.auc(has_it, score)
+    if found is None:
         return None
     ill, well = (len(np.unique(people[side])) for side in (has_it, ~has_it))
 
@@ -43,7 +46,9 @@ def auc_interval(has_it: Mask, score: Floats, people: Ints) -> Interval | None:
         return (found - area) ** 2 - _Z**2 * area * (1 - area) * pairs / (ill * well)
 
     inside = min(max(found, 1e-9), 1 - 1e-9)
-    return brentq(beyond, 0, inside) if found > 0 else 0.0, brentq(beyond, inside, 1) if found < 1 else 1.0
+    low = brentq(beyond, 0, inside) if found > 0 else 0.0
+    high = brentq(beyond, inside, 1) if found < 1 else 1.0
+    return low, high
 
 
 def icc_interval(truth: Floats, guess: Floats, people: Ints) -> Interval | None:
@@ -78,7 +83,8 @@ def likelihood_bands(has_it: Mask, estimate: Floats) -> list[dict[str, Any]]:
     """By band of the estimate. `ratio` is None where it is infinite or undefined, which the counts tell apart."""
     bands = []
     for low, high in pairwise(SCORE_BANDS):
-        ill, well = (int(((estimate >= low) & (estimate < high) & side).sum()) for side in (has_it, ~has_it))
+        in_band = (estimate >= low) & (estimate < high)
+        ill, well = int((in_band & has_it).sum()), int((in_band & ~has_it).sum())
         ratio = metrics.likelihood_ratio(ill, int(has_it.sum()), well, int((~has_it).sum()))
         band = f"{low:g} or more" if high == math.inf else f"{low:g} to under {high:g}"
         bands.append({"band": band, "with": ill, "without": well, "ratio": None if ratio == math.inf else ratio})
@@ -87,7 +93,8 @@ def likelihood_bands(has_it: Mask, estimate: Floats) -> list[dict[str, Any]]:
 
 def brier(has_it: Mask, chances: Floats) -> dict[str, float | None]:
     """The mean squared error of the chances, and that of giving every night the cohort's own share."""
-    if not (known := np.isfinite(chances)).any():
+    known = np.isfinite(chances)
+    if not known.any():
         return {"brier": None, "brier_constant": None}
     return {"brier": float(np.square(chances - has_it)[known].mean()), "brier_constant": float(has_it[known].var())}
 

@@ -38,14 +38,24 @@ def stated_rates(night: CohortNight) -> dict[str, float]:
     return found
 
 
+def vitals_to_check(night: CohortNight) -> list[Extractor]:
+    """Have a night's rates computed only if the cohort states one to hold them against."""
+    return [RATES] if stated_rates(night) else []
+
+
 def rate_agreement(nights: Sequence[NightData]) -> dict[str, dict[str, Any]]:
     """By rate: how many nights have a reference, how many of them got a value, and the errors on those."""
     found = {}
     for name in RATE_COLUMNS:
-        pairs = [(stated[name], n.parts[RATES.key][name]) for n in nights if name in (stated := stated_rates(n.row))]
+        with_reference = [night for night in nights if name in stated_rates(night.row)]
+        pairs = [(stated_rates(night.row)[name], night.parts[RATES.key][name]) for night in with_reference]
         if pairs:
             truth, guess = np.array(pairs, dtype=float).T
-            relative = {f.__name__: f(truth, guess) for f in (metrics.nmae, metrics.nrmse, metrics.mape)}
+            relative = {
+                "nmae": metrics.nmae(truth, guess),
+                "nrmse": metrics.nrmse(truth, guess),
+                "mape": metrics.mape(truth, guess),
+            }
             counts = {"nights": len(truth), "scored": int(np.isfinite(guess).sum())}
             found[name] = counts | asdict(metrics.agreement(truth, guess)) | relative
     return found

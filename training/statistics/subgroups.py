@@ -32,11 +32,13 @@ def subgroups(nights: Sequence[CohortNight], people: Ints, errors: dict[str, Flo
     found = []
     for column in dict.fromkeys(column for night in nights for column in night.groups):
         labels, order = _groups(column, [night.groups.get(column) for night in nights])
-        for group in order if len(order) <= MAX_GROUPS else []:
-            if rows := [at for at, label in enumerate(labels) if label == group]:
-                mae, bias = (
-                    {name: float(f(e[rows]).mean()) for name, e in errors.items()} for f in (np.abs, np.asarray)
-                )
+        if len(order) > MAX_GROUPS:
+            continue
+        for group in order:
+            rows = [at for at, label in enumerate(labels) if label == group]
+            if rows:
+                mae = {model: float(np.abs(own[rows]).mean()) for model, own in errors.items()}
+                bias = {model: float(own[rows].mean()) for model, own in errors.items()}
                 found.append(Subgroup(column, group, len(rows), len(set(people[rows])), mae, bias))
     return found
 
@@ -54,7 +56,8 @@ def _groups(column: str, cells: list[str | None]) -> tuple[list[str], list[str]]
             f"{edges[-1]:g} and over",
         ]
         return [names[np.digitize(n, edges)] if np.isfinite(n) else "unknown" for n in numbers], [*names, "unknown"]
-    return (labels := spellings(column, cells)), sorted(set(labels))
+    labels = spellings(column, cells)
+    return labels, sorted(set(labels))
 
 
 def as_numbers(cells: Sequence[str | None]) -> Floats:
@@ -66,5 +69,6 @@ def as_numbers(cells: Sequence[str | None]) -> Floats:
 
 
 def spellings(column: str, cells: Sequence[str | None]) -> list[str]:
+    """Spell each group one way, whatever its case. "f" and "female" are one sex."""
     spelling = dict(_SEXES) if column.split("_")[0] in ("sex", "gender") else {}
     return [spelling.setdefault(cell.casefold(), cell) if cell else "unknown" for cell in cells]

@@ -11,7 +11,7 @@ from itertools import combinations
 import numpy as np
 from scipy.special import stdtrit
 
-from ...features.rule import CLINICAL_CUTOFFS
+from ...features.severity import CLINICAL_CUTOFFS
 from ...recordings.recording import Floats, Ints, Mask
 from ..metrics import auc
 
@@ -41,15 +41,19 @@ class Pair:
 
 
 def jackknife_interval(statistic: Callable[[Mask], float | None], people: Ints, alpha: float = 0.05) -> Interval | None:
-    """`statistic` takes a mask of the nights to use."""
-    blocks = np.unique(people, return_inverse=True)[1] % _MAX_BLOCKS
-    if (n := len(np.unique(blocks))) < MIN_SUBJECTS:
+    """Find a statistic's interval by leaving out each subject. `statistic` takes a mask of the nights to use."""
+    _, person = np.unique(people, return_inverse=True)
+    blocks = person % _MAX_BLOCKS
+    n = len(np.unique(blocks))
+    if n < MIN_SUBJECTS:
         return None
-    whole, *without = np.array([statistic(blocks != block) for block in range(-1, n)], dtype=float)
-    if not np.isfinite([whole, *without]).all():
+    whole = statistic(np.ones(len(people), dtype=bool))
+    without_each = np.array([statistic(blocks != block) for block in range(n)], dtype=float)
+    if whole is None or not np.isfinite([whole, *without_each]).all():
         return None
-    influence = np.mean(without) - np.array(without)
-    error, t = np.sqrt((n - 1) * np.square(influence).mean()), stdtrit(n - 1, 1 - alpha / 2)
+    influence = without_each.mean() - without_each
+    error = np.sqrt((n - 1) * np.square(influence).mean())
+    t = stdtrit(n - 1, 1 - alpha / 2)
     skew = (influence**3).mean() / np.square(influence).mean() ** 1.5 if error > 1e-12 else 0
     stretch = skew * (2 * t**2 + 1) / (6 * np.sqrt(n))  # Johnson's correction, only ever outward.
     return float(whole + error * (min(stretch, 0) - t)), float(whole + error * (max(stretch, 0) + t))
@@ -62,11 +66,12 @@ def mean_interval(values: Floats, people: Ints, alpha: float = 0.05) -> Interval
 def compare_pairs(reference: Floats, estimates: dict[str, Floats], people: Ints) -> list[Pair]:
     """Every pair of models, with Bonferroni's allowance for their number."""
     names = list(combinations(estimates, 2))
-    alpha, pairs = 0.05 / max(len(names), 1), []
+    alpha = 0.05 / max(len(names), 1)
+    pairs = []
     for a, b in names:
         gaps = np.abs(estimates[a] - reference) - np.abs(estimates[b] - reference)
         ci = mean_interval(gaps, people, alpha)
-        winner = None if ci is None or (ci[0] <= 1e-9 and ci[1] >= -1e-9) else a if ci[1] < 0 else b
+        winner = _winner(a, b, ci)
         aucs = {
             f"{ahi:g}": _auc_difference(reference >= ahi, estimates[a], estimates[b], people, alpha)
             for ahi in CLINICAL_CUTOFFS
@@ -76,11 +81,24 @@ def compare_pairs(reference: Floats, estimates: dict[str, Floats], people: Ints)
     return pairs
 
 
+def _winner(a: str, b: str, a_less_b: Interval | None) -> str | None:
+    low, high = a_less_b or (0, 0)
+    if high < -1e-9:
+        return a
+    return b if low > 1e-9 else None
+
+
 def subjects_needed(gaps: Floats, people: Ints, alpha: float) -> int | None:
-    """If further subjects differ as these do. None where over `MAX_SUBJECTS` would not do, or these show no spread."""
-    person = np.unique(people, return_inverse=True)[1]
-    each = np.bincount(person, gaps) / np.bincount(person) if len(gaps) else gaps
-    if len(each) < 2 or (spread := each.std(ddof=1)) < 1e-9:
+    """Count the subjects that would settle a gap, if further ones differ as these do.
+
+    None where over `MAX_SUBJECTS` would not do, or these show no spread.
+    """
+    subjects, person = np.unique(people, return_inverse=True)
+    if len(subjects) < 2:
+        return None
+    each = np.bincount(person, gaps) / np.bincount(person)
+    spread = each.std(ddof=1)
+    if spread < 1e-9:
         return None
     n = np.arange(max(len(each) + 1, MIN_SUBJECTS), MAX_SUBJECTS + 1)
     enough = abs(each.mean()) * np.sqrt(n) >= spread * (stdtrit(n - 1, 1 - alpha / 2) + stdtrit(n - 1, _POWER))

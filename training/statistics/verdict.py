@@ -9,6 +9,8 @@ from .uncertainty import MAX_SUBJECTS, Pair
 from .without_reference import ModelAgreement
 
 _MANY_PAIRS = 6
+_ROUNDING = ((15, 1), (50, 5), (200, 10), (math.inf, 100))
+"""A number of subjects under the first of a pair is rounded up to a multiple of the second."""
 
 
 def _listed(names: list[str]) -> str:
@@ -18,26 +20,35 @@ def _listed(names: list[str]) -> str:
 def accuracy_verdict(results: dict[str, ModelResult], pairs: list[Pair], subjects: int) -> str:
     """What was measured, what that settles, and what more subjects would."""
     errors = {name: result.mae for name, result in results.items() if result.mae is not None}
-    if not (models := sorted((name for name in errors if name != BASELINE), key=errors.__getitem__)):
+    models = sorted((name for name in errors if name != BASELINE), key=errors.__getitem__)
+    if not models:
         return "No night has both a reference AHI and an estimate from every model, so the models are not ranked."
     best, *rivals = models
-    against = {p.a if p.b == best else p.b: p for p in pairs if best in (p.a, p.b)}
-    others = [*rivals[:1], *(name for name in errors if name == BASELINE)]
-    measured = _listed([f"{errors[name]:.1f} for {_called(name)}" for name in others]) if others else ""
-    lead = "is the most accurate here: it " if rivals else ""
-    words = [f"{best} {lead}is off by {errors[best]:.1f} events/h on average{', against ' * bool(measured)}{measured}."]
+    against = {pair.a if pair.b == best else pair.b: pair for pair in pairs if best in (pair.a, pair.b)}
+    words = [_measured(best, rivals, errors)]
     if BASELINE in errors and errors[BASELINE] <= errors[best]:
         words.append("So it does no better than giving everyone the same AHI.")
         against.pop(BASELINE, None)
-    if beaten := [_called(name) for name, pair in against.items() if pair.winner == best]:
+    beaten = [_called(name) for name, pair in against.items() if pair.winner == best]
+    if beaten:
         words.append(f"It clearly beats {_listed(beaten)}.")
-    if unsettled := {name: pair for name, pair in against.items() if pair.winner is None}:
+    unsettled = {name: pair for name, pair in against.items() if pair.winner is None}
+    if unsettled:
         words += _unsettled(unsettled, subjects)
     if unsettled and len(pairs) > _MANY_PAIRS:
         words.append(
             f"The test allows for {len(pairs)} pairs, so one between fewer models, chosen beforehand, is sharper."
         )
     return " ".join(words)
+
+
+def _measured(best: str, rivals: list[str], errors: dict[str, float]) -> str:
+    sentence = f"{best} is the most accurate here: it is" if rivals else f"{best} is"
+    sentence += f" off by {errors[best]:.1f} events/h on average"
+    others = [name for name in (*rivals[:1], BASELINE) if name in errors]
+    if others:
+        sentence += ", against " + _listed([f"{errors[name]:.1f} for {_called(name)}" for name in others])
+    return f"{sentence}."
 
 
 def _called(name: str) -> str:
@@ -51,15 +62,18 @@ def _unsettled(pairs: dict[str, Pair], subjects: int) -> list[str]:
         "would hold in other people."
     ]
     if settles:
-        needs = [f"{_roughly(count)}{f' for {_called(name)}' * (len(pairs) > 1)}" for name, count in settles.items()]
+        needs = [_roughly(count) for count in settles.values()]
+        if len(pairs) > 1:
+            needs = [f"{need} for {_called(name)}" for name, need in zip(settles, needs, strict=True)]
         words.append(f"If the gap stays as it is, settling that would take {_listed(needs)}.")
-    if alike := [_called(name) for name, pair in pairs.items() if name not in settles and pair.ci]:
+    alike = [_called(name) for name, pair in pairs.items() if name not in settles and pair.ci]
+    if alike:
         words.append(f"The gap to {_listed(alike)} is too small for even {MAX_SUBJECTS:,} subjects to settle.")
     return words
 
 
 def _roughly(subjects: int) -> str:
-    step = 1 if subjects < 15 else 5 if subjects < 50 else 10 if subjects < 200 else 100
+    step = next(step for under, step in _ROUNDING if subjects < under)
     return f"about {math.ceil(subjects / step) * step:,} subjects"
 
 

@@ -3,7 +3,7 @@
  * A row per sample, at 4 Hz or faster, and a column per channel. An empty cell or "nan" is a missing sample.
  * One line of column names may come first. Under it, a first column named time or time_s is checked against the rate.
  * The exit status is 0 with an index, 3 without one, and 1 for a file that cannot be read.
-{% if m.sensor in ("beats", "ecg") %}
+{% if sensor.input_kind == "intervals" %}
  * The values are the time between beats in seconds, sampled evenly as CONTRACT.md says. They are not beat times.
 {% endif %}
  */
@@ -14,7 +14,7 @@
 
 #include "apneakit.h"
 
-#define CENTRED {{ (m.sensor in ("belt", "bed")) | int }} /* Whether the first sample is subtracted, so that float keeps the detail. */
+#define CENTRED {{ (sensor.input_kind == "waveform") | int }} /* Whether the first sample is subtracted, so that float keeps the detail. */
 #define MAX_RATE_ERROR 0.01 /* Of the time so far, besides a second of jitter. It moves the index by as much. */
 #define NO_INDEX 3
 
@@ -91,7 +91,7 @@ int main(int argc, char **argv) {
     free(workspace);
     if (isnan(r.ahi)) {
         printf("No index, from %.2f usable hours of %.2f: %s.\n", r.analyzed_hours, samples / 3600.0 / APNEAKIT_RATE_HZ,
-               r.refused ? "{{ "the beats are mostly irregular" if m.sensor in ("beats", "ecg") else "the signal shows no steady breathing" }}" : "too little of the signal is usable");
+               r.refused ? "{{ "the beats are mostly irregular" if sensor.input_kind == "intervals" else "the signal shows no steady breathing" }}" : "too little of the signal is usable");
         return NO_INDEX;
     }
     printf("AHI %.2f (%s), from %.2f usable hours of %.2f.\n", r.ahi, classes[r.severity], r.analyzed_hours,

@@ -17,10 +17,11 @@ import numpy as np
 from ... import limits
 from ...errors import InputError, reading, require
 from ...files import GENEACTIV_OPENING, head
+from ...lazy import Part, joined_reader
+from ...notices import Notice
 from ...recording import Floats, Ints
-from ...tape import Load, placed
-from ..source import Source
-from .motion import Axes, Worn, wearable_source
+from ..source import SignalFile
+from .motion import Axes, WearableData, wearable_source
 
 _CWA_OPENING, _CWA_HEADER_BYTES, _CWA_BLOCK_BYTES = b"MD\xfc\x03", 1024, 512
 _CWA_PIECE_BYTES = 2**23
@@ -36,46 +37,81 @@ _NAMES = {".cwa": "an Axivity .cwa", ".bin": "a GENEActiv .bin", ".gt3x": "an Ac
 
 @dataclass(frozen=True)
 class _Stretch:
-    """Samples with no gap: some of their numbers within a piece of the file, and the times of those."""
+    """A run of samples with no gap, within one piece of the file."""
 
     samples: Callable[[], Floats]
+    """Reads the whole piece, as `[axes, samples]`."""
     rows: Ints
+    """Some of the run's sample numbers within the piece, from its first to its last."""
     stamps_ns: Ints
+    """The times of those."""
 
 
 def is_actigraph(path: Path, opening: bytes) -> bool:
     return opening.startswith((_CWA_OPENING, GENEACTIV_OPENING)) or path.suffix.lower() in (".cwa", ".gt3x")
 
 
-def open_actigraph(path: Path) -> Source:
+def open_actigraph(path: Path) -> SignalFile:
     require("wearables", f"{path}: reading this device's file", "actfast")
     opening = head(path, 4096)
-    kind = ".cwa" if opening[:2] == b"MD" else ".bin" if opening.startswith(GENEACTIV_OPENING) else path.suffix.lower()
-    stretches, count = [], 3
+    kind = _true_suffix(path, opening)
     with reading(path, f"{_NAMES[kind]} file"):
-        pieces = _pieces(path, kind)
-        for piece in pieces:
-            stamps_ns, samples = piece()
-            again = partial(lambda held: held, samples) if len(pieces) == 1 else partial(lambda p: p()[1], piece)
-            stretches += _stretches(stamps_ns, again)
-            count = len(samples) if len(stamps_ns) else count
+        stretches, axis_count = _all_stretches(_pieces(path, kind))
         if not stretches:
             raise InputError(f"{path}: holds a header but no samples. Download it from the device again.")
         first_ns = int(stretches[0].stamps_ns[0])
         start = datetime(1970, 1, 1) + timedelta(microseconds=first_ns // 1000)
-    if any(b.stamps_ns[0] < a.stamps_ns[-1] - 1e9 * _MIN_GAP_S for a, b in pairwise(stretches)):
-        raise InputError(
-            f"{path}: its clock runs back, so it was reset or the file is damaged. Export it as CSV in parts."
-        )
-    held_s = sum(int(s.stamps_ns[-1] - s.stamps_ns[0]) for s in stretches) / 1e9
-    rate_hz = round(sum(int(s.rows[-1] - s.rows[0]) for s in stretches) / held_s, 3)
+    for before, after in pairwise(stretches):
+        if after.stamps_ns[0] < before.stamps_ns[-1] - 1e9 * _MIN_GAP_S:
+            raise InputError(
+                f"{path}: its clock runs back, so it was reset or the file is damaged. Export it as CSV in parts."
+            )
+    held_s = sum(int(stretch.stamps_ns[-1] - stretch.stamps_ns[0]) for stretch in stretches) / 1e9
+    held_samples = sum(int(stretch.rows[-1] - stretch.rows[0]) for stretch in stretches)
+    rate_hz = round(held_samples / held_s, 3)
     parts = [_on_grid(path, stretch, first_ns, rate_hz) for stretch in stretches]
-    length = max(place + size for place, size, _ in parts)
-    notes = _idle_sleep(held_s, length / rate_hz) if kind == ".gt3x" else _missing_pages(path, opening, kind)
-    return wearable_source(path, Worn(start, Axes(count, rate_hz, length, placed(count, parts)), None, notes))
+    length = max(part.offset + part.length for part in parts)
+    notes = []
+    if kind == ".gt3x":
+        notes = _idle_sleep(held_s, length / rate_hz)
+    elif kind == ".bin":
+        notes = _missing_pages(path, opening)
+    axes = Axes(axis_count, rate_hz, length, joined_reader(axis_count, parts))
+    return wearable_source(path, WearableData(start, axes, None, notes))
+
+
+def _true_suffix(path: Path, opening: bytes) -> str:
+    if opening.startswith(b"MD"):
+        return ".cwa"
+    if opening.startswith(GENEACTIV_OPENING):
+        return ".bin"
+    return path.suffix.lower()
+
+
+def _all_stretches(pieces: list[Callable[[], tuple[Ints, Floats]]]) -> tuple[list[_Stretch], int]:
+    """Decode each piece to find its stretches, and count the axes. Only a file of one piece stays in memory."""
+    stretches = []
+    axis_count = 3
+    for piece in pieces:
+        stamps_ns, samples = piece()
+        if len(stamps_ns):
+            axis_count = len(samples)
+        stretches += _stretches(stamps_ns, _samples_of(piece, samples if len(pieces) == 1 else None))
+    return stretches, axis_count
+
+
+def _samples_of(piece: Callable[[], tuple[Ints, Floats]], in_memory: Floats | None) -> Callable[[], Floats]:
+    def read() -> Floats:
+        if in_memory is not None:
+            return in_memory
+        _, samples = piece()
+        return samples
+
+    return read
 
 
 def _pieces(path: Path, kind: str) -> list[Callable[[], tuple[Ints, Floats]]]:
+    """Split a file into pieces. Calling one decodes it into stamps in ns and `[axes, samples]`."""
     size = path.stat().st_size
     if kind == ".gt3x":
         with zipfile.ZipFile(path) as archive:
@@ -103,14 +139,18 @@ def _unpacked_records(path: Path, info: dict[str, str]) -> tuple[Ints, Floats]:
     """Newer ActiGraphs write each second as 16-bit numbers, in a kind of record that actfast passes over."""
     with zipfile.ZipFile(path) as archive:
         log = archive.read("log.bin")
-    rate_hz, at, seconds, payloads = int(info["Sample Rate"]), 0, [], []
+    rate_hz = int(info["Sample Rate"])
+    seconds, payloads = [], []
+    at = 0
     while at + _RECORD.size <= len(log):
         separator, kind, second, size = _RECORD.unpack_from(log, at)
-        if separator != _RECORD_SEPARATOR or (at := at + _RECORD.size + size + 1) > len(log):
+        payload_at = at + _RECORD.size
+        at = payload_at + size + 1  # A checksum follows the payload.
+        if separator != _RECORD_SEPARATOR or at > len(log):
             raise ValueError("a record is damaged")
         if kind == _UNPACKED_ACTIVITY and size == 6 * rate_hz:
             seconds.append(second)
-            payloads.append(log[at - 1 - size : at - 1])
+            payloads.append(log[payload_at : payload_at + size])
     limits.check_rate(path, rate_hz)
     stamps_ns = np.array(seconds, dtype=np.int64)[:, None] * 10**9 + np.arange(rate_hz) * 10**9 // rate_hz
     counts = np.frombuffer(b"".join(payloads), "<i2").reshape(-1, 3).T
@@ -121,7 +161,8 @@ def _decode_cwa_piece(path: Path, at: int) -> tuple[Ints, Floats]:
     with reading(path, "an Axivity .cwa file"), path.open("rb") as file, tempfile.TemporaryDirectory() as folder:
         header = file.read(_CWA_HEADER_BYTES)
         file.seek(at)
-        (piece := Path(folder, "piece.cwa")).write_bytes(header + file.read(_CWA_PIECE_BYTES))
+        piece = Path(folder, "piece.cwa")
+        piece.write_bytes(header + file.read(_CWA_PIECE_BYTES))
         return _decode(piece)
 
 
@@ -131,7 +172,7 @@ def _stretches(stamps_ns: Ints, samples: Callable[[], Floats]) -> list[_Stretch]
     return [_Stretch(samples, rows, stamps_ns[rows]) for rows in anchors if stamps_ns[rows[-1]] > stamps_ns[rows[0]]]
 
 
-def _on_grid(path: Path, stretch: _Stretch, first_ns: int, rate_hz: float) -> tuple[int, int, Load]:
+def _on_grid(path: Path, stretch: _Stretch, first_ns: int, rate_hz: float) -> Part:
     """Each evenly spaced sample is the device's nearest, so that its steps and its noise stay as they were."""
     limits.check_duration(path, (int(stretch.stamps_ns[-1]) - first_ns) / 1e9)
     places = np.round((stretch.stamps_ns - first_ns) / 1e9 * rate_hz).astype(int)
@@ -140,23 +181,31 @@ def _on_grid(path: Path, stretch: _Stretch, first_ns: int, rate_hz: float) -> tu
         rows = np.interp(np.arange(first, last) + places[0], places, stretch.rows)
         return stretch.samples()[:, np.round(rows).astype(int)]
 
-    return int(places[0]), int(places[-1] - places[0]) + 1, load
+    return Part(int(places[0]), int(places[-1] - places[0]) + 1, load)
 
 
-def _idle_sleep(held_s: float, seconds: float) -> list[str]:
-    note = (
-        f"The device wrote nothing for {(seconds - held_s) / 3600:.1f} h. ActiGraph's idle sleep mode does that "
+def _idle_sleep(held_s: float, seconds: float) -> list[Notice]:
+    if held_s >= (1 - _IDLE_SHARE) * seconds:
+        return []
+    idle_hours = (seconds - held_s) / 3600
+    sentence = (
+        f"The device wrote nothing for {idle_hours:.1f} h. ActiGraph's idle sleep mode does that "
         "while the wrist is still, which is when breathing shows. Turn it off when you initialise the device."
     )
-    return [note] if held_s < (1 - _IDLE_SHARE) * seconds else []
+    return [Notice("idle_sleep_mode", sentence, hours=idle_hours)]
 
 
-def _missing_pages(path: Path, opening: bytes, kind: str) -> list[str]:
-    """GENEActiv's pages stand alone, so those before a cut are good."""
-    if kind != ".bin" or not (stated := re.search(rb"Number of Pages:\s*(\d+)", opening)):
+def _missing_pages(path: Path, opening: bytes) -> list[Notice]:
+    """Warn if a GENEActiv file is cut off. Its pages stand alone, so those before the cut are good."""
+    found = re.search(rb"Number of Pages:\s*(\d+)", opening)
+    if not found:
         return []
     with path.open("rb") as file:
         file.seek(max(path.stat().st_size - 10_000, 0))
-        pages = int([b"0", *re.findall(rb"Sequence Number:\s*(\d+)", file.read())][-1]) + 1
-    note = f"The file is cut off: it holds {pages} of its {int(stated[1])} pages. Extract it from the device again."
-    return [note] if pages < int(stated[1]) else []
+        last_numbers = re.findall(rb"Sequence Number:\s*(\d+)", file.read())
+    held = int(last_numbers[-1]) + 1 if last_numbers else 1
+    stated = int(found[1])
+    if held >= stated:
+        return []
+    sentence = f"The file is cut off: it holds {held} of its {stated} pages. Extract it from the device again."
+    return [Notice("file_cut_off", sentence, held=held, stated=stated)]

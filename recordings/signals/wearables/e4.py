@@ -5,18 +5,19 @@ import zipfile
 from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path, PurePosixPath
+from typing import NamedTuple
 
 import numpy as np
 
 from ... import limits
-from ...clock import is_stamp, parse_stamps
+from ...clock import is_stamp, parse_stamp
 from ...errors import InputError, reading
 from ...files import E4_FILES, e4_files
 from ...recording import Floats
 from ...text import SEPARATORS, as_utf8, cells, read_utf8
-from ..source import Source
-from ..timebase import from_epoch
-from .motion import Axes, Worn, wearable_source
+from ..source import SignalFile
+from ..timebase import from_unix_time
+from .motion import Axes, WearableData, wearable_source
 
 _COUNTS_PER_G = 64
 _SAME_BEAT_S = 0.1
@@ -28,11 +29,12 @@ _UNIX = re.compile(r"1\d{9}([.,]\d*)?|1[.,]\d+[eE]\+?0?9")
 def is_e4(path: Path, opening: bytes) -> bool:
     if opening.startswith(b"PK"):
         return bool(_members(path))
-    with suppress(InputError):
-        return (
-            not opening.startswith((b"PAR1", b"\x93NUMPY")) and _kind(read_utf8(path, first=_OPENING_BYTES)) is not None
-        )
-    return False
+    if opening.startswith((b"PAR1", b"\x93NUMPY")):
+        return False
+    try:
+        return _kind(read_utf8(path, first=_OPENING_BYTES)) is not None
+    except InputError:
+        return False
 
 
 def companions(path: Path) -> list[Path]:
@@ -52,67 +54,96 @@ def _from_start(content: bytes) -> bytes:
     return content[start.start() :] if start else b""
 
 
-def _kind(content: bytes) -> tuple[str, str] | None:
-    """Which of the two files this is, and its separator. Both open with the start, where others have a header."""
-    first, second = (*_from_start(content[:_OPENING_BYTES]).decode(errors="replace").split("\n"), "")[:2]
+class _Kind(NamedTuple):
+    holds: str
+    """Either "beats" or "axes"."""
+    separator: str
+
+
+def _kind(content: bytes) -> _Kind | None:
+    """Tell which of the two files this is. Both open with the start, where other files have a header."""
+    opening = _from_start(content[:_OPENING_BYTES]).decode(errors="replace")
+    first, second, *_ = f"{opening}\n".split("\n")
     for separator in SEPARATORS:
-        starts, rates = ([cell for cell in cells(line, separator) if cell] for line in (first, second))
-        if starts and (_UNIX.fullmatch(starts[0]) or (is_stamp(starts[0]) and len(starts[0]) > 18)):
-            if [cell.upper() for cell in starts[1:]] == ["IBI"]:
-                return "beats", separator
-            if len(starts) == len(rates) == 3 and len(set(starts)) == len(set(rates)) == 1:
-                return "axes", separator
+        starts = [cell for cell in cells(first, separator) if cell]
+        rates = [cell for cell in cells(second, separator) if cell]
+        if not starts or not _is_start(starts[0]):
+            continue
+        if [cell.upper() for cell in starts[1:]] == ["IBI"]:
+            return _Kind("beats", separator)
+        if len(starts) == len(rates) == 3 and len(set(starts)) == len(set(rates)) == 1:
+            return _Kind("axes", separator)
     return None
 
 
-def open_e4(path: Path) -> Source:
+def _is_start(cell: str) -> bool:
+    has_date_and_time = is_stamp(cell) and len(cell) >= len("2031-03-09 23:00:00")
+    return has_date_and_time or bool(_UNIX.fullmatch(cell))
+
+
+def open_e4(path: Path) -> SignalFile:
+    tables = []
     with reading(path, "an Empatica E4 export"):
-        if members := _members(path):
-            limits.check_bytes(path, 8 * sum(member.file_size for member in members))
-            with zipfile.ZipFile(path) as archive:
-                files = [as_utf8(path, archive.read(member)) for member in members]
-        else:
-            files = [read_utf8(file) for file in (path, *companions(path))]
-        tables = [(kind[0], _table(path, content, kind[1])) for content in files if (kind := _kind(content))]
-    if not tables or len(found := dict(tables)) < len(tables):
+        for content in _session_files(path):
+            kind = _kind(content)
+            if kind:
+                tables.append((kind.holds, _table(path, content, kind.separator)))
+    found = dict(tables)
+    if not found or len(found) < len(tables):
         raise InputError(f"{path}: holds no single E4 session. Unpack it, and name one session's folder.")
-    start = found["axes" if "axes" in found else "beats"][0]
-    beats = axes = None
+    start, _ = found.get("axes") or found["beats"]
+    beats_s = axes = None
     if "beats" in found:
-        began, rows = found["beats"]
-        beats = _beats(*rows[:2]) + (began - start).total_seconds()
+        beats_start, (times_s, intervals_s, *_) = found["beats"]
+        beats_s = _beats(times_s, intervals_s) + (beats_start - start).total_seconds()
     if "axes" in found:
-        rows = found["axes"][1][:3].astype(np.float32)
-        axes = Axes(3, float(rows[0, 0]), rows.shape[1] - 1, lambda a, b: rows[:, 1:][:, a:b] / _COUNTS_PER_G)
-    return wearable_source(path, Worn(start, axes, beats))
+        _, columns = found["axes"]
+        columns = columns[:3].astype(np.float32)
+        rate_hz, counts = float(columns[0, 0]), columns[:, 1:]
+        axes = Axes(3, rate_hz, counts.shape[1], lambda first, last: counts[:, first:last] / _COUNTS_PER_G)
+    return wearable_source(path, WearableData(start, axes, beats_s))
+
+
+def _session_files(path: Path) -> list[bytes]:
+    members = _members(path)
+    if not members:
+        return [read_utf8(file) for file in (path, *companions(path))]
+    limits.check_bytes(path, 8 * sum(member.file_size for member in members))
+    with zipfile.ZipFile(path) as archive:
+        return [as_utf8(path, archive.read(member)) for member in members]
 
 
 def _table(path: Path, content: bytes, separator: str) -> tuple[datetime, Floats]:
-    """The start in the first row, and the numbers under it as `[columns, rows]`."""
+    """Read the start in the first row, and the numbers under it as `[columns, rows]`."""
     import polars as pl
 
     from ...numbers import parse_numbers, too_many
 
     first, _, body = _from_start(content).strip().partition(b"\n")
-    names = [cell for cell in cells(first.decode(), separator) if cell]
-    if is_stamp(names[0]):
-        start = parse_stamps(str(path), names[:1], ordered=True)[0].replace(tzinfo=UTC)
-    else:
-        start = (from_epoch(np.array([float(names[0].replace(",", "."))])) or [datetime.min])[0]
+    first_row = [cell for cell in cells(first.decode(), separator) if cell]
+    row_that_fixes_the_width = separator.encode() * len(first_row) + b"\n"
     frame = pl.read_csv(
-        separator.encode() * len(names) + b"\n" + re.sub(rb"\n\s*\n", b"\n", body),  # The first row fixes the width.
+        row_that_fixes_the_width + re.sub(rb"\n\s*\n", b"\n", body),
         has_header=False,
         separator=separator,
         comment_prefix="#",
         infer_schema=False,
         truncate_ragged_lines=True,
     )[1:]
-    parsed = parse_numbers(str(path), frame.get_columns()[: len(names)])
-    if too_many(odd := np.any([odd for _, odd in parsed], axis=0)):
+    parsed = parse_numbers(str(path), frame.get_columns()[: len(first_row)])
+    unreadable = np.any([column.unreadable for column in parsed], axis=0)
+    if too_many(unreadable):
         raise InputError(
-            f"{path}: row {np.argmax(odd) + 2} and others hold something that is no number. Export it again."
+            f"{path}: row {np.argmax(unreadable) + 2} and others hold something that is no number. Export it again."
         )
-    return start, np.array([values for values, _ in parsed])
+    return _start(path, first_row[0]), np.array([column.values for column in parsed])
+
+
+def _start(path: Path, cell: str) -> datetime:
+    if is_stamp(cell):
+        return parse_stamp(str(path), cell).replace(tzinfo=UTC)
+    unix_time = from_unix_time(np.array([float(cell.replace(",", "."))]))
+    return unix_time.start if unix_time else datetime.min
 
 
 def _beats(times_s: Floats, intervals_s: Floats) -> Floats:

@@ -5,7 +5,7 @@ import json
 import zlib
 from datetime import UTC, datetime, timedelta, timezone
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,8 +13,8 @@ from ... import limits
 from ...errors import EmptyPartError, InputError, reading, require
 from ...files import head
 from ...recording import Floats
-from ..source import Source
-from .motion import Axes, Worn, wearable_source
+from ..source import SignalFile
+from .motion import Axes, WearableData, wearable_source
 
 _MAGIC, _SYNC_BYTES = b"Obj\x01", 16
 _MEMORY_PER_BYTE = 40
@@ -27,17 +27,18 @@ def is_embrace(path: Path, opening: bytes) -> bool:
     return opening.startswith(_MAGIC) or path.suffix.lower() == ".avro"
 
 
-def open_embrace(path: Path) -> Source:
+def open_embrace(path: Path) -> SignalFile:
     require("wearables", f"{path}: reading an Avro file", "fastavro")
     import fastavro
 
     limits.check_bytes(path, path.stat().st_size)
     with reading(path, "an EmbracePlus file"):
-        _check_container(path, content := head(path, -1))
+        content = head(path, -1)
+        _check_container(path, content)
         records: list[Any] = list(fastavro.reader(io.BytesIO(content)))
         if len(records) != 1:
             raise ValueError(f"it holds {len(records)} records, not one")
-        return wearable_source(path, _worn(path, records[0]["rawData"], records[0].get("timezone") or 0))
+        return wearable_source(path, _movement_and_beats(path, records[0]["rawData"], records[0].get("timezone") or 0))
 
 
 def _check_container(path: Path, content: bytes) -> None:
@@ -46,18 +47,25 @@ def _check_container(path: Path, content: bytes) -> None:
 
     if not content.startswith(_MAGIC):
         raise InputError(f"{path}: is no Avro file. Download the watch's raw data again.")
-    (file := io.BytesIO(content)).seek(len(_MAGIC))
+    file = io.BytesIO(content)
+    file.seek(len(_MAGIC))
     header: Any = schemaless_reader(file, {"type": "map", "values": "bytes"})
-    schema, codec = json.loads(header["avro.schema"]), header.get("avro.codec", b"null")
-    if '"rawData"' not in json.dumps(schema) or _has_weightless_items(schema) or codec not in (b"null", b"deflate"):
+    schema = json.loads(header["avro.schema"])
+    codec = header.get("avro.codec", b"null")
+    is_empaticas = '"rawData"' in json.dumps(schema) and not _has_weightless_items(schema)
+    if not is_empaticas or codec not in (b"null", b"deflate"):
         raise InputError(f"{path}: is an Avro file, but not an EmbracePlus watch's raw data. Name those .avro files.")
     inflated = 0
     while file.read(_SYNC_BYTES) and file.tell() < len(content):
-        _, size = (int(str(schemaless_reader(file, "long"))) for _ in range(2))
+        schemaless_reader(file, "long")  # The number of records.
+        size = int(str(schemaless_reader(file, "long")))
         if not 0 <= size <= len(content) - file.tell() - _SYNC_BYTES:
             raise InputError(f"{path}: is cut off. Download it again, or remove it to go on with a gap there.")
-        block, room = file.read(size), limits.byte_limit.get() // _MEMORY_PER_BYTE + 1
-        inflated += len(zlib.decompressobj(-zlib.MAX_WBITS).decompress(block, room) if codec == b"deflate" else block)
+        block = file.read(size)
+        if codec == b"deflate":
+            room = limits.byte_limit.get() // _MEMORY_PER_BYTE + 1
+            block = zlib.decompressobj(-zlib.MAX_WBITS).decompress(block, room)
+        inflated += len(block)
         limits.check_bytes(path, _MEMORY_PER_BYTE * inflated)
 
 
@@ -71,28 +79,39 @@ def _has_weightless_items(schema: Any) -> bool:
     return empty or any(map(_has_weightless_items, schema.values()))
 
 
-def _worn(path: Path, raw: dict[str, Any], zone_s: int) -> Worn:
-    moving, turning = raw["accelerometer"], raw.get("gyroscope") or {}
-    peaks_us = np.array((raw.get("systolicPeaks") or {}).get("peaksTimeNanos", []), dtype=np.int64) // 1000
-    if not moving["x"] and not len(peaks_us):
+class _Instrument(NamedTuple):
+    """The accelerometer or the gyroscope."""
+
+    counts: Any
+    unit_per_count: np.float32
+    starts_at_sample: int
+
+
+def _movement_and_beats(path: Path, raw: dict[str, Any], zone_s: int) -> WearableData:
+    accelerometer = raw["accelerometer"]
+    gyroscope = raw.get("gyroscope") or {}
+    peaks_ns = (raw.get("systolicPeaks") or {}).get("peaksTimeNanos", [])
+    peaks_us = np.array(peaks_ns, dtype=np.int64) // 1000
+    length = len(accelerometer["x"])
+    if not length and not len(peaks_us):
         raise EmptyPartError(f"{path}: holds neither movement nor heartbeats. The watch recorded nothing then.")
-    start_us = moving["timestampStart"] if moving["x"] else int(peaks_us.min())
+    start_us = accelerometer["timestampStart"] if length else int(peaks_us.min())
     start = (_UNIX_EPOCH + timedelta(microseconds=start_us)).astimezone(timezone(timedelta(seconds=zone_s)))
-    beats = np.unique(peaks_us - start_us) / 1e6
-    if not moving["x"]:
-        return Worn(start, None, beats)
-    rate_hz, length = float(moving["samplingFrequency"]), len(moving["x"])
-    sensors = [(_counts(moving), _scale(moving), 0)]
-    if turning.get("x") and abs(turning["samplingFrequency"] / rate_hz - 1) < _SAME_RATE:
-        sensors.append(
-            (_counts(turning), _scale(turning), round((turning["timestampStart"] - start_us) / 1e6 * rate_hz))
-        )
+    beats_s = np.unique(peaks_us - start_us) / 1e6
+    if not length:
+        return WearableData(start, None, beats_s)
+
+    rate_hz = float(accelerometer["samplingFrequency"])
+    instruments = [_Instrument(_counts(accelerometer), _scale(accelerometer), 0)]
+    if gyroscope.get("x") and abs(gyroscope["samplingFrequency"] / rate_hz - 1) < _SAME_RATE:
+        late = round((gyroscope["timestampStart"] - start_us) / 1e6 * rate_hz)
+        instruments.append(_Instrument(_counts(gyroscope), _scale(gyroscope), late))
 
     def load(first: int, last: int) -> Floats:
         at = np.arange(first, last)
-        return np.vstack([scale * counts.take(at - late, axis=1, mode="clip") for counts, scale, late in sensors])
+        return np.vstack([scale * counts.take(at - late, axis=1, mode="clip") for counts, scale, late in instruments])
 
-    return Worn(start, Axes(3 * len(sensors), rate_hz, length, load), beats)
+    return WearableData(start, Axes(3 * len(instruments), rate_hz, length, load), beats_s)
 
 
 def _counts(sensor: dict[str, Any]) -> Any:
@@ -103,6 +122,7 @@ def _counts(sensor: dict[str, Any]) -> Any:
 
 def _scale(sensor: dict[str, Any]) -> np.float32:
     ranges = sensor["imuParams"]
-    if factor := ranges.get("conversionFactor") or sensor.get("conversionFactor"):
+    factor = ranges.get("conversionFactor") or sensor.get("conversionFactor")
+    if factor:
         return np.float32(factor)
     return np.float32((ranges["physicalMax"] - ranges["physicalMin"]) / (ranges["digitalMax"] - ranges["digitalMin"]))

@@ -4,10 +4,10 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ...files import head
-from ..source import Source
+from ..source import SignalFile
 from . import actigraphs, e4, embrace, polar
 
-_READERS: tuple[tuple[Callable[[Path, bytes], bool], Callable[[Path], Source]], ...] = (
+_READERS: tuple[tuple[Callable[[Path, bytes], bool], Callable[[Path], SignalFile]], ...] = (
     (embrace.is_embrace, embrace.open_embrace),
     (e4.is_e4, e4.open_e4),
     (actigraphs.is_actigraph, actigraphs.open_actigraph),
@@ -15,6 +15,12 @@ _READERS: tuple[tuple[Callable[[Path, bytes], bool], Callable[[Path], Source]], 
 )
 
 
-def wearable_reader(path: Path) -> Callable[[Path], Source] | None:
+def wearable_reader(path: Path) -> Callable[[Path], SignalFile] | None:
     opening = head(path, 512)
     return next((reader for matches, reader in _READERS if matches(path, opening)), None)
+
+
+def open_wearable(path: Path) -> SignalFile:
+    reader = wearable_reader(path)
+    assert reader is not None
+    return reader(path)

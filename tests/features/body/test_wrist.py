@@ -25,7 +25,7 @@ def test_the_real_night(data):
     assert found.breathing_rate_per_min == pytest.approx(10, abs=1.5)
     assert found.heart_rate_bpm == pytest.approx(49, abs=4)
     assert found.from_beats.severity in ("normal", "mild")
-    assert "beside a movement" in " ".join(apneakit.score(night, "area-ratio").warnings)
+    assert "events_beside_movement" in apneakit.score(night, "area-ratio").warning_codes
 
 
 @pytest.mark.parametrize("twitch_s", [0, 3, 8])
@@ -61,7 +61,7 @@ def test_no_breathing_is_refused_whatever_the_movements(every, twitch_s):
 def test_faint_breathing_alone_gives_no_index():
     found = scored(wrist(every=0, mg=0.6, turn_s=3600))
     assert found.ahi is None
-    assert "stand above the noise" in found.reason
+    assert found.warning_codes[0] == "too_little_clear"
 
 
 @pytest.mark.parametrize("change", ["m/s2", "counts", "centred", "turned", "codes", "steps of 1/256 g"])
@@ -93,7 +93,7 @@ def test_movement_and_beats_two_classes_apart_are_pointed_out():
     beats = beats_from(lambda t: 1 + 0.04 * np.sin(t * 1.5) + 0.03 * np.sin(t / 97) + 0.02 * np.sin(t / 211), 3)
     found = apneakit.score(apneakit.Recording("imu", wrist(every=60), 16.0, beats_s=beats))
     assert (found.severity, found.from_beats.severity) == ("severe", "normal")
-    assert "trust neither" in " ".join(found.warnings)
+    assert "beats_disagree" in found.warning_codes
 
 
 def test_a_device_gets_the_same_steps_from_the_graph_and_the_contract():

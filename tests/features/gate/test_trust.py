@@ -4,7 +4,7 @@ import apneakit
 import numpy as np
 import pytest
 from apneakit.serving.runtime import run
-from helpers import beats_from, breathing, night_of, regular_dips
+from helpers import beats_from, breathing, night_of, regular_dips, values_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import signal
@@ -55,7 +55,7 @@ def test_a_lost_hour_holds_no_events_and_is_not_counted(filler, model):
     assert found.analyzed_hours == pytest.approx(whole.analyzed_hours - 1, abs=0.01 + 2 * slack_s / 3600)
     assert not [e for e in found.events if e.onset_s + e.duration_s > 5400 + slack_s and e.onset_s < 9000 - slack_s]
     assert found.ahi == pytest.approx(whole.ahi, rel=0.06) or model == "aad"
-    assert "Under 4 h" in " ".join(found.warnings)
+    assert "short_night" in found.warning_codes
 
 
 @pytest.mark.parametrize("model", ["timeline", "envelope"])
@@ -143,7 +143,7 @@ def test_many_short_dropouts_do_not_lower_the_index(model):
     x[np.arange(len(x)) % 1930 < 20] = np.nan
     found = belt(x, model)
     assert 0.9 * whole < found.ahi < 1.15 * whole
-    assert "Left out" in " ".join(found.warnings)
+    assert "time_left_out" in found.warning_codes
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -182,14 +182,14 @@ def test_a_night_that_clips_its_apneas_away_gives_no_index(model):
 
 def test_clipped_breaths_are_pointed_out():
     x = breathing(dips=regular_dips())
-    assert "often clipped" in " ".join(belt(np.maximum(x, -0.3), "timeline").warnings)
-    assert "clipped" not in " ".join(belt(breathing(noise=0), "timeline").warnings)
+    assert "clipped" in belt(np.maximum(x, -0.3), "timeline").warning_codes
+    assert "clipped" not in belt(breathing(noise=0), "timeline").warning_codes
 
 
 @pytest.mark.parametrize("model", MODELS)
 def test_filtered_noise_never_reads_as_normal_or_mild(model):
     found = belt(signal.sosfilt(signal.butter(2, (0.1, 0.5), "band", fs=10, output="sos"), WHITE), model)
-    assert found.ahi is None or (found.ahi >= 15 and "may be noise" in " ".join(found.warnings))
+    assert found.ahi is None or (found.ahi >= 15 and "events_may_be_noise" in found.warning_codes)
 
 
 def test_beats_in_unix_time_score_as_from_zero():

@@ -8,9 +8,9 @@ import numpy as np
 import polars as pl
 import pytest
 from apneakit import InputError, make_cohort, read_cohort, read_scoring
-from apneakit.recordings.cohorts.reference import align
 from apneakit.recordings.files import csv_text, write_atomic
-from helpers import breathing, write, write_edf
+from apneakit.recordings.notices import codes_of
+from helpers import breathing, placed_reference, values_of, write, write_edf
 from samples import SCORINGS
 
 HEADER = "night,subject,sensor,recording"
@@ -31,7 +31,7 @@ def test_the_ahi_is_events_per_hour_of_sleep_or_else_of_recording():
     assert [night.ahi for night in cohort.nights] == [60, 30, 4]
     assert cohort.subjects == ["s1", "s2"]
     assert len(cohort.warnings) == 1
-    assert "n3: the stated AHI of 4 disagrees with the events: 60.0" in cohort.warnings[0]
+    assert values_of(cohort.warnings, "stated_ahi_disagrees") == {"about": "n3", "stated": 4, "counted": 60}
 
 
 def test_all_faults_are_listed_at_once_by_row():
@@ -62,22 +62,26 @@ def test_a_cohort_from_a_spreadsheet():
     [
         (None, dt.datetime(2031, 3, 9, 23, 50), 588, None),
         (None, dt.datetime(1985, 1, 1, 23, 50), 588, None),
-        (None, dt.datetime(2030, 6, 1, 23, 50), 588, "aligned by the time of day"),
-        (None, dt.datetime(2031, 3, 9, 20, 0), 14388, "does not fit"),
+        (None, dt.datetime(2030, 6, 1, 23, 50), 588, "dates_differ"),
+        (None, dt.datetime(2031, 3, 9, 20, 0), 14388, "scoring_outside_recording"),
         (100, dt.datetime(2031, 3, 9, 23, 50), 148, None),
         (None, None, 48, None),
     ],
 )
 def test_a_scoring_is_placed_by_start_times_or_offset(offset, start, onset, note):
-    reference = align({"events": read_scoring(write("s.txt", SCORINGS["DOMINO text"]))}, offset, start, 0, 1800)
+    reference = placed_reference(
+        {"events": read_scoring(write("s.txt", SCORINGS["DOMINO text"]))}, offset, start, 0, 1800
+    )
     assert reference.events.onset_s[0] == onset
-    assert [note in text for text in reference.notes] == ([True] if note else [])
+    assert codes_of(reference.notes) == ([note] if note else [])
 
 
 def test_clock_times_label_nothing_without_a_start():
-    reference = align({"events": read_scoring(write("s.txt", SCORINGS["UCDDB events"]))}, None, None, 0, 1800)
+    reference = placed_reference(
+        {"events": read_scoring(write("s.txt", SCORINGS["UCDDB events"]))}, None, None, 0, 1800
+    )
     assert reference.events is None
-    assert "offset_s" in reference.notes[0]
+    assert codes_of(reference.notes) == ["scoring_not_placed"]
 
 
 def test_a_labs_folder_becomes_a_cohort():
@@ -167,19 +171,19 @@ def test_only_a_visit_or_a_date_is_cut_from_a_subjects_name():
 def test_a_hypnogram_that_stops_early_is_flagged():
     write("short.csv", "onset_s,duration_s,stage\n0,1000,N2\n")
     night = read_cohort(write("c.csv", f"{HEADER},events,hypnogram\nn,s,belt,a.edf,events.csv,short.csv")).nights[0]
-    assert "5 of 15 events lie outside the hypnogram" in align(night.scorings, None, None, 0, 1800).notes[0]
-    assert "5 of 15 events" in read_scoring(write("both.csv", EVENTS + "0,1000,N2\n")).notes[0]
+    assert placed_reference(night.scorings, None, None, 0, 1800).notes[0].values == {"outside": 5, "events": 15}
+    assert read_scoring(write("both.csv", EVENTS + "0,1000,N2\n")).notes[0].values == {"outside": 5, "events": 15}
 
 
 def test_time_zones_count_where_both_files_state_them():
     def placed(stamp):
         scoring = read_scoring(write("e.csv", f"start_time,duration,label\n{stamp},20,Apnea\n"))
-        return align({"events": scoring}, None, dt.datetime(2031, 3, 9, 21, tzinfo=dt.UTC), 0, 28800)
+        return placed_reference({"events": scoring}, None, dt.datetime(2031, 3, 9, 21, tzinfo=dt.UTC), 0, 28800)
 
     zoned, unzoned = placed("2031-03-09T23:00:00+01:00"), placed("2031-03-09T23:00:00")
     assert (zoned.events.onset_s[0], zoned.notes) == (3600, ())
     assert unzoned.events.onset_s[0] == 7200
-    assert "no time zone" in unzoned.notes[0]
+    assert codes_of(unzoned.notes) == ["time_zone_assumed"]
 
 
 def test_a_scored_night_without_apneas_has_an_ahi_of_zero():
@@ -196,7 +200,7 @@ def test_a_scored_night_without_apneas_has_an_ahi_of_zero():
 
 def test_a_misspelt_column_is_pointed_out():
     cohort = read_cohort(write("c.csv", f"{HEADER},ahi,offset,site,weight\nn,s,belt,a.edf,5,60,A,80"))
-    assert cohort.warnings == ('The column "offset" is read as a subgroup. If it means offset_s, name it so.',)
+    assert [warning.values for warning in cohort.warnings] == [{"column": "offset", "meant": "offset_s"}]
 
 
 def test_a_scoring_is_not_paired_with_another_sites_recording():

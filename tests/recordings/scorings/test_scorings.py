@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 import wfdb
 from apneakit import InputError, read_scoring
-from apneakit.recordings.cohorts.reference import align
-from helpers import write
+from helpers import placed_reference, write
 from samples import SCORINGS
 
 START = datetime(2031, 3, 9, 23, 59)
@@ -19,7 +18,7 @@ def test_each_text_format_by_content(name, encoding):
     """Every sample holds an apnea at 48 s, a hypopnea at 75 s, something that is not counted, and 60 s of sleep."""
     scoring = read_scoring(write("export.dat2", SCORINGS[name].replace("\n", "\r\n"), encoding))
     assert (scoring.format, scoring.unknown_labels) == (name.partition(",")[0], {})
-    events = align({"events": scoring}, None, START, 0, 3600).events
+    events = placed_reference({"events": scoring}, None, START, 0, 3600).events
     np.testing.assert_allclose([events.onset_s, events.duration_s], [[48, 75], [17, 12]])
     assert scoring.event_labels == ("mixed apnea", "hypopnea")
     if name not in ("DOMINO text", "UCDDB events"):
@@ -79,7 +78,9 @@ def test_numbered_stages_are_never_guessed():
 
 def test_a_time_just_before_the_start_is_not_tomorrow():
     scoring = read_scoring(write("e.txt", SCORINGS["UCDDB events"]))
-    assert align({"events": scoring}, None, datetime(2002, 1, 1, 0, 0, 5), 0, 3600).events.onset_s.tolist() == [-17, 10]
+    assert placed_reference(
+        {"events": scoring}, None, datetime(2002, 1, 1, 0, 0, 5), 0, 3600
+    ).events.onset_s.tolist() == [-17, 10]
 
 
 @pytest.mark.parametrize(
@@ -107,7 +108,7 @@ def test_real_ucddb_lists(data, record, start, count):
     scoring = read_scoring(data / f"formats/ucddb/ucddb{record}_respevt.txt")
     plain = read_scoring(data / f"ucddb-beats/ucddb{record}_events.csv")
     assert scoring.event_count == count
-    events = align({"events": scoring}, None, datetime(2002, 1, 1, *start), 0, 30000).events
+    events = placed_reference({"events": scoring}, None, datetime(2002, 1, 1, *start), 0, 30000).events
     np.testing.assert_array_equal([events.onset_s, events.duration_s], [plain.events.onset_s, plain.events.duration_s])
 
 
@@ -124,9 +125,11 @@ def test_a_stage_without_a_duration_lasts_until_the_next():
     assert read_scoring(write("events.tsv", "onset\tduration\ttrial_type\n" + rows)).ahi == 2
 
 
-@pytest.mark.parametrize(("rows", "note"), [("1,20,Apnea\n2,20,Apnea", "duplicates"), ("1,0.3,Apnea", "in seconds")])
+@pytest.mark.parametrize(
+    ("rows", "note"), [("1,20,Apnea\n2,20,Apnea", "events_overlap"), ("1,0.3,Apnea", "odd_event_length")]
+)
 def test_implausible_events_get_a_warning(rows, note):
-    assert note in read_scoring(write("e.csv", "onset_s,duration_s,label\n" + rows)).notes[0]
+    assert read_scoring(write("e.csv", "onset_s,duration_s,label\n" + rows)).notes[0].code == note
 
 
 @pytest.mark.parametrize(("column", "label"), [("duration", "Hypopnea"), ("end", "Hypopnea"), ("duration", "N2")])

@@ -48,7 +48,7 @@ def test_a_cut_off_file_is_read_with_a_warning():
     path.write_bytes(path.read_bytes()[:-7])
     recording = read_recording(path)
     np.testing.assert_allclose(recording.samples[0], X[:-10], atol=1e-4)
-    assert "cut off" in recording.notes[0]
+    assert recording.notes[0].code == "file_cut_off"
 
 
 def test_gaps_of_edf_d_stay_gaps():
@@ -130,6 +130,7 @@ def test_every_real_file_opens(data):
     paths = [p for p in data.glob("*/**/*.*") if p.suffix not in (".dat", ".hea") or p.parent.name == "wfdb"]
     makers = ("_in_bed.csv", "_events.json", "06426.atr", "08215.atr")  # Diaries, sidecars and rhythm marks.
     paths = [p for p in paths if p.parent.name != "vendor" and not p.name.endswith((".dat", *makers))]
+    paths = [p for p in paths if not {"ucddb-spo2", "hugcdn-oxi"} & set(p.parts)]  # Oximetry is no sensor of ours.
     kinds = {path: apneakit.inspect(path)["kind"] for path in paths}
     for path, kind in kinds.items():
         scoring = path.suffix == ".apn" or any(

@@ -86,7 +86,7 @@ def test_a_strap_whose_intervals_outrun_its_stamps_is_read_with_its_loss():
     found = read_recording(saved("timestamp,rr_ms", stamps[kept], (1040 * INTERVALS)[kept].round()))
     assert np.ptp(found.samples) == pytest.approx(t[-1], abs=3)
     assert np.diff(found.samples[0]).max() == pytest.approx(91, abs=4)
-    assert "scaled" in found.notes[0]
+    assert found.notes[0].code == "intervals_scaled"
 
 
 CELLS = st.one_of(

@@ -5,7 +5,7 @@ import numpy as np
 import polars as pl
 import pytest
 from apneakit import InputError, inspect, read_recording
-from helpers import write
+from helpers import values_of, write
 
 T = np.arange(800) / 4
 X = np.round(1500 * np.sin(T) + 0.37, 2)
@@ -233,7 +233,7 @@ def test_blank_lines_in_one_column_are_never_dropped_in_silence():
 
     with pytest.raises(InputError, match="one line in 10 is blank"):
         read_recording(with_blanks(10), rate_hz=4)
-    assert "7 blank lines were skipped" in read_recording(with_blanks(101), rate_hz=4).notes[0]
+    assert values_of(read_recording(with_blanks(101), rate_hz=4).notes, "blank_lines_skipped") == {"lines": 7}
 
 
 def test_a_date_column_keeps_a_gap_of_a_day():

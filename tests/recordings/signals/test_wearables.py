@@ -10,8 +10,9 @@ import numpy as np
 import pytest
 from apneakit import InputError, read_recording
 from apneakit.recordings import limits
+from apneakit.recordings.notices import codes_of
 from apneakit.recordings.signals.wearables import actigraphs
-from helpers import beats_from, write
+from helpers import beats_from, values_of, write
 from hypothesis import given
 from hypothesis import strategies as st
 from wearables import UNIX, cwa_blocks, cwa_header, hrm_text, wrist, write_avro, write_e4, write_gt3x
@@ -37,7 +38,7 @@ def test_real_actigraphs_keep_every_sample_at_their_real_rate(data, name, shape,
     np.testing.assert_array_equal(
         found.samples[:3].T, (series.get("high_frequency") or series["acceleration"])["acceleration"]
     )
-    assert ("cut off" in " ".join(found.notes)) == name.endswith(".bin")
+    assert ("file_cut_off" in codes_of(found.notes)) == name.endswith(".bin")
 
 
 @pytest.mark.parametrize("factor", [None, 1 / 4096])
@@ -49,7 +50,7 @@ def test_avro_parts_join_by_their_own_times_on_the_watchs_clock(factor):
     assert found.start.isoformat() == "2031-03-09T23:00:00+01:00"
     np.testing.assert_allclose(found.samples[:, : 2 * X.shape[1]], np.tile(X, 2), atol=3e-4)
     assert apneakit.inspect("watch")["gaps"] == [{"onset_s": 360, "duration_s": 8 * 3600 - 360}]
-    assert "recorded nothing" in found.notes[0]
+    assert found.notes[0].code == "part_left_out"
     beats = read_recording("watch", sensor="beats")
     np.testing.assert_allclose(beats.samples[0], np.r_[BEATS, BEATS + 180, BEATS + 8 * 3600], atol=1e-3)
     assert beats.start == found.start
@@ -72,7 +73,7 @@ def test_idle_sleep_is_missing_signal_with_its_own_message():
     write_gt3x("a.gt3x", wrist(0.1, 30), [*range(100), *range(300, 360)])
     found = apneakit.inspect("a.gt3x")
     assert found["gaps"] == [{"onset_s": 100, "duration_s": 200}]
-    assert "idle sleep" in found["warnings"][0]
+    assert found["warning_codes"][0] == "idle_sleep_mode"
 
 
 @pytest.mark.parametrize("source", ["e4", "e4/ACC.csv", "e4.zip"])
@@ -82,7 +83,7 @@ def test_an_e4_is_too_coarse_and_is_pointed_to_its_beats(source):
     shutil.make_archive("e4", "zip", write_e4("e4", wrist(0.2, 32), beats))
     found = apneakit.score(source)
     assert found.ahi is None
-    assert "1/64 g are too coarse" in found.reason
+    assert 1 / values_of(found, "too_coarse")["step_g"] == pytest.approx(64, abs=0.5)
     assert "--sensor beats" in found.reason
     assert apneakit.score(source, "area-ratio").reason == found.reason
     np.testing.assert_allclose(read_recording(source, sensor="beats").samples[0], beats, atol=1e-5)

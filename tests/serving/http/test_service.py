@@ -28,6 +28,8 @@ from helpers import (
     write_edf,
 )
 
+pytestmark = pytest.mark.slow
+
 BED = FORMAT_1 / "bed.edf"
 MODELS = {"rule": apneakit.load_model("envelope"), "trees": apneakit.load_model(FORMAT_1 / "timeline.onnx")}
 

@@ -78,10 +78,10 @@ def days(tmp_path_factory):
 def test_several_nights_never_pass_as_one(days):
     found = apneakit.score(days)
     assert (found.ahi, found.recording_hours) == (None, 96)
-    assert "--nights" in found.reason
+    assert found.warning_codes[0] == "several_nights"
     one = apneakit.score(days, start="2031-03-10T12:00", end="2031-03-11T10:00")
     assert one.severity == "severe"
-    assert "more than a night" in " ".join(one.warnings)
+    assert "longer_than_a_night" in one.warning_codes
 
 
 def test_a_severe_night_among_calm_ones_stands_out(days):
@@ -90,7 +90,7 @@ def test_a_severe_night_among_calm_ones_stands_out(days):
     assert nights[1].ahi == pytest.approx(63, rel=0.15)
     for day in (0, 1, 3):
         assert nights[day].span_s == pytest.approx(3600 * (24 * day + np.array([13, 20])), abs=900)
-    assert "No 3 h of rest" in " ".join(nights[2].warnings)
+    assert "no_night_found" in nights[2].warning_codes
 
 
 def test_a_recording_that_ends_before_bedtime_has_missed_no_night(days):
@@ -130,7 +130,7 @@ def test_heartbeats_run_from_noon_to_noon_and_say_so():
     beats = beats_from(lambda t: 0.9 + 0.05 * np.sin(t / 8), 48)
     nights = apneakit.score_nights(Recording("beats", beats[None], None, start=datetime(2031, 3, 9, 9)), "cvhr")
     assert [night.start for night in nights] == ["2031-03-09T12:00:00", "2031-03-10T12:00:00"]
-    assert all("Waking hours are in it" in " ".join(night.warnings) for night in nights)
+    assert all("time_in_bed_unknown" in night.warning_codes for night in nights)
 
 
 def test_one_night_is_one_night():

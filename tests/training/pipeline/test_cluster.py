@@ -4,7 +4,10 @@ import sys
 from contextlib import ExitStack
 
 import apneakit
+import pytest
 from helpers import background, cli, free_port, wait_for
+
+pytestmark = pytest.mark.slow
 
 
 def test_a_dask_cluster_gives_the_local_results_even_when_a_worker_is_lost(simulated, monkeypatch, tmp_path):

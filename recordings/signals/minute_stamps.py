@@ -19,13 +19,15 @@ _MIN_ROWS_A_MINUTE, _WHOLE_HZ = 55, 0.015
 
 
 def as_minutes(stamps: "pl.Series") -> Floats | None:
-    """Seconds, with the hour unwrapped. None where the column as a whole reads as hours and minutes."""
+    """Read stamps as minutes and seconds, and return seconds. None if the column reads as hours and minutes."""
     text = stamps.str.strip_chars()
     if not text.head(20).str.contains(TWO_FIELDS).any():
         return None
     first, second, fraction = text.str.extract_groups(TWO_FIELDS).struct.unnest().get_columns()
-    minutes, seconds = (field.cast(float).to_numpy() for field in (first, second))
-    if (known := np.isfinite(minutes)).sum() < _MIN_STAMPED_SHARE * len(text.filter(text != "")):
+    minutes = first.cast(float).to_numpy()
+    seconds = second.cast(float).to_numpy()
+    known = np.isfinite(minutes)
+    if known.sum() < _MIN_STAMPED_SHARE * len(text.filter(text != "")):
         return None
     part = ("0." + fraction).cast(float).fill_null(0).to_numpy()
     if minutes[known].max() < 24 and _reads_as_hours(60 * minutes[known] + seconds[known], part[known]):

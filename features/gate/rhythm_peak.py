@@ -15,7 +15,7 @@ _FIRST_BIN = 3.5
 
 
 def spectra(ops: Ops, wave: Array, bins: int = BINS) -> Array:
-    """A column per step, which sums to 1."""
+    """`[bins, steps]`: the spectrum of `wave` around each step of 15 s, as shares that sum to 1."""
     size = _WINDOW_S * RATE_HZ
     phase = 2 * np.pi * np.arange(_LOWEST_BIN, _LOWEST_BIN + bins)[:, None] * np.arange(size) / size
     parts = [ops.fir(wave, part(phase) * np.hanning(size), STEP_S * RATE_HZ) for part in (np.cos, np.sin)]
@@ -29,7 +29,9 @@ def prominence(ops: Ops, shares: Array, bins: int = BINS, *, from_first: bool = 
     White, pink and drifting noise have none.
     """
     pairs = shares[:-1] + shares[1:]
-    smooth = below = above = ops.log((ops.stack([_FIRST_BIN * shares[:1], pairs]) if from_first else pairs) + _FLOOR)
+    if from_first:
+        pairs = ops.stack([_FIRST_BIN * shares[:1], pairs])
+    smooth = below = above = ops.log(pairs + _FLOOR)
     for reach in 2 ** np.arange(int(np.log2(bins - 2)) + 1):  # Running minima, in steps that double.
         below = ops.minimum(below, ops.stack([below[:reach], below[:-reach]]))
         above = ops.minimum(above, ops.stack([above[reach:], above[-reach:]]))

@@ -1,4 +1,4 @@
-"""Large arrays of a large cohort, kept in a temporary file, so that memory does not grow with every night."""
+"""Keep a large cohort's arrays in a temporary file, so that memory does not grow with every night."""
 
 import tempfile
 import threading
@@ -17,12 +17,13 @@ MEMORY_BYTES = 200 * 10**6
 _SMALL_BYTES = 16_000
 
 
-class Shelf:
+class SpillFile:
     def __init__(self, folder: Path | None) -> None:
         """`folder` should be on a disk, which the system's temporary folder may not be."""
         self._folder = folder if folder and folder.is_dir() else None
         self._file: IO[bytes] | None = None
-        self._room, self._lock = MEMORY_BYTES, threading.Lock()
+        self._room = MEMORY_BYTES
+        self._lock = threading.Lock()
 
     def put(self, array: NDArray[Any]) -> Any:
         """The array itself while there is room, and after that something that `np.asarray` reads back."""
@@ -32,7 +33,7 @@ class Shelf:
         try:
             with self._lock:
                 if self._file is None:
-                    self._file = tempfile.TemporaryFile(dir=self._folder)  # noqa: SIM115 (it lives as long as the shelf)
+                    self._file = tempfile.TemporaryFile(dir=self._folder)  # noqa: SIM115 (closed by the next line)
                     weakref.finalize(self, self._file.close)
                 at = self._file.seek(0, 2)
                 self._file.write(array.tobytes())
@@ -42,7 +43,7 @@ class Shelf:
                 f"{self._folder or tempfile.gettempdir()}: cannot hold this cohort's features ({error.strerror}). "
                 "Set APNEAKIT_CACHE to a folder on a disk with more room."
             ) from error
-        return _Shelved(self, at, array.shape, array.dtype)
+        return _Spilled(self, at, array.shape, array.dtype)
 
     def read(self, at: int, out: NDArray[Any]) -> NDArray[Any]:
         file: Any = self._file
@@ -53,8 +54,8 @@ class Shelf:
 
 
 @dataclass(frozen=True, eq=False, slots=True)
-class _Shelved:
-    shelf: Shelf
+class _Spilled:
+    spill_file: SpillFile
     at: int
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
@@ -63,4 +64,4 @@ class _Shelved:
         return self.shape[0]
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
-        return self.shelf.read(self.at, np.empty(self.shape, self.dtype)).astype(dtype or self.dtype, copy=False)
+        return self.spill_file.read(self.at, np.empty(self.shape, self.dtype)).astype(dtype or self.dtype, copy=False)
