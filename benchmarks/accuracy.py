@@ -11,7 +11,7 @@ import numpy as np
 import wfdb
 from apneakit import Comparison, compare
 from apneakit.features import Night, asleep
-from apneakit.recordings.simulator.physiology import draw_person, live_night
+from apneakit.recordings.simulator.physiology import draw_person, draw_night
 from apneakit.recordings.simulator.sensors import record
 from apneakit.reports.style import number, percent, span
 from apneakit.training import metrics
@@ -127,7 +127,7 @@ def simulated() -> None:
         ]
     rng, readings = np.random.default_rng(7), []
     for ahi in (2, 10, 22, 50):
-        bodies = [live_night(rng, draw_person(rng, ahi), 6) for _ in range(10)]
+        bodies = [draw_night(rng, draw_person(rng, ahi), 6) for _ in range(10)]
         true = np.mean([len(body.events) / np.mean(np.array(body.stages) != "W") / 6 for body in bodies])
         readings.append(
             f"{true:.0f} as {np.mean([apneakit.score(record(rng, b, 'belt')).ahi or 0 for b in bodies]):.0f}"

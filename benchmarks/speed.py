@@ -19,7 +19,7 @@ import scale
 import week
 from apneakit.features import EnvelopeRule, Night
 from apneakit.recordings.recording import Floats, runs
-from apneakit.recordings.simulator.physiology import draw_person, live_night
+from apneakit.recordings.simulator.physiology import draw_person, draw_night
 from apneakit.recordings.simulator.sensors import record
 from common import cohort, publish, table
 from measure import APNEAKIT, heap_mb, process, seconds, watched
@@ -30,7 +30,7 @@ Row = tuple[str, str, str, str, str]
 
 def simulated(sensor: str, rate_hz: int, cells: int = 1) -> Floats:
     rng = np.random.default_rng(0)
-    night = record(rng, live_night(rng, draw_person(rng, 30), 8), sensor, cells)
+    night = record(rng, draw_night(rng, draw_person(rng, 30), 8), sensor, cells)
     samples: Floats = signal.resample_poly(night.samples, rate_hz, int(night.rate_hz or 1), axis=1, padtype="line")
     return samples
 

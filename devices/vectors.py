@@ -9,7 +9,7 @@ from scipy import signal
 from ..features.night import Night
 from ..features.sensors import sensor_named
 from ..recordings.recording import Floats, Recording
-from ..recordings.simulator.physiology import draw_person, live_night
+from ..recordings.simulator.physiology import draw_person, draw_night
 from ..recordings.simulator.sensors import record
 from ..serving.estimate import estimate, timeline_input
 from ..serving.model import Model
@@ -21,7 +21,7 @@ Files = dict[str, bytes | str]
 
 def recordings(sensor: str, hours: float = HOURS) -> dict[str, Recording]:
     rng = np.random.default_rng(0)
-    healthy, disturbed = (record(rng, live_night(rng, draw_person(rng, ahi), hours), sensor) for ahi in (1, 45))
+    healthy, disturbed = (record(rng, draw_night(rng, draw_person(rng, ahi), hours), sensor) for ahi in (1, 45))
     size = disturbed.samples.shape[1]
     lost = np.abs(np.arange(size) / size - 0.5) < 0.1
     are_beat_times = disturbed.rate_hz is None

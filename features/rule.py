@@ -44,12 +44,14 @@ class Rule(ABC):
     """
 
     sensors: ClassVar[tuple[str, ...]]
+    """The sensors that it suits. It also suits any `Sensor` whose `borrows_rules_of` is among them."""
     definitions: ClassVar[dict[str, str]]
     """Each index that `measure` can give, and what it is."""
     cutoffs: ClassVar[Cutoffs] = CLINICAL_CUTOFFS
     fits_cutoffs: ClassVar[bool] = False
     """Whether the paper takes its severity cutoffs from ROC curves."""
     denominator: ClassVar[str] = "recording"
+    """What an index is per hour of: "recording" or "sleep"."""
     is_published: ClassVar[bool] = True
     caveat: ClassVar[str] = ""
     """What a user of the published constants should know."""
@@ -58,7 +60,7 @@ class Rule(ABC):
     def measure(self, night: Night) -> Measurement: ...
 
     def published(self, indices: dict[str, float]) -> tuple[float, Cutoffs]:
-        """The paper's stand-in for the AHI, and the severity cutoffs on it."""
+        """Pick the paper's stand-in for the AHI, by default the first index, and the severity cutoffs on it."""
         return next(iter(indices.values())), self.cutoffs
 
     def grid(self) -> list[dict[str, Any]]:
@@ -66,12 +68,15 @@ class Rule(ABC):
         return [{}]
 
     def search(self, night: Night) -> Floats:
-        """The indices at each point of the grid, as `[points, definitions]`."""
+        """Measure the night once for each point of `grid`. Returns the indices, as `[points, definitions]`."""
         found = (self.changed(point).measure(night).indices for point in self.grid())
         return np.array([[indices.get(name, np.nan) for name in self.definitions] for indices in found])
 
     def merit(self, night: Night, reference: Reference) -> Floats | None:
-        """Each grid point's confusion counts, where the paper fits for balanced accuracy, not correlation."""
+        """Count the night's hits and misses for each point of `grid`, one row per point.
+
+        Only for a paper that fits for balanced accuracy. With None, the fit is for correlation with the AHI.
+        """
         return None
 
     def changed(self, constants: dict[str, Any]) -> Self:

@@ -9,12 +9,19 @@ Fold = tuple[Ints, Ints]
 
 
 def subject_folds(subjects: ArrayLike, ahi: Floats, count: int, seed: int) -> list[Fold]:
-    """Training and test rows. Subjects are dealt out in order of severity, so that folds are alike."""
-    names, subject = np.unique(np.asarray(subjects), return_inverse=True)
-    count = min(count, len(names))
+    """Split nights into `count` folds, each as its training rows and its test rows.
+
+    `subjects` and `ahi` have one value per night. Subjects are dealt out in order of their mean AHI, so that the folds
+    are alike in severity. For that order alone, a missing AHI counts as 0.
+    """
+    names, subject_of_night = np.unique(np.asarray(subjects), return_inverse=True)
+    folds = min(count, len(names))
+    mean_ahi = np.bincount(subject_of_night, np.nan_to_num(ahi)) / np.bincount(subject_of_night)
+
     rng = np.random.default_rng(seed)
-    severity = np.bincount(subject, np.nan_to_num(ahi)) / np.bincount(subject)
-    dealt = np.concatenate([rng.permutation(count) for _ in range(0, len(names), count)])[: len(names)]
-    fold = np.empty(len(names), dtype=int)
-    fold[np.argsort(severity, kind="stable")] = dealt
-    return [(np.flatnonzero(fold[subject] != at), np.flatnonzero(fold[subject] == at)) for at in range(count)]
+    rounds = [rng.permutation(folds) for _ in range(0, len(names), folds)]
+    fold_of_subject = np.empty(len(names), dtype=int)
+    fold_of_subject[np.argsort(mean_ahi, kind="stable")] = np.concatenate(rounds)[: len(names)]
+
+    fold_of_night = fold_of_subject[subject_of_night]
+    return [(np.flatnonzero(fold_of_night != fold), np.flatnonzero(fold_of_night == fold)) for fold in range(folds)]

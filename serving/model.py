@@ -35,7 +35,7 @@ class Model:
 
 
 def load_model(model: PathLike, *, sensor: str | None = None) -> Model:
-    """SampleReader an `.onnx` file, `NAME@published`, or a bare name: its published rule or bundled file.
+    """Open an `.onnx` file, `NAME@published`, or a bare name: its published rule or bundled file.
 
     Args:
         sensor: Which bundled `timeline` is meant. Any other model is checked against it.

@@ -19,6 +19,7 @@ from .marks import Marks
 
 _BIDS, _PLAIN = "BIDS events.tsv", "plain CSV"
 _UNITS = ("sec", "seconds", "ms", "min", "minutes", "h", "hours")
+# Column names as `key` spells them. French ones come twice: "dur_e" is "durée" whose accent an export has lost.
 _ONSET = (
     "onset_s",
     "onset",
@@ -33,13 +34,16 @@ _ONSET = (
 )
 _DURATION = ("duration_s", "duration", "duree", "duree_s", "dur_e", "dur_e_s", *(f"duration_{unit}" for unit in _UNITS))
 _LABEL = ("label", "event", "evenement", "v_nement", "ev_nement", "trial_type", "type")
-_STAGE = ("stage", "sleep_stage", "stage_hum")
+_STAGE = ("stage", "sleep_stage", "stage_hum")  # In BIDS, "hum" tells a human's staging from a machine's.
 _STAGE_NAME = re.compile(r"(sleep_?)?(stages?|staging|hypnogram)")
 _END = ("end_s", "end", "end_time", "stop", "stop_s", *(f"end_{unit}" for unit in _UNITS))
 _VERDICTS = {
     **dict.fromkeys(("1", "1.0", "1,0", "true", "yes", "y", "a"), True),
     **dict.fromkeys(("0", "0.0", "0,0", "false", "no", "n"), False),
 }
+"""Whether an epoch holds an apnea. Apnea-ECG writes A for apnea and N for normal."""
+_EARLIEST_BEDTIME_HOUR = 6
+"""A first time of "01:30:00" may be a late bedtime, or an hour and a half into the night."""
 
 
 def _is_header(names: list[str]) -> bool:
@@ -47,6 +51,10 @@ def _is_header(names: list[str]) -> bool:
 
 
 def read_table(path: Path, text: str) -> Marks | Scoring | None:
+    """Read a table of events or stages as `Marks`, whose labels are interpreted later, or one of epochs as a `Scoring`.
+
+    Returns None if the text has no header that names an onset and a duration or end.
+    """
     table = find_table(str(path), text, _is_header)
     if table is None:
         return None
@@ -89,35 +97,42 @@ def _labels(path: Path, table: Table, label_column: str | None, *, is_bids: bool
     return labels
 
 
-def _times(table: Table, onset: str, second: str) -> tuple[datetime | None, Floats, Floats]:
-    """Read the start, onsets and durations in seconds. The `second` column holds durations or ends."""
-    gives_ends = second in _END
-    onset_cells, second_cells = table.column(onset), table.column(second)
+def _times(table: Table, onset: str, extent: str) -> tuple[datetime | None, Floats, Floats]:
+    """Read the start, and the onsets and durations in seconds. The column `extent` holds durations or ends."""
+    gives_ends = extent in _END
+    onset_cells = table.column(onset)
+    extent_cells = table.column(extent)
     if "hh_mm_ss" in onset:
-        onset_cells = _english_halves(table, onset_cells)
-    onset_unit_s, second_unit_s = named_unit_s(onset) or 1, named_unit_s(second) or 1
+        onset_cells = _with_english_am_pm(table, onset_cells)
+    onset_unit_s = named_unit_s(onset) or 1
+    extent_unit_s = named_unit_s(extent) or 1
+
     start = None
     if not any(map(is_stamp, onset_cells[:5])):
-        onsets, seconds = parse_numbers(table.name, [onset_cells, second_cells])
+        onsets, extents = parse_numbers(table.name, [onset_cells, extent_cells])
     elif gives_ends:
-        start, times = parse_stamps(table.name, onset_cells + second_cells, ordered=False)
-        onsets, seconds = (Numbers(half, np.isnan(half)) for half in np.split(times, 2))
-        onset_unit_s = second_unit_s = 1
+        start, times = parse_stamps(table.name, onset_cells + extent_cells, ordered=False)
+        onsets, extents = (Numbers(half, np.isnan(half)) for half in np.split(times, 2))
+        onset_unit_s = extent_unit_s = 1
     else:
         start, times = parse_stamps(table.name, onset_cells, ordered=False)
         onsets = Numbers(times, np.isnan(times))
-        (seconds,) = parse_numbers(table.name, [second_cells])
+        (extents,) = parse_numbers(table.name, [extent_cells])
         onset_unit_s = 1
-    if start and onset in ("onset_s", "onset", "start_s") and start.year == UNDATED.year and start.hour < 6:
+
+    could_be_elapsed_time = start and start.year == UNDATED.year and start.hour < _EARLIEST_BEDTIME_HOUR
+    if could_be_elapsed_time and onset in ("onset_s", "onset", "start_s"):
         raise InputError(
             f'{table.name}: "{onset_cells[0]}" could be a clock time or the time since the start. '
             "Give seconds, or name the column start_time if it is the clock."
         )
     _check_readable(table, onset, onset_cells, onsets)
-    _check_readable(table, second, second_cells, seconds)
+    _check_readable(table, extent, extent_cells, extents)
+
     onsets_s = onsets.values * onset_unit_s
-    second_s = seconds.values * second_unit_s
-    return start, onsets_s, second_s - onsets_s if gives_ends else second_s
+    extents_s = extents.values * extent_unit_s
+    durations_s = extents_s - onsets_s if gives_ends else extents_s
+    return start, onsets_s, durations_s
 
 
 def _check_readable(table: Table, column: str, cells: list[str], parsed: Numbers) -> None:
@@ -126,8 +141,8 @@ def _check_readable(table: Table, column: str, cells: list[str], parsed: Numbers
         raise InputError(f'{table.name}: line {table.lines[at]}: {column} "{cells[at]}" is no time. Correct it.')
 
 
-def _english_halves(table: Table, times: list[str]) -> list[str]:
-    """A localised AM or PM as the English one. A night's first row is in the evening unless it is past 12."""
+def _with_english_am_pm(table: Table, times: list[str]) -> list[str]:
+    """Replace another language's words for AM and PM. A first row from 6:00 to 11:59 is taken to be PM."""
     found = [re.fullmatch(r"(\d\d?)([:.]\d\d[:.]\d\d(?:[.,]\d+)?)\s*(\D+)", time) for time in times]
     if all(map(is_stamp, times)) or not all(found):
         return times

@@ -46,6 +46,7 @@ class EdfFile:
     path: Path
     header: bytes
     fields: list[list[bytes]]
+    """Per channel, the fields of its header: label, transducer, unit and so on."""
     records: int
     record_s: float
     notes: list[Notice]
@@ -93,7 +94,10 @@ class EdfFile:
 
     @property
     def first_sample(self) -> datetime | None:
-        """EDF+C gives a fraction of a second in its first annotation. Other annotations count from `start`."""
+        """The time of the first sample: `start`, plus the fraction of a second that EDF+C gives in an annotation.
+
+        Other annotations count from `start`.
+        """
         start = self.start
         if start is None or not has_clock(start) or not self.annotation_channels or self.is_discontinuous:
             return start
@@ -147,13 +151,17 @@ def _number(field: bytes) -> bytes:
     return field.strip(b"\0 ").replace(b",", b".")
 
 
-def _samples(fields: list[bytes]) -> int:
-    return int(float(_number(fields[_SAMPLES])))
+def _samples(channel_fields: list[bytes]) -> int:
+    """How many samples a channel has in each record."""
+    return int(float(_number(channel_fields[_SAMPLES])))
 
 
-def _calibration(fields: list[bytes]) -> list[bytes]:
-    """The physical and digital limits. Where they make no sense samples stay raw, which no method minds."""
-    found = [_number(field) for field in fields[_RANGES]]
+def _calibration(channel_fields: list[bytes]) -> list[bytes]:
+    """Read a channel's physical and digital limits.
+
+    Where they make no sense, give limits that leave the samples unscaled. No method depends on the scale.
+    """
+    found = [_number(field) for field in channel_fields[_RANGES]]
     with suppress(ValueError, OverflowError):
         low, high, digital_low, digital_high = map(float, found)
         if 1e-30 < abs(high - low) < 1e30 and int(digital_low) != int(digital_high):
@@ -223,14 +231,14 @@ def open_edf(path: Path) -> SignalFile:
         limits.check_bytes(path, 8 * seconds * sum(rates))
         starts = np.round(onsets * rates[0]).astype(int)
         size = _samples(edf.fields[channels[chosen[0]]])
-        load = partial(_stretch, edf, [channels[at] for at in chosen], starts, size)
+        load = partial(_read_samples, edf, [channels[at] for at in chosen], starts, size)
         return Channels([], rates, edf.first_sample, notes=edf.notes, on_demand=(int(starts[-1]) + size, load))
 
     labels = distinct(edf.labels[at] for at in channels)
     return SignalFile(labels, read, rates_hz=all_rates, simulated=SIMULATED_MARK.encode() in edf.header)
 
 
-def _stretch(edf: EdfFile, channels: list[int], starts: Ints, size: int, first: int, last: int) -> Floats:
+def _read_samples(edf: EdfFile, channels: list[int], starts: Ints, size: int, first: int, last: int) -> Floats:
     """Samples `first` up to `last`, from records of `size` samples that begin at `starts`."""
     records = slice(int(np.searchsorted(starts + size, first, "right")), int(np.searchsorted(starts, last)))
     places = starts[records] - first
@@ -238,8 +246,8 @@ def _stretch(edf: EdfFile, channels: list[int], starts: Ints, size: int, first: 
     for row, channel in zip(out, channels, strict=True):
         with reading(edf.path, "EDF"):
             values = edf.decode(channel, records).signals[0].data if len(places) else np.empty(0)
-        is_unbroken = len(places) and places[0] <= 0 and places[-1] + size == places[0] + len(values) >= len(row)
-        if is_unbroken:
+        has_no_gaps = len(places) > 0 and places[-1] + size == places[0] + len(values)
+        if has_no_gaps and places[0] <= 0 and places[-1] + size >= len(row):
             row[:] = values[-places[0] :][: len(row)]
         else:
             row[:] = np.nan

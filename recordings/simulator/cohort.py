@@ -13,7 +13,7 @@ from ..files import PathLike, csv_text, head, write_atomic
 from ..recording import Recording
 from ..sensors import check_sensor
 from ..signals.edf import SIMULATED_MARK
-from .physiology import EPOCH_S, Body, draw_person, live_night
+from .physiology import EPOCH_S, Body, draw_person, draw_night
 from .sensors import record
 
 _AHI_QUANTILES = ((0, 0.25, 0.5, 0.75, 1), (0.3, 5, 15, 30, 70))  # A quarter in each severity class.
@@ -61,7 +61,7 @@ def simulate(
         }
         visits = [f"-n{night}" for night in range(1, nights + 1)] if nights > 1 else [""]
         for visit in visits:
-            body = live_night(own_rng, person, hours)
+            body = draw_night(own_rng, person, hours)
             recording = record(own_rng, body, sensor, cells)
             if study:
                 _write_signal(folder / "device" / f"SIM_{number:03d}{visit}", recording)

@@ -17,13 +17,18 @@ class Person:
     breaths_per_min: float
     heart_bpm: float
     hypopnea_share: float
+    """Of all events."""
     central_share: float
+    """Of the apneas."""
     obstructed_effort: float
     """How much of the usual chest movement goes on against a closed airway."""
     heart_response: float
+    """How far the heart rate rises after an event, as a fraction."""
     sinus_arrhythmia: float
+    """How far the heart rate swings with each breath, as a fraction."""
     leg_movements: bool
     noise: float
+    """Scales each sensor's own noise."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +41,7 @@ class Body:
     event_labels: list[str]
     effort: Floats
     breath_cycles: Floats
+    """Breaths since the start, with their fraction: the phase of breathing."""
     beats_s: Floats
     movement: Floats
     posture: Floats
@@ -89,7 +95,7 @@ def _stages(rng: np.random.Generator, epochs: int) -> list[str]:
 
 
 def _events(rng: np.random.Generator, person: Person, asleep: Mask) -> Events:
-    """Runs of events, dropped into free sleep until the night holds its share."""
+    """Place runs of events in undisturbed sleep, until the night has about as many as the person's AHI calls for."""
     wanted = round(person.ahi * rng.lognormal(0, 0.15) * asleep.sum() / 3600)
     onsets: list[int] = []
     free, durations = asleep.copy(), []
@@ -110,7 +116,7 @@ def _events(rng: np.random.Generator, person: Person, asleep: Mask) -> Events:
 
 @dataclass(frozen=True, eq=False)
 class _Tracks:
-    """What the steps of `live_night` write into, at `RATE_HZ`."""
+    """What the steps of `draw_night` write into, at `RATE_HZ`."""
 
     effort: Floats
     """The size of breaths, where 1 is usual."""
@@ -119,7 +125,7 @@ class _Tracks:
     movement: Floats
 
 
-def live_night(rng: np.random.Generator, person: Person, hours: float) -> Body:
+def draw_night(rng: np.random.Generator, person: Person, hours: float) -> Body:
     """Draw one night: its stages, its events, and what those do to breathing, the heart and movement."""
     stages = _stages(rng, max(round(hours * 3600 / EPOCH_S), 1))
     size = len(stages) * EPOCH_S * RATE_HZ
@@ -164,9 +170,9 @@ def _add_event(rng: np.random.Generator, person: Person, tracks: _Tracks, onset_
         tracks.effort[during] = 1 - rng.uniform(0.93, 0.99)
     else:
         label, largest_recovery = "obstructive apnea", 2.6
-        depth = 1 - person.obstructed_effort * rng.uniform(0.7, 1.2)
+        remaining_effort = person.obstructed_effort * rng.uniform(0.7, 1.2)
         growing_struggle = np.linspace(0.7, 1.2, during.stop - during.start)
-        tracks.effort[during] = (1 - depth) * growing_struggle
+        tracks.effort[during] = remaining_effort * growing_struggle
     tracks.effort[recovery] = rng.uniform(1.2, largest_recovery)
     response = person.heart_response * rng.uniform(0.4, 1.3)
     tracks.heart_speed[during] = -0.3 * response

@@ -5,7 +5,7 @@ import references
 from apneakit import Events
 from apneakit.features import AadRule, AreaRatioRule, CvhrRule, EnvelopeRule, PeriodicityRule, moments, sheet_bands
 from apneakit.recordings.notices import codes_of
-from apneakit.recordings.simulator.physiology import draw_person, live_night
+from apneakit.recordings.simulator.physiology import draw_person, draw_night
 from apneakit.recordings.simulator.sensors import ballistocardiogram, record
 from apneakit.training.metrics import matched_events
 from helpers import beats_from, breathing, night_of, regular_dips
@@ -14,7 +14,7 @@ from scipy import signal, stats
 
 def body(hours=1.5):
     rng = np.random.default_rng(5)
-    return rng, live_night(rng, draw_person(rng, 40), hours)
+    return rng, draw_night(rng, draw_person(rng, 40), hours)
 
 
 def assert_same_events(events, expected):

@@ -14,7 +14,7 @@ from apneakit.features import (
 )
 from apneakit.features.body.intervals import interval_series
 from apneakit.features.mat import wavelet_smooth
-from apneakit.recordings.simulator.physiology import draw_person, live_night
+from apneakit.recordings.simulator.physiology import draw_person, draw_night
 from apneakit.recordings.simulator.sensors import ballistocardiogram, record
 from apneakit.training.metrics import mape
 from helpers import beats_from, breathing, night_of
@@ -77,7 +77,7 @@ def test_missed_and_extra_beats_are_cleaned():
 
 def test_simulated_wake_is_found():
     rng = np.random.default_rng(1)
-    body = live_night(rng, draw_person(rng, 3), 5)
+    body = draw_night(rng, draw_person(rng, 3), 5)
     truth, found = np.repeat(np.array(body.stages) != "W", 30), asleep(Night(record(rng, body, "bed")))
     assert found[truth].mean() > 0.9
     assert found[~truth].mean() < 0.3

@@ -18,7 +18,7 @@ RNG = np.random.default_rng(0)
         (
             (16, 4, 2, 13),
             {"sensitivity": 88.9, "specificity": 76.5, "accuracy": 82.9, "npv": 86.7},
-        ),  # SampleReader cells
+        ),  # Open cells
     ],
 )
 def test_the_papers_two_by_two_tables(counts, percents):

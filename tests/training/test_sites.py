@@ -11,7 +11,7 @@ from apneakit import InputError, Recording, compare, read_cohort
 from apneakit.features import Night
 from apneakit.features.methods import RULES
 from apneakit.models import FittedRule
-from apneakit.recordings.simulator.physiology import draw_person, live_night
+from apneakit.recordings.simulator.physiology import draw_person, draw_night
 from apneakit.recordings.simulator.sensors import record
 from apneakit.serving.uncertainty import ahi_interval, chance_over
 from apneakit.training.pipeline.repeats import landmarks_s, repeated_pairs
@@ -72,7 +72,7 @@ def test_a_column_that_cannot_be_held_out_is_refused(sites, column, said):
 @pytest.mark.parametrize("sensor", ["belt", "beats", "imu"])
 def test_a_night_is_known_again_when_cut_elsewhere_with_other_gain_and_noise(sensor):
     rng = np.random.default_rng(3)
-    nights = [record(rng, live_night(rng, draw_person(rng, 30), 3), sensor) for _ in range(4)]
+    nights = [record(rng, draw_night(rng, draw_person(rng, 30), 3), sensor) for _ in range(4)]
     if sensor == "beats":
         times = nights[1].samples[0][777:]
         copy = Recording("beats", (times - times[0] + rng.normal(0, 0.003, len(times)))[None], None)

@@ -21,7 +21,7 @@ from ...recordings.cohort import Cohort
 from ...recordings.errors import InputError
 from ...recordings.files import PathLike, existing
 from ...recordings.signals.source import distinct as numbered
-from ...recordings.simulator.physiology import draw_person, live_night
+from ...recordings.simulator.physiology import draw_person, draw_night
 from ...recordings.simulator.sensors import record
 from ...recordings.text import read_document
 from ...serving.model import LEARNED, Model, check_suits, model_names
@@ -159,7 +159,7 @@ def _check_settings(name: str, settings: Settings, defaults: Settings) -> None:
 def _try_out(name: str, constants: dict[str, Any], sensor: str) -> None:
     """Constants of the right type can still be impossible, such as a drop of 150%."""
     rng = np.random.default_rng(0)
-    body = live_night(rng, draw_person(rng, ahi=30), hours=0.2)
+    body = draw_night(rng, draw_person(rng, ahi=30), hours=0.2)
     night = Night(record(rng, body, sensor_named(sensor).borrows_rules_of or sensor))
     try:
         RULES[name].changed(constants).measure(night)
