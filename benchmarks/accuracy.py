@@ -11,7 +11,7 @@ import numpy as np
 import wfdb
 from apneakit import Comparison, compare
 from apneakit.features import Night, asleep
-from apneakit.recordings.simulator.physiology import draw_person, draw_night
+from apneakit.recordings.simulator.physiology import draw_night, draw_person
 from apneakit.recordings.simulator.sensors import record
 from apneakit.reports.style import number, percent, span
 from apneakit.training import metrics

@@ -19,7 +19,7 @@ import scale
 import week
 from apneakit.features import EnvelopeRule, Night
 from apneakit.recordings.recording import Floats, runs
-from apneakit.recordings.simulator.physiology import draw_person, draw_night
+from apneakit.recordings.simulator.physiology import draw_night, draw_person
 from apneakit.recordings.simulator.sensors import record
 from common import cohort, publish, table
 from measure import APNEAKIT, heap_mb, process, seconds, watched

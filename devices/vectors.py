@@ -9,7 +9,7 @@ from scipy import signal
 from ..features.night import Night
 from ..features.sensors import sensor_named
 from ..recordings.recording import Floats, Recording
-from ..recordings.simulator.physiology import draw_person, draw_night
+from ..recordings.simulator.physiology import draw_night, draw_person
 from ..recordings.simulator.sensors import record
 from ..serving.estimate import estimate, timeline_input
 from ..serving.model import Model

@@ -13,7 +13,7 @@ from ..files import PathLike, csv_text, head, write_atomic
 from ..recording import Recording
 from ..sensors import check_sensor
 from ..signals.edf import SIMULATED_MARK
-from .physiology import EPOCH_S, Body, draw_person, draw_night
+from .physiology import EPOCH_S, Body, draw_night, draw_person
 from .sensors import record
 
 _AHI_QUANTILES = ((0, 0.25, 0.5, 0.75, 1), (0.3, 5, 15, 30, 70))  # A quarter in each severity class.

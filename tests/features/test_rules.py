@@ -5,7 +5,7 @@ import references
 from apneakit import Events
 from apneakit.features import AadRule, AreaRatioRule, CvhrRule, EnvelopeRule, PeriodicityRule, moments, sheet_bands
 from apneakit.recordings.notices import codes_of
-from apneakit.recordings.simulator.physiology import draw_person, draw_night
+from apneakit.recordings.simulator.physiology import draw_night, draw_person
 from apneakit.recordings.simulator.sensors import ballistocardiogram, record
 from apneakit.training.metrics import matched_events
 from helpers import beats_from, breathing, night_of, regular_dips

@@ -14,7 +14,7 @@ from apneakit.features import (
 )
 from apneakit.features.body.intervals import interval_series
 from apneakit.features.mat import wavelet_smooth
-from apneakit.recordings.simulator.physiology import draw_person, draw_night
+from apneakit.recordings.simulator.physiology import draw_night, draw_person
 from apneakit.recordings.simulator.sensors import ballistocardiogram, record
 from apneakit.training.metrics import mape
 from helpers import beats_from, breathing, night_of

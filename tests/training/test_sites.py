@@ -11,7 +11,7 @@ from apneakit import InputError, Recording, compare, read_cohort
 from apneakit.features import Night
 from apneakit.features.methods import RULES
 from apneakit.models import FittedRule
-from apneakit.recordings.simulator.physiology import draw_person, draw_night
+from apneakit.recordings.simulator.physiology import draw_night, draw_person
 from apneakit.recordings.simulator.sensors import record
 from apneakit.serving.uncertainty import ahi_interval, chance_over
 from apneakit.training.pipeline.repeats import landmarks_s, repeated_pairs

@@ -21,7 +21,7 @@ from ...recordings.cohort import Cohort
 from ...recordings.errors import InputError
 from ...recordings.files import PathLike, existing
 from ...recordings.signals.source import distinct as numbered
-from ...recordings.simulator.physiology import draw_person, draw_night
+from ...recordings.simulator.physiology import draw_night, draw_person
 from ...recordings.simulator.sensors import record
 from ...recordings.text import read_document
 from ...serving.model import LEARNED, Model, check_suits, model_names

@@ -4,7 +4,7 @@ import apneakit
 import numpy as np
 import pytest
 from apneakit.serving.runtime import run
-from helpers import beats_from, breathing, night_of, regular_dips, values_of
+from helpers import beats_from, breathing, night_of, regular_dips
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import signal
