@@ -133,10 +133,10 @@ class TableEstimator(NightEstimator):
         """A pickle may come from a release that kept no `names_`."""
         super().__setstate__(state)
         if "features_" in state and "names_" not in state:
-            self.names_ = list(self.features or self._unnamed())
+            self.names_ = list(self.features or self._unnamed(width=0))
 
-    def _unnamed(self) -> Sequence[str]:
-        """The names of an array's columns, where `features` gives none."""
+    def _unnamed(self, width: int) -> Sequence[str]:
+        """The names of an array's `width` columns, where `features` gives none."""
         return ()
 
     def _table(self, X: Any, *, fitting: bool) -> Floats:
@@ -146,7 +146,7 @@ class TableEstimator(NightEstimator):
         named = column_names(X)
         table = None if named else numbers(X, "X", 2)
         if fitting:
-            self._learn_names(named)
+            self._learn_names(named, 0 if table is None else table.shape[1])
         if table is None:
             return named_columns(X, self.names_).astype(np.float32)
         if table.shape[1] != len(self.names_):
@@ -156,13 +156,13 @@ class TableEstimator(NightEstimator):
             )
         return table.astype(np.float32)
 
-    def _learn_names(self, columns: list[str] | None) -> None:
+    def _learn_names(self, columns: list[str] | None, width: int) -> None:
         """Settle which features to read: those in `features`, or else all of ours among the `columns`."""
         if self.features is not None and len(self.features):
             self.names_ = list(self.features)
         else:
             ours = {name for sensor in SENSORS for name in definitions(sensor)}
-            self.names_ = [name for name in columns or self._unnamed() if name in ours]
+            self.names_ = [name for name in columns or self._unnamed(width) if name in ours]
         if not self.names_:
             raise InputError(f"{self.kind} needs its features' names. Pass rows of night_features, or `features`.")
         self.n_features_in_ = len(columns or self.names_)

@@ -46,7 +46,7 @@ class TwoStage(TableEstimator):
         self.max_depth = max_depth
         self.seed = seed
 
-    def _unnamed(self) -> Sequence[str]:
+    def _unnamed(self, width: int) -> Sequence[str]:
         return list(moments.DEFINITIONS)
 
     def _fit(self, table: Floats, ahi: Floats, subjects: Ints) -> None:

@@ -203,7 +203,7 @@ def test_the_verdict_leads_with_what_was_measured(lab):
     assert f"is off by {found.models[best].mae:.1f} events/h on average, against" in found.verdict
     assert "5 subjects cannot tell" in found.verdict
     assert "would take about" in found.verdict
-    assert values_of(found, "search_skipped") == {"model": "envelope", "subjects_needed": 13}
+    assert {"model": "envelope", "subjects_needed": 13} in found.warning_values
 
 
 def test_the_subjects_needed_settle_it_about_four_times_in_five():

@@ -143,7 +143,7 @@ def test_many_short_dropouts_do_not_lower_the_index(model):
     x[np.arange(len(x)) % 1930 < 20] = np.nan
     found = belt(x, model)
     assert 0.9 * whole < found.ahi < 1.15 * whole
-    assert "time_left_out" in found.warning_codes
+    assert ("gaps_bridged" if model == "timeline" else "time_left_out") in found.warning_codes
 
 
 @pytest.mark.parametrize("model", MODELS)
