@@ -13,8 +13,8 @@ import apneakit
 import numpy as np
 import onnx
 from apneakit.features import Night
-from apneakit.serving.estimate import timeline_input
 from apneakit.serving.runtime import run
+from apneakit.serving.timeline_io import timeline_input
 from common import DATA, ROOT, cohort, publish, table
 
 PAGE, RUNNER = "docs/deploy.md", ROOT / "tests/devices/run_vectors"

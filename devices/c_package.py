@@ -1,7 +1,6 @@
-"""A model as C: the source, a header, an example, a check against the test vectors, and a Makefile."""
+"""A model as C: which form it takes, the names in it, and a first build."""
 
 import math
-import platform
 import re
 import shutil
 import subprocess
@@ -10,52 +9,58 @@ from pathlib import Path
 from typing import Any
 
 from ..features.gate.usable import RATE_HZ, WINDOW_S
-from ..features.sensors import sensor_named
-from ..models.graph.fixed import at_fixed_length
-from ..models.sensors import recipe_for
+from ..models.graph.program_as_onnx import stored_program
+from ..recordings.errors import InputError
 from ..recordings.files import write_atomic
-from ..reports.style import render
-from ..serving.model_file import Metadata
-from .c_code import c_source
-from .vectors import Files
+from ..serving.model import Model
+from .stream.source import stream_files
+from .vectors import Files, Vectors
+from .whole_night import whole_night_files
 
-_OUTPUTS = ("ahi", "analyzed_hours", "refused", "ahi_interval", "chance_over")
-_TEMPLATES = ("apneakit.h", "apneakit.c", "example.c", "check.c", "Makefile")
+PREFIX = "apneakit"
+_PREFIX_FORM = re.compile(r"[a-z][a-z0-9_]{0,23}")
+_TAKEN = ("check", "example", "stream", "cortex_m4", "cortex_m4_start", "library")
+_STANDARD_HEADERS = ("math", "stddef", "stdint", "stdio", "stdlib", "string", "time", "features")
+_NAMES_IN_C = re.compile(r"\bapneakit(?=_\w|\.[cho]\b)")
+
+
+def check_prefix(prefix: str) -> None:
+    if not _PREFIX_FORM.fullmatch(prefix):
+        raise InputError(
+            f'--prefix "{prefix}" cannot begin a name in C. Give up to 24 small letters, digits and underscores, '
+            "with a letter first."
+        )
+    if prefix in (*_TAKEN, *_STANDARD_HEADERS):
+        raise InputError(f'--prefix "{prefix}" is the name of a file that the build needs. Choose another.')
+
+
+def with_prefix(text: str, prefix: str) -> str:
+    """Put the prefix in place of ours in the names of functions, types, macros and files."""
+    return _NAMES_IN_C.sub(prefix, text).replace(f"{PREFIX.upper()}_", f"{prefix.upper()}_")
 
 
 def c_files(
-    content: bytes, metadata: Metadata, hours: float, vectors: dict[str, dict[str, Any]], stored: Files
+    model: Model, graph: bytes, hours: float, prefix: str, vectors: Vectors, vector_files: Files
 ) -> tuple[dict[str, str], dict[str, Any]]:
-    """By name, and the facts of them for the contract. `stored` holds the vectors' files."""
-    channels = recipe_for(metadata["sensor"]).channels
-    samples = math.ceil(hours * 3600 / WINDOW_S) * WINDOW_S * RATE_HZ
-    source, scratch_bytes = c_source(at_fixed_length(content, (channels, samples), _OUTPUTS))
-    facts = {"hours": hours, "channels": channels, "samples": samples, "source_bytes": len(source)}
-    facts["workspace_bytes"] = scratch_bytes + 4 * channels * samples
-    sensor = sensor_named(metadata["sensor"])
-    files = {
-        name: render(f"c/{name}", "apneakit.devices", m=metadata, sensor=sensor, c=facts, vectors=vectors) + "\n"
-        for name in _TEMPLATES
-    }
-    files["apneakit_graph.c"] = source
-    return files, facts | {"measured": _measured({**stored, **files})}
+    """The files by name, and the facts of them for the contract. `graph` goes from the signal to the AHI."""
+    length = {"hours": hours, "samples": math.ceil(hours * 3600 / WINDOW_S) * WINDOW_S * RATE_HZ}
+    program = stored_program(model.name, graph)
+    if program is None:
+        files, facts = whole_night_files(graph, model.metadata, length, vectors)
+    else:
+        files, facts = stream_files(model, program, length, vectors)
+    files = {with_prefix(name, prefix): with_prefix(text, prefix) for name, text in files.items()}
+    return files, facts | {"vectors_passed": _vectors_pass({**vector_files, **files})}
 
 
-def _measured(files: Files) -> dict[str, Any] | None:
-    """Build it once and run the vectors, where there is a compiler."""
+def _vectors_pass(files: Files) -> bool | None:
+    """Build the C and run its vectors. None where no compiler works."""
     if not (shutil.which("make") and shutil.which("cc")):
         return None
     with tempfile.TemporaryDirectory() as folder:
         for name, content in files.items():
             write_atomic(Path(folder, name), content)
-        check = subprocess.run(["make", "check"], cwd=folder, capture_output=True, text=True, check=False)
-        times = re.findall(r"\(([\d.]+) s\)", check.stdout)
-        if not times:
+        if subprocess.run(["make", "run-vectors"], cwd=folder, capture_output=True, check=False).returncode:
             return None
-        code_bytes = Path(folder, "apneakit_graph.o").stat().st_size
-    return {
-        "code_bytes": code_bytes,
-        "seconds": max(map(float, times)),
-        "passed": check.returncode == 0,
-        "machine": platform.machine(),
-    }
+        check = subprocess.run(["make", "check"], cwd=folder, capture_output=True, check=False)
+    return check.returncode == 0

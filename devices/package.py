@@ -17,8 +17,9 @@ from ..recordings.files import PathLike, write_atomic
 from ..reports.style import render
 from ..serving.model import Model, data_credit, load_model
 from ..serving.model_cautions import about_skill
-from .c_package import c_files
-from .vectors import HOURS, Files, feature_vector, recordings, refused_recordings, signal_vector
+from .c_package import PREFIX, c_files, check_prefix, with_prefix
+from .vector_nights import HOURS, recordings, refused_recordings
+from .vectors import Files, Vectors, feature_vector, signal_vector
 
 _C_HOURS, _USUAL_HOURS = (1.5, 24.0), 10.0
 _MEANINGS = {
@@ -42,31 +43,44 @@ _MEANINGS = {
 
 
 def export(
-    model: Model | PathLike, out: PathLike, *, sensor: str | None = None, c: bool = False, hours: float | None = None
+    model: Model | PathLike,
+    out: PathLike,
+    *,
+    sensor: str | None = None,
+    c: bool = False,
+    hours: float | None = None,
+    prefix: str | None = None,
 ) -> list[Path]:
     """Write a model's package for a device into the folder `out`, and return its files.
 
     Args:
-        c: Also write it as C source, with an example and a Makefile.
-        hours: The longest night that the C code takes, by default 10. Its memory and time grow with this.
+        c: Also write it as C source, with examples and a Makefile.
+        hours: The longest night that the C function `apneakit_score` takes at once, by default 10.
+        prefix: Stands for "apneakit" in the C's names and files, so that two models link into one program.
     """
     model = model if isinstance(model, Model) else load_model(model, sensor=sensor)
     if model.content is None:
         raise InputError(f"{model.name} has no model file. Fit it first: apneakit train COHORT --model {model.kind}")
     sensor_type = sensor_named(model.sensors[0])
     signal_graph = _from_signal(model, model.content)
-    hours = _checked_hours(model, signal_graph, c, hours)
+    _check_options(model, signal_graph, c, hours, prefix)
+    hours = hours or _USUAL_HOURS
+    prefix = prefix or PREFIX
+
     files: Files = {"model.onnx": model.content, "metadata.json": json.dumps(model.metadata, indent=1)}
     by_features, by_signal = _add_vectors(files, model, signal_graph, min(hours, HOURS))
-    c_source, c_facts = (
-        c_files(signal_graph, model.metadata, hours, by_signal, files) if c and signal_graph else ({}, None)
-    )
+    c_facts = None
+    if c and signal_graph:
+        c_source, c_facts = c_files(model, signal_graph, hours, prefix, by_signal, files)
+        files |= c_source
+
+    files["LICENSE"] = render("LICENSE", "apneakit.devices") + "\n"
     reasons = sensor_type.timeline_reasons(model.metadata["format_version"])
     about_model = {"m": model.metadata, "sensor": sensor_type}
     files["CARD.md"] = render(
         "card.md", "apneakit.devices", **about_model, credit=data_credit(model), doubts=about_skill(model.metadata)
     )
-    files["CONTRACT.md"] = render(
+    contract = render(
         "contract.md",
         "apneakit.devices",
         **about_model,
@@ -76,12 +90,11 @@ def export(
         c=c_facts,
         definitions=definitions(sensor_type.name),
     )
-    return [write_atomic(Path(out, name), content) for name, content in (files | c_source).items()]
+    files["CONTRACT.md"] = with_prefix(contract, prefix)
+    return [write_atomic(Path(out, name), content) for name, content in files.items()]
 
 
-def _add_vectors(
-    files: Files, model: Model, signal_graph: bytes | None, hours: float
-) -> tuple[dict[str, Any], dict[str, Any]]:
+def _add_vectors(files: Files, model: Model, signal_graph: bytes | None, hours: float) -> tuple[Vectors, Vectors]:
     """Add the test vectors to `files`. Return what is expected of the features' graph, and of the signal's."""
     assert model.content is not None
     nights = recordings(model.sensors[0], hours)
@@ -104,24 +117,29 @@ def _from_signal(model: Model, content: bytes) -> bytes | None:
     rule = RULES.get(model.kind)
     if not isinstance(rule, EnvelopeRule):
         return content if model.kind == "timeline" else None
-    graph = envelope_graph(rule.changed(model.metadata["settings"]), content)
+    graph = envelope_graph(rule.changed(model.metadata["settings"]), content, model.metadata.get("adapted", ()))
     set_uncertainty(graph, model.metadata)
     return bytes(graph.SerializeToString())
 
 
-def _checked_hours(model: Model, whole: bytes | None, c: bool, hours: float | None) -> float:
-    if not c and hours is not None:
-        raise InputError("--hours sets the longest night of the C code. Add --c, or leave it out.")
-    if c and whole is None:
+def _check_options(model: Model, signal_graph: bytes | None, c: bool, hours: float | None, prefix: str | None) -> None:
+    if not c:
+        for flag, value in (("--hours", hours), ("--prefix", prefix)):
+            if value is not None:
+                raise InputError(f"{flag} is an option of the C code. Add --c, or leave it out.")
+        return
+    if signal_graph is None:
         raise InputError(
             f"{model.name}: {model.kind} takes a row of features, which the device must compute itself, so there is no "
             "C code for it. Export it without --c for their definitions, or use timeline or envelope."
         )
-    if c and "refused" not in {value.name for value in onnx.load_from_string(whole or b"").graph.output}:
+    if "refused" not in {value.name for value in onnx.load_from_string(signal_graph).graph.output}:
         raise InputError(f"{model.name}: holds its trees in a form that only ONNX Runtime runs. Train it again for C.")
-    if hours is not None and not _C_HOURS[0] <= hours <= _C_HOURS[1]:
-        raise InputError(f"--hours is {hours:g}. Give {_C_HOURS[0]:g} to {_C_HOURS[1]:g}.")
-    return hours or _USUAL_HOURS
+    shortest, longest = _C_HOURS
+    if hours is not None and not shortest <= hours <= longest:
+        raise InputError(f"--hours is {hours:g}. Give {shortest:g} to {longest:g}.")
+    if prefix is not None:
+        check_prefix(prefix)
 
 
 def _described(content: bytes | str, reasons: tuple[str, ...]) -> dict[str, Any]:

@@ -64,7 +64,7 @@ def other_wrists(night: Night, signal: Floats, labels: Floats, plantable: Mask) 
 
 def other_hearts(night: Night, signal: Floats, labels: Floats, plantable: Mask) -> Iterator[Copy]:
     """Copy a night's heartbeats once. Nothing is planted in them."""
-    yield Copy(_other_heart(np.random.default_rng(night.seconds), night), labels)
+    yield Copy(_other_heart(np.random.default_rng(night.seconds), signal[0].astype(float)), labels)
 
 
 def _own_rng(night: Night, signal: Floats) -> np.random.Generator:
@@ -111,9 +111,9 @@ def _other_wrist(rng: np.random.Generator, axes: Floats, gain: Floats) -> Floats
     return np.where(np.isnan(axes), np.nan, rows + (shrunk - 1) * wave + (gain - shrunk) * breaths + refill)
 
 
-def _other_heart(rng: np.random.Generator, night: Night) -> Floats:
+def _other_heart(rng: np.random.Generator, intervals_s: Floats) -> Floats:
     """A heart that varies less, as an older one does, through a detector with jitter and misses."""
-    intervals = fill_gaps(night.intervals_s)
+    intervals = fill_gaps(intervals_s)
     usual = moving_mean(intervals, 301 * RATE_HZ)
     slow = moving_mean(moving_mean(intervals, 21), 17)
     intervals = usual + rng.uniform(*_BLUNTING) * (slow - usual + rng.uniform(*_RIPPLE) * (intervals - slow))
@@ -121,4 +121,4 @@ def _other_heart(rng: np.random.Generator, night: Night) -> Floats:
     beats = np.interp(np.arange(1, count[-1]), count, np.arange(len(count)) / RATE_HZ)
     beats = np.sort(beats + rng.normal(0, rng.uniform(*_BEAT_JITTER_S), len(beats)))
     beats = beats[rng.random(len(beats)) > _MISSED_BEATS]
-    return np.where(np.isnan(night.intervals_s), np.nan, interval_series(beats, len(count), RATE_HZ))[None]
+    return np.where(np.isnan(intervals_s), np.nan, interval_series(beats, len(count), RATE_HZ))[None]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from ..features.body.wrist import wrist_gate
 from ..features.gate.beats import mostly_irregular
 from ..features.gate.bridged import bridged_gate
-from ..features.gate.steady import no_steady_breathing
+from ..features.gate.steady import no_steady_breathing, steady_share
 from ..features.gate.usable import Gate
 from ..features.maths.ops import Array, Ops
 from ..features.night import Night
@@ -17,7 +17,7 @@ from .calibration import line_on_roots, robust_line
 from .graph.breathing_features import breathing_front_end
 from .graph.front_end import FrontEnd
 from .graph.heart_features import heart_front_end
-from .graph.recorder import Graph, Node
+from .graph.program import Program, Series
 
 _COUNTS_FROM, _COUNTS_FULLY = 0.2, 0.6
 """Probabilities, set on Apnea-ECG and UCDDB. A lower ramp errs a little less between the two, but doubles the false
@@ -30,10 +30,12 @@ class TimelineRecipe:
 
     channels: int = 1
     """The rows of signal that the graph reads."""
-    front_end: Callable[[Graph, Node], FrontEnd]
+    front_end: Callable[[Program, Series], FrontEnd]
     """From the signal at 4 Hz to the gate, the features and the possible events."""
     refused: Callable[[Ops, Gate, Array], Array]
     """From the gate and the AHI: 1 for a night that must get no index."""
+    for_device: Callable[[Ops, Gate], dict[str, Array]] = lambda ops, gate: {}
+    """Figures of the night that the streaming C needs for its own refusals, beside the graph's outputs."""
     altered_copies: Callable[[Night, Floats, Floats, Mask], Iterator[Copy]]
     """From a night, its signal, its windows' labels, and the windows in which events may be planted."""
     label_reach_s: tuple[float, float] = (0, 0)
@@ -67,8 +69,9 @@ def _surge_weight(ops: Ops, probability: Array) -> Array:
 
 
 _WAVEFORM = TimelineRecipe(
-    front_end=lambda g, signal: breathing_front_end(g, bridged_gate(g, g.sum(signal, 0))),
+    front_end=lambda g, signal: breathing_front_end(g, bridged_gate(g, signal)),
     refused=_breathing_refused,
+    for_device=lambda ops, gate: {"steady_share": steady_share(ops, gate.wave, gate.usable)},
     altered_copies=other_chests,
     leaves=10,
     event_weight=lambda ops, probability: (probability > 0.5) * 1.0,
@@ -78,12 +81,13 @@ _WAVEFORM = TimelineRecipe(
 _WRIST = replace(
     _WAVEFORM,
     channels=3,
-    front_end=lambda g, signal: breathing_front_end(g, wrist_gate(g, signal[:3])),
+    front_end=lambda g, signal: breathing_front_end(g, wrist_gate(g, signal)),
+    for_device=lambda ops, gate: {},
     altered_copies=other_wrists,
     positive_weight=0.35,  # A wrist's slips and noise make dips that a belt does not, so its trees are slower to call.
 )
 _HEART = TimelineRecipe(
-    front_end=lambda g, signal: heart_front_end(g, signal[:1]),
+    front_end=heart_front_end,
     refused=lambda ops, gate, ahi: mostly_irregular(ops, gate),
     altered_copies=other_hearts,
     label_reach_s=(15, 30),  # The heart answers after an event. This makes scored events match labels per minute.

@@ -19,15 +19,15 @@ from ..recordings.cohorts.reference import Reference
 from ..recordings.errors import InputError
 from ..recordings.recording import Floats, Ints, Mask
 from ..recordings.scoring import Events
-from ..serving.estimate import timeline_input
 from ..serving.runtime import run
+from ..serving.timeline_io import timeline_input, timeline_start_s, windows_from_start
 from .base import Estimator, shares
 from .folds import subject_folds
+from .graph.night import is_enough
 from .graph.timeline import (
     Calibration,
     calibrated_ahi,
     events_per_hour,
-    is_enough,
     smoothed_logit,
     table_graph,
     timeline_graph,
@@ -62,6 +62,8 @@ class Windows:
     copy_features: ArrayLike
     copy_labels: Floats
     """The labelled windows of its altered copies."""
+    start_s: Ints
+    """The second of the night in which the first window starts, as an array of no axes."""
 
     @property
     def judged(self) -> Mask:
@@ -110,10 +112,12 @@ class Timeline(Estimator):
         """Compute a night's windows, with the same graph that the model file will hold."""
         signal = timeline_input(night)
         out = run(table_graph(self._recipe).content, signal)
-        features, usable, clear = out["features"].T, out["usable"][0], out["clear"][0]
+        features, usable, clear = out["features"].T, out["usable"], out["clear"]
+        start_s = timeline_start_s(night)
         labels: Floats = np.full(len(usable), np.nan)
         if reference:
-            scored = reference.window_labels(len(usable), WINDOW_S, self._recipe.label_reach_s)
+            skipped = start_s // WINDOW_S
+            scored = reference.window_labels(skipped + len(usable), WINDOW_S, self._recipe.label_reach_s)[skipped:]
             labels = np.where(usable > 0.5, scored, np.nan)
 
         copy_features, copy_labels = [features[:0]], [labels[:0]]
@@ -123,7 +127,7 @@ class Timeline(Estimator):
             for copy in self._recipe.altered_copies(night, signal, labels, plantable):
                 altered = run(table_graph(self._recipe).content, copy.signal)
                 marks = copy.labels_at(np.flatnonzero(altered["candidates"]))
-                kept = (altered["usable"][0] > 0.5) & np.isfinite(marks)
+                kept = (altered["usable"] > 0.5) & np.isfinite(marks)
                 copy_features.append(altered["features"].T[kept])
                 copy_labels.append(marks[kept])
         return Windows(
@@ -132,9 +136,10 @@ class Timeline(Estimator):
             clear,
             labels,
             peaks_s=np.flatnonzero(out["candidates"]),
-            cue=out["cue"][0],
+            cue=out["cue"],
             copy_features=np.concatenate(copy_features),
             copy_labels=np.concatenate(copy_labels),
+            start_s=np.array(start_s),
         )
 
     def _shows_lone_events(self, features: Floats, clear: Floats) -> Mask:
@@ -144,7 +149,7 @@ class Timeline(Estimator):
         return shows
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if "booster_" in state and "lift_" not in state:
+        if "booster_" in state and state["features_"] != table_graph(recipe_for(state["sensor"])).features:
             raise InputError(
                 "This Timeline was fitted on another release's features. Fit it again, or use its .onnx file."
             )
@@ -256,7 +261,7 @@ class Timeline(Estimator):
         """The probability of disturbed breathing in each 30 s of one night. NaN where unusable."""
         check_is_fitted(self)
         (windows,) = self._table([night], fitting=False)
-        return self._probability(self.booster_, windows)
+        return windows_from_start(self._probability(self.booster_, windows), int(windows.start_s))
 
     def _probability(self, booster: lightgbm.Booster, night: Windows) -> Floats:
         ops = NumpyOps()
@@ -267,8 +272,9 @@ class Timeline(Estimator):
     def events(self, night: Any) -> Events:
         """The possible events of one night that lie in windows with a probability above 50%."""
         (windows,) = self._table([night], fitting=False)
-        called = self.probability(windows)[windows.peaks_s // WINDOW_S] > 0.5
-        return sensor_named(self.sensor).event_signs.spans(windows.peaks_s[called], np.asarray(windows.cue))
+        called = self._probability(self.booster_, windows)[windows.peaks_s // WINDOW_S] > 0.5
+        events = sensor_named(self.sensor).event_signs.spans(windows.peaks_s[called], np.asarray(windows.cue))
+        return events.shifted(int(windows.start_s))
 
     def _predict(self, table: Sequence[Windows]) -> Floats:
         return self._ahi(np.array([self._events_per_hour(self.booster_, night) for night in table]))

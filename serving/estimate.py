@@ -17,8 +17,8 @@ from ..recordings.notices import Notice
 from ..recordings.recording import Floats
 from ..recordings.scoring import Events
 from .model import Model
-from .model_file import FORMAT_VERSION
 from .runtime import run
+from .timeline_io import timeline_outputs
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,16 +55,6 @@ def estimate(model: Model, night: Night) -> Estimate:
         found = _night_level(model, night)
     refusal = night.sensor_type.refusal(found.night, found.ahi, found.refused_by_model)
     return replace(found, ahi=np.nan, refusal=refusal) if refusal else found
-
-
-def timeline_input(night: Night, format_version: int = FORMAT_VERSION) -> Floats:
-    """What a timeline's graph takes: `[channels, samples]` at 4 Hz."""
-    return night.sensor_type.timeline_input(night, format_version)
-
-
-def timeline_outputs(model: Model, night: Night) -> dict[str, Floats]:
-    assert model.content is not None
-    return run(model.content, timeline_input(night, model.metadata["format_version"]))
 
 
 def _published(model: Model, night: Night) -> Estimate:
@@ -121,9 +111,11 @@ def _from_rule(night: Night, ahi: float, cutoffs: Cutoffs, measured: Measurement
 
 
 def _timeline(model: Model, night: Night) -> Estimate:
-    out = timeline_outputs(model, night)
+    assert model.content is not None
+    format_version = model.metadata["format_version"]
+    out = timeline_outputs(model.content, night, format_version)
     sensor = night.sensor_type
-    verdict = _verdict(out, sensor.timeline_reasons(model.metadata["format_version"]), night.seconds)
+    verdict = _verdict(out, sensor.timeline_reasons(format_version), night.seconds)
     evidence = Evidence(
         f"{sensor.words.trace} (natural log)",
         1,

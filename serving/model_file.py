@@ -6,11 +6,14 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from ..features.sensors import SENSORS, sensor_named
+from ..features.sensors import SENSORS
+from ..features.sensors.sensor import FORMAT_THAT_STREAMS
 from ..recordings.errors import InputError
 
-FORMAT_VERSION = 2
-"""Format 2 has a wrist's input with gravity, its reasons, and `carried_over`. A file states the lowest that fits."""
+FORMAT_VERSION = 3
+"""The latest that this release reads. A file states the lowest that fits it."""
+FORMAT_WITH_CARRYING = 2
+"""It has `carried_over`, and a wrist's timeline takes the axes with gravity left in."""
 METADATA_KEY = "apneakit"
 MAX_BYTES = 2 * 10**8
 _GRAPH, _METADATA = 7, 14  # Field numbers in ONNX's ModelProto.
@@ -33,9 +36,10 @@ Metadata = dict[str, Any]
 
 
 def lowest_format(metadata: Metadata) -> int:
-    """The first format whose reader would read this model rightly."""
-    takes_gravity = metadata["model"] == "timeline" and sensor_named(metadata["sensor"]).input_kind == "acceleration"
-    return 2 if takes_gravity or metadata.get("carried_over") else 1
+    """The first format whose reader would read a newly fitted model rightly."""
+    if metadata["model"] == "timeline":
+        return FORMAT_THAT_STREAMS
+    return FORMAT_WITH_CARRYING if metadata.get("carried_over") else 1
 
 
 def _fields(message: bytes) -> Iterator[tuple[int, bytes]]:

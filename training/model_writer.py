@@ -16,9 +16,9 @@ from ..models.graph.uncertainty import set_uncertainty
 from ..models.timeline import Timeline
 from ..recordings.errors import ApneakitError
 from ..recordings.recording import Floats, Ints
-from ..serving.estimate import timeline_input
-from ..serving.model_file import METADATA_KEY, Metadata, checksum, lowest_format, read_metadata
+from ..serving.model_file import FORMAT_WITH_CARRYING, METADATA_KEY, Metadata, checksum, lowest_format, read_metadata
 from ..serving.runtime import run
+from ..serving.timeline_io import timeline_outputs
 from .pipeline.extract import used_night
 from .pipeline.study import Study
 from .pipeline.validation import Trial
@@ -122,7 +122,7 @@ def with_metadata(content: bytes, changes: Metadata) -> bytes:
     """The same graph under other metadata."""
     metadata = read_metadata("model", content) | changes
     if metadata.get("carried_over"):
-        metadata["format_version"] = max(metadata["format_version"], lowest_format(metadata))
+        metadata["format_version"] = max(metadata["format_version"], FORMAT_WITH_CARRYING)
     return sealed(onnx.load_from_string(content), metadata)
 
 
@@ -147,7 +147,7 @@ def _check(content: bytes, estimator: Estimator, study: Study, rows: Ints, table
         pairs.append((run(content, estimator.inputs(table))["ahi"], estimator.predict(table)))
     elif isinstance(estimator, Timeline):
         for at in np.unique(np.linspace(0, len(rows) - 1, _CHECKED_NIGHTS).astype(int)):
-            out = run(content, timeline_input(used_night(study.nights[rows[at]])))
+            out = timeline_outputs(content, used_night(study.nights[rows[at]]))
             probability = estimator.probability(table[at])
             pairs.append((out["probability"], probability))
             may_round_either_way = (np.abs(probability - 0.5) < 1e-5).any()

@@ -7,10 +7,10 @@ from ..maths.dsp import fill_gaps, resample
 
 MAX_STEP_G = 1 / 100
 """Breathing moves a wrist by 1 to 5 thousandths of gravity. Noise carries that across steps of 1/256 g, not of 1/64."""
-_MAX_G = 50
+MAX_G = 50
 """No wearable measures more, so a larger value is a logger's code."""
 _PROBED_SAMPLES = 200_000
-_MAX_LENGTH_SPREAD = 0.15
+MAX_LENGTH_SPREAD = 0.15
 """Of the usual length. Gravity keeps it far steadier than noise and movement alone do."""
 
 
@@ -19,7 +19,7 @@ def accelerometer(recording: Recording, rate_hz: int, seconds: int, *, bridge_al
     axes = recording.samples[:3]
     own_hz = recording.rate_hz or 1.0
     gravity = _gravity(axes)
-    measured = (np.abs(axes) <= _MAX_G * max(gravity, _largest(axes))).all(axis=0)
+    measured = (np.abs(axes) <= MAX_G * max(gravity, _largest(axes))).all(axis=0)
     all_zero = ~axes.any(axis=0)
     if len(axes) == 3 and all_zero.any() and _shows_gravity(axes):
         measured &= ~all_zero  # ActiGraph's software writes zeros for the time that a device slept.
@@ -63,4 +63,4 @@ def _largest(axes: Floats) -> float:
 def _shows_gravity(axes: Floats) -> bool:
     """Whether most samples have the same length, as they do unless gravity was subtracted."""
     lengths = np.linalg.norm(_probe(axes), axis=0)
-    return bool(np.median(np.abs(lengths - np.median(lengths))) < _MAX_LENGTH_SPREAD * np.median(lengths))
+    return bool(np.median(np.abs(lengths - np.median(lengths))) < MAX_LENGTH_SPREAD * np.median(lengths))

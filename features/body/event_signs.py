@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
@@ -17,12 +17,12 @@ if TYPE_CHECKING:
     from ..night import Night
 
 
-_DIP_REACH_S = 45
-_DIP_EDGE_SHARE = 0.45
+DIP_REACH_S = 45
+DIP_EDGE_SHARE = 0.45
 """A dip lasts while it keeps this share of its depth."""
-_MIN_DIP_SIDE_S = 5
+MIN_DIP_SIDE_S = 5
 """On both sides together, the AASM's 10 s."""
-_BEFORE_SURGE_S = (22.0, 2.0)
+BEFORE_SURGE_S = (22.0, 2.0)
 """An event of usual length, which ends just before the heart speeds up."""
 
 # For the cue that finds a scoring's clock offset. These were set on UCDDB's 25 nights.
@@ -53,6 +53,7 @@ _AROUND_AN_END = (
 
 @dataclass(frozen=True)
 class EventSigns:
+    shape: Literal["dip", "surge"]
     trace: Callable[[Night], Floats]
     """At 4 Hz, the logarithm of the quantity that events change."""
     activity: Callable[[Floats], Floats]
@@ -78,21 +79,21 @@ def _log_interval(night: Night) -> Floats:
 
 
 def _dips_around(peaks_s: Ints, cue: Floats) -> Events:
-    around = peaks_s[:, None] + np.arange(2 * _DIP_REACH_S + 1)
-    is_deep = np.pad(cue, _DIP_REACH_S)[around] >= _DIP_EDGE_SHARE * cue[peaks_s, None]
+    around = peaks_s[:, None] + np.arange(2 * DIP_REACH_S + 1)
+    is_deep = np.pad(cue, DIP_REACH_S)[around] >= DIP_EDGE_SHARE * cue[peaks_s, None]
 
     def unbroken_s(side: Mask) -> Ints:
-        seconds: Ints = np.maximum(side.cumprod(axis=1).sum(axis=1), _MIN_DIP_SIDE_S)
+        seconds: Ints = np.maximum(side.cumprod(axis=1).sum(axis=1), MIN_DIP_SIDE_S)
         return seconds
 
     halfway_s = np.r_[0, (peaks_s[1:] + peaks_s[:-1]) // 2, len(cue)][: len(peaks_s) + 1]
-    onsets_s = np.maximum(peaks_s - unbroken_s(is_deep[:, _DIP_REACH_S::-1]), halfway_s[:-1])
-    ends_s = np.minimum(peaks_s + unbroken_s(is_deep[:, _DIP_REACH_S:]), halfway_s[1:])
+    onsets_s = np.maximum(peaks_s - unbroken_s(is_deep[:, DIP_REACH_S::-1]), halfway_s[:-1])
+    ends_s = np.minimum(peaks_s + unbroken_s(is_deep[:, DIP_REACH_S:]), halfway_s[1:])
     return Events(onsets_s.astype(float), (ends_s - onsets_s).astype(float))
 
 
 def _before_surges(peaks_s: Ints, cue: Floats) -> Events:
-    begins_before_s, ends_before_s = _BEFORE_SURGE_S
+    begins_before_s, ends_before_s = BEFORE_SURGE_S
     previous_peaks_s = np.r_[0, peaks_s][:-1]
     onsets_s = np.maximum(peaks_s - begins_before_s, previous_peaks_s)
     return Events(onsets_s, np.maximum(peaks_s - ends_before_s, 1) - onsets_s)
@@ -137,6 +138,7 @@ def _evened(trace: Floats, usable: Mask) -> Floats:
 
 
 DIPS_IN_BREATH_SIZE = EventSigns(
+    shape="dip",
     trace=_log_breath_size,
     activity=lambda rows: np.abs(np.gradient(rows, axis=1)).sum(axis=0),
     spans=_dips_around,
@@ -144,6 +146,7 @@ DIPS_IN_BREATH_SIZE = EventSigns(
     cue_peaks_at=0.5,
 )
 SURGES_IN_HEART_RATE = EventSigns(
+    shape="surge",
     trace=_log_interval,
     activity=lambda rows: -rows[0],
     spans=_before_surges,

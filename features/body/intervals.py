@@ -13,15 +13,15 @@ from ..maths.dsp import fill_gaps, windows
 # These limits are ours.
 INTERVAL_S = (0.3, 2.0)
 """From 200 down to 30 beats a minute."""
-_NEIGHBOURS = 7
-_MAX_DEVIATION = 0.2
+NEIGHBOURS = 7
+MAX_DEVIATION = 0.2
 """From the median of so many intervals around, as a share of it."""
-_MAX_BRIDGE_S = 8
-_USUAL_OVER_BEATS = 41
-_MISSED_SPANS = (1.7, 4.5)
+MAX_BRIDGE_S = 8
+USUAL_OVER_BEATS = 41
+MISSED_SPANS = (1.7, 4.5)
 """An interval of this many usual ones spans one to three missed beats."""
-_BLOCK = 300
-_MIN_SCATTER, _MAX_AUTOCORRELATION, _PATTERN_BEATS = 0.1, 0.25, 12
+BLOCK_BEATS = 300
+MIN_SCATTER, MAX_AUTOCORRELATION, PATTERN_BEATS = 0.1, 0.25, 12
 """A median change of 10% from beat to beat, with no autocorrelation at any lag that a breath could have."""
 
 
@@ -54,20 +54,33 @@ def clean_intervals(beats_s: Floats) -> Floats:
     An interval that spans up to three missed beats is divided evenly. What is then 20% off its
     neighbours' median is dropped.
     """
-    intervals = np.diff(beats_s)
+    return _cleaned(np.diff(beats_s))
+
+
+def series_as_on_a_device(beats_s: Floats, size: int) -> Floats:
+    """The clean intervals at 4 Hz, as the streaming C makes them: from the first beat on, and cleaned in float32.
+
+    Intervals that were measured in whole milliseconds often lie exactly on a limit, where the rounding decides.
+    """
+    intervals = np.diff(beats_s).astype(np.float32)
+    since_first_s = np.r_[0, np.cumsum(intervals, dtype=float)]
+    return interval_series(since_first_s, size, RATE_HZ, cleaned=_cleaned(intervals))
+
+
+def _cleaned(intervals: Floats) -> Floats:
     if len(intervals) < 3:
         return np.full(len(intervals), np.nan)
     intervals = _divided(intervals)
-    usual = _moving_median(intervals, _NEIGHBOURS)
+    usual = _moving_median(intervals, NEIGHBOURS)
     usual[_patternless(intervals)] = np.nan
     in_range = (intervals >= INTERVAL_S[0]) & (intervals <= INTERVAL_S[1])
-    return np.where(in_range & (np.abs(intervals - usual) <= _MAX_DEVIATION * usual), intervals, np.nan)
+    return np.where(in_range & (np.abs(intervals - usual) <= MAX_DEVIATION * usual), intervals, np.nan)
 
 
 def _divided(intervals: Floats) -> Floats:
     """Divide each interval that spans missed beats by the number of beats that it stands for."""
-    spans = intervals / np.maximum(_moving_median(intervals, _USUAL_OVER_BEATS), 1e-6)
-    fewest, most = _MISSED_SPANS
+    spans = intervals / np.maximum(_moving_median(intervals, USUAL_OVER_BEATS), 1e-6)
+    fewest, most = MISSED_SPANS
     return intervals / np.where((spans > fewest) & (spans < most), np.round(spans), 1)
 
 
@@ -76,14 +89,14 @@ def _patternless(intervals: Floats) -> Mask:
 
     Cleaning these would leave a smooth series that means nothing.
     """
-    padded = np.pad(intervals, (0, -len(intervals) % _BLOCK), "symmetric")
-    blocks = np.log(padded + 1e-6).reshape(-1, _BLOCK)
+    padded = np.pad(intervals, (0, -len(intervals) % BLOCK_BEATS), "symmetric")
+    blocks = np.log(padded + 1e-6).reshape(-1, BLOCK_BEATS)
     blocks = np.clip(blocks - np.median(blocks, axis=1, keepdims=True), -0.5, 0.5)
     scatter = np.median(np.abs(np.diff(blocks)), axis=1)
     blocks -= blocks.mean(axis=1, keepdims=True)
-    covariances = [(blocks[:, lag:] * blocks[:, :-lag]).sum(axis=1) for lag in range(1, _PATTERN_BEATS + 1)]
-    has_no_pattern = np.abs(covariances).max(axis=0) < _MAX_AUTOCORRELATION * np.square(blocks).sum(axis=1)
-    return np.repeat((scatter > _MIN_SCATTER) & has_no_pattern, _BLOCK)[: len(intervals)]
+    covariances = [(blocks[:, lag:] * blocks[:, :-lag]).sum(axis=1) for lag in range(1, PATTERN_BEATS + 1)]
+    has_no_pattern = np.abs(covariances).max(axis=0) < MAX_AUTOCORRELATION * np.square(blocks).sum(axis=1)
+    return np.repeat((scatter > MIN_SCATTER) & has_no_pattern, BLOCK_BEATS)[: len(intervals)]
 
 
 def patternless_seconds(beats_s: Floats, size: int) -> Mask:
@@ -91,12 +104,12 @@ def patternless_seconds(beats_s: Floats, size: int) -> Mask:
     intervals = np.diff(beats_s)
     if len(intervals) < 3:
         return np.zeros(size, dtype=bool)
-    irregular = _patternless(_divided(intervals)) & (intervals < _MAX_BRIDGE_S)
+    irregular = _patternless(_divided(intervals)) & (intervals < MAX_BRIDGE_S)
     return cover(beats_s[:-1][irregular].astype(int), beats_s[1:][irregular].astype(int), size)
 
 
 def interval_series(
-    beats_s: Floats, size: int, rate_hz: float, bridge_s: float = _MAX_BRIDGE_S, cleaned: Floats | None = None
+    beats_s: Floats, size: int, rate_hz: float, bridge_s: float = MAX_BRIDGE_S, cleaned: Floats | None = None
 ) -> Floats:
     """Each clean interval at the beat that ends it, joined by straight lines. NaN across gaps of over 8 s."""
     intervals = clean_intervals(beats_s) if cleaned is None else cleaned

@@ -47,6 +47,14 @@ _ABOVE_1_HZ = np.array([[1, -4, 6, -4, 1]]) / np.sqrt(70)  # Passes white noise 
 
 
 @dataclass(frozen=True)
+class Posture:
+    gravity: Array
+    """Per block, its three components."""
+    turn: Array
+    """A larger change of gravity than this is a change of posture."""
+
+
+@dataclass(frozen=True)
 class Motion:
     present: Array
     """Per sample."""
@@ -57,10 +65,11 @@ class Motion:
     moved: Array
     still: Array
     """Per second: there is a signal, and no movement."""
-    posture: Array
-    """Per block, gravity's direction in units of one turn."""
+    posture: Posture
+    active: Array
+    """Per second: the wearer mostly moves or keeps turning."""
     up: Array
-    """Per second, up and about."""
+    """Per second, up and about: active, or in a short rest between two such stretches."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,8 +90,7 @@ def movement_of(acceleration: Floats) -> Movement:
 def motion(ops: Ops, acceleration: Array) -> Motion:
     """Find movements, postures and being up, from `[3, samples]` at 4 Hz with gravity left in, in any unit."""
     present = 1 - ops.max(1 - ops.finite(acceleration), 0)
-    x = ops.where(present, acceleration, 0.0)
-    x = x / (ops.max(ops.max(abs(x), 1), 0) + 1e-37)
+    x = ops.normalised(ops.where(present, acceleration, 0.0))
     steps = (x - ops.shift(x, 1)) * present * ops.shift(present, 1)
     fast = ops.fir(steps, np.cumsum(_ABOVE_1_HZ, axis=1)[:, :-1])
     jitter = ops.mean(fast * fast, 2 * RATE_HZ, RATE_HZ)
@@ -90,8 +98,8 @@ def motion(ops: Ops, acceleration: Array) -> Motion:
     live = (ops.mean(present, RATE_HZ, RATE_HZ) > 0.5) * (activity > 0) * 1.0
 
     level = ops.mean(x, RATE_HZ, RATE_HZ)
-    gravity = ops.quantile(_length(ops, level), live, 0.5)
-    floor = ops.quantile(activity, live, LIMITS.floor_quantile)
+    gravity = ops.context_quantile(_length(ops, level), live, 0.5)
+    floor = ops.context_quantile(activity, live, LIMITS.floor_quantile)
     limit = ops.maximum(LIMITS.movement_over_floor * floor, LIMITS.min_movement_g * gravity)
     shaken = widen(ops, (activity > limit) * 1.0, 3)
     change = ops.mean(steps, RATE_HZ, RATE_HZ) * (1 - shaken) * float(RATE_HZ)
@@ -100,29 +108,32 @@ def motion(ops: Ops, acceleration: Array) -> Motion:
     moved = ops.maximum(shaken, (slide > slip_limit) * 1.0)
     still = live * (1 - moved)
 
-    sway = LIMITS.min_turn_over_sway * ops.quantile(_length(ops, change), still, 0.5)
+    sway = LIMITS.min_turn_over_sway * ops.context_quantile(_length(ops, change), still, 0.5)
     turn = ops.maximum(ops.maximum(LIMITS.turn_g * gravity, LIMITS.min_turn_over_floor * floor), sway) + TINY
-    posture = mean_where(ops, level, still + 1e-3 * live, BLOCK_S, BLOCK_S) / turn
+    posture = Posture(mean_where(ops, level, still + 1e-3 * live, BLOCK_S, BLOCK_S), turn)
     quiet_steps = steps * (1 - ops.repeat(moved, RATE_HZ))
-    return Motion(present, quiet_steps, jitter, moved, still, posture, _up_and_about(ops, moved, live, posture))
+    active = _active(ops, moved, live, posture)
+    up = 1 - lasting(ops, 1 - active, LIMITS.min_rest_s // BLOCK_S)
+    return Motion(
+        present, quiet_steps, jitter, moved, still, posture, ops.repeat(active, BLOCK_S), ops.repeat(up, BLOCK_S)
+    )
 
 
-def turns(ops: Ops, posture: Array) -> Array:
+def turns(ops: Ops, posture: Posture) -> Array:
     """The blocks whose posture is not that of the one before."""
-    return (_length(ops, posture - ops.shift(posture, 1)) > 1) * 1.0
+    change = posture.gravity - ops.shift(posture.gravity, 1)
+    return (_length(ops, change) > posture.turn) * 1.0
 
 
 def _length(ops: Ops, vectors: Array) -> Array:
     return ops.sqrt(ops.sum(vectors * vectors, 0))
 
 
-def _up_and_about(ops: Ops, moved: Array, live: Array, posture: Array) -> Array:
-    """The seconds around which the wearer mostly moves or keeps turning, and the short rests between those."""
+def _active(ops: Ops, moved: Array, live: Array, posture: Posture) -> Array:
+    """The blocks around which the wearer mostly moves or keeps turning."""
     worn = (ops.mean(live, BLOCK_S, BLOCK_S) > 0.5) * 1.0
     blocks = LIMITS.over_s // BLOCK_S
     turned = turns(ops, posture) * ops.shift(worn, 1)
     moving = mean_where(ops, ops.mean(moved, BLOCK_S, BLOCK_S), worn, blocks)
     turning = mean_where(ops, turned, worn, blocks)
-    up = ((moving > LIMITS.up_moving_share) * 1.0 + (turning > LIMITS.up_turning_share)) > 0
-    long_rest = lasting(ops, 1 - up * 1.0, LIMITS.min_rest_s // BLOCK_S)
-    return ops.repeat(1 - long_rest, BLOCK_S)
+    return ops.maximum((moving > LIMITS.up_moving_share) * 1.0, (turning > LIMITS.up_turning_share) * 1.0)

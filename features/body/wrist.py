@@ -12,10 +12,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..gate.breathing import breathing_gate
+from ..gate.breathing import no_breathing_within
 from ..gate.usable import BAND_FILTER_S, BREATH_SIZE_BAND_HZ, MIN_STRETCH_S, RATE_HZ, Gate, band_power
 from ..maths.ops import Array, Ops, band_kernels, lasting, mean_where, widen
-from .rest import BLOCK_S, TINY, Motion, motion, turns
+from .rest import BLOCK_S, TINY, Motion, Posture, motion, turns
 
 WRIST_REASONS = ("missing", "flat", "up_and_about", "movement", "under_noise")
 
@@ -74,7 +74,7 @@ def wrist_gate(ops: Ops, acceleration: Array) -> Gate:
     """Find and judge the breathing in `[3, samples]` at 4 Hz with gravity left in, in any unit."""
     body = motion(ops, acceleration)
     wave = _even_noise(ops, body, ops.fir(body.steps, _sum_without_trend()))
-    calm = (1 - widen(ops, 1 - body.still, 3)) * (1 - body.up)
+    calm = (1 - widen(ops, 1 - body.still, 3)) * (1 - body.active)
     weight = ops.mean(calm, BLOCK_S, BLOCK_S)
     pool, pooled_blocks = _same_posture(ops, body.posture, weight, LIMITS.pooled_s)
     axis = _breathing_axis(ops, wave, calm, pool)
@@ -87,8 +87,7 @@ def wrist_gate(ops: Ops, acceleration: Array) -> Gate:
     settled = (pooled_blocks > LIMITS.min_pooled_blocks) * 1.0
     clear = settled * (axis.power_over_noise > LIMITS.clear_power + LIMITS.chance_power / (pooled_blocks + TINY))
     clear = ops.repeat(_without_specks(ops, clear, settled), BLOCK_S)
-    on_axis = breathing_gate(ops, ops.where(ops.repeat(clear, RATE_HZ), axes, np.nan))
-    clear = clear * (1 - on_axis.excluded["no_breathing"])
+    clear = clear * (1 - no_breathing_within(ops, axes, clear))
     shows_breathing = ops.maximum(clear, ops.repeat(_steady_rhythm(ops, wave, body.posture, weight), BLOCK_S))
 
     excluded = _excluded(ops, body, settled, shows_breathing)
@@ -149,15 +148,16 @@ def _sum_without_trend() -> Array:
 
 def _even_noise(ops: Ops, body: Motion, wave: Array) -> Array:
     """Each axis in units of its own noise, so that the noisiest does not pass for the breathing axis."""
-    noise = ops.sum(body.jitter * body.still * (1 - body.up), 1) / (ops.sum(body.still * (1 - body.up), 1) + 1)
+    at_rest = body.still * (1 - body.active)
+    noise = ops.context_sum(body.jitter * at_rest) / (ops.context_sum(at_rest) + 1)
     return wave / ops.sqrt(ops.maximum(noise, LIMITS.min_axis_noise * ops.max(noise, 0)) + TINY)
 
 
-def _same_posture(ops: Ops, posture: Array, weight: Array, seconds: int) -> tuple[Pool, Array]:
+def _same_posture(ops: Ops, posture: Posture, weight: Array, seconds: int) -> tuple[Pool, Array]:
     """How to average a row over the blocks around each that share its posture, and how many those are."""
     around = np.eye(seconds // BLOCK_S)
-    apart = [ops.fir(posture[at : at + 1], around) - posture[at : at + 1] for at in range(3)]
-    same = (sum(row * row for row in apart) < 1) * ops.fir(weight, around)
+    apart = [ops.fir(_row(posture.gravity, at), around) - _row(posture.gravity, at) for at in range(3)]
+    same = (sum(row * row for row in apart) < posture.turn * posture.turn) * ops.fir(weight, around)
     count = ops.sum(same, 0)
     return lambda row: ops.sum(ops.fir(row, around) * same, 0) / (count + 1e-6), count
 
@@ -179,7 +179,7 @@ def _without_specks(ops: Ops, clear: Array, settled: Array) -> Array:
     return ops.maximum(clear, (1 - settled) * (1 - lasting(ops, 1 - clear, 3)))
 
 
-def _steady_rhythm(ops: Ops, wave: Array, posture: Array, weight: Array) -> Array:
+def _steady_rhythm(ops: Ops, wave: Array, posture: Posture, weight: Array) -> Array:
     """The blocks around which one axis keeps a narrow peak at a breathing rate."""
     size = _SPECTRUM_S * RATE_HZ
     first, last = (round(hz * _SPECTRUM_S) for hz in BREATH_SIZE_BAND_HZ)

@@ -47,6 +47,8 @@ class BreathingLimits:
     swing_over_s: int = 91
     usual_quantile: float = 0.75
     """Of breath size. Above the median, as a severe night spends half its time in events."""
+    usual_ahead_s: int = 960
+    """A stream waits this long for the test for noise anyway."""
     noise: NoiseLimits = NoiseLimits(over_s=615, max_peak_ln=0.7, max_swing_ln=0.33)
     min_between_noise_s: int = 915
     """A shorter stretch between two of noise is noise that passed by chance."""
@@ -79,8 +81,7 @@ def breathing_gate(ops: Ops, signal: Array, *, any_pace: bool = False) -> Gate:
     The night-level features keep the narrower range, on which stored models were fitted.
     """
     present = 1 - ops.max(1 - ops.finite(signal), 0)
-    x = ops.where(present, signal, 0.0)
-    x = x / (ops.max(ops.max(abs(x), 1), 0) + 1e-37)
+    x = ops.normalised(ops.where(present, signal, 0.0))
     changes = stuck.changes_in(ops, x, present)
     missing = _missing(ops, present)
     flat = stuck.flat(ops, changes)
@@ -89,11 +90,24 @@ def breathing_gate(ops: Ops, signal: Array, *, any_pace: bool = False) -> Gate:
 
     wave = _without_baseline(ops, x, present * (1 - ops.repeat(flat, RATE_HZ)))
     power = band_power(ops, wave, BREATH_SIZE_BAND_HZ)
-    level = 0.5 * ops.log(ops.mean(power, LIMITS.size_s) + TINY)
-    usual = ops.quantile(level, intact, LIMITS.usual_quantile)
-    no_breathing = ops.maximum(_only_noise(ops, wave, level, usual, intact, any_pace), _dead(ops, x, level, usual))
+    no_breathing = _no_breathing(ops, x, wave, power, intact, any_pace)
     excluded = dict(zip(BREATHING_REASONS, (missing, flat, saturated, no_breathing), strict=True))
     return Gate(lasting(ops, intact * (1 - no_breathing), MIN_STRETCH_S), excluded, wave, power)
+
+
+def no_breathing_within(ops: Ops, signal: Array, judged: Array) -> Array:
+    """Make the gate's test for breathing alone, on the `judged` seconds of a signal that has no dropouts."""
+    present = ops.repeat(judged, RATE_HZ)
+    x = signal * present
+    intact = 1 - widen(ops, 1 - judged, DROPOUT_MARGINS_S + 1)
+    wave = _without_baseline(ops, x, present)
+    return _no_breathing(ops, x, wave, band_power(ops, wave, BREATH_SIZE_BAND_HZ), intact, any_pace=False)
+
+
+def _no_breathing(ops: Ops, x: Array, wave: Array, power: Array, intact: Array, any_pace: bool) -> Array:
+    level = 0.5 * ops.log(ops.mean(power, LIMITS.size_s) + TINY)
+    usual = ops.context_quantile(level, intact, LIMITS.usual_quantile, LIMITS.usual_ahead_s)
+    return ops.maximum(_only_noise(ops, wave, level, usual, intact, any_pace), _dead(ops, x, level, usual))
 
 
 def _missing(ops: Ops, present: Array) -> Array:

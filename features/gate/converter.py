@@ -7,25 +7,25 @@ from ..maths.dsp import windows
 
 MIN_STEPS = 2.5
 """With fewer steps to a breath, a drift across one of them looks like an event."""
-_WINDOW_S, _WINDOWS = 6, 100
-_MIN_REPEAT_SHARE = 0.2
+WINDOW_S, _WINDOWS = 6, 100
+MIN_REPEAT_SHARE = 0.2
 """Where fewer samples repeat the one before, the steps are too fine to matter."""
-_LARGER_BREATHS = 0.75
+LARGER_BREATHS = 0.75
 """A quantile above the median, as a severe night spends half its time in events."""
 
 
 def steps_per_breath(row: Floats, rate_hz: float) -> float:
     """How many of the signal's smallest steps its larger breaths span. NaN if it never moves."""
-    size = round(_WINDOW_S * rate_hz)
+    size = round(WINDOW_S * rate_hz)
     frames = windows(row, size, max(len(row) // _WINDOWS, size)).astype(float)
     frames = frames[np.isfinite(frames).all(axis=1)]
     frames = frames[np.ptp(frames, axis=1) > 0]
     if not len(frames):
         return np.nan
     steps = np.abs(np.diff(frames))
-    if np.mean(steps == 0) < _MIN_REPEAT_SHARE:
+    if np.mean(steps == 0) < MIN_REPEAT_SHARE:
         return np.inf
-    return float(np.quantile(np.ptp(frames, axis=1), _LARGER_BREATHS) / steps[steps > 0].min())
+    return float(np.quantile(np.ptp(frames, axis=1), LARGER_BREATHS) / steps[steps > 0].min())
 
 
 def clipped_share(rows: Floats, counted: Mask) -> float:

@@ -17,13 +17,13 @@ _UNDONE_FADING = 0.75
 """The taper makes long lags look less alike. Undoing all of that would let noise pass."""
 _MIN_LIVE_SHARE = 0.8
 """Of a window's seconds, for the window to be judged."""
-_MIN_STEADY_SHARE = 0.25
+MIN_STEADY_SHARE = 0.25
 """Of windows. Noise from 0.1 to 0.5 Hz gives up to 0.15, and our real nights 0.48 or more."""
 
 
 def no_steady_breathing(ops: Ops, wave: Array, live: Array, ahi: Array) -> Array:
     """1 for a night to refuse: one with few events would show steady breathing, and this one does not."""
-    return (steady_share(ops, wave, live) < _MIN_STEADY_SHARE) * (ahi < MODERATE_FROM)
+    return (steady_share(ops, wave, live) < MIN_STEADY_SHARE) * (ahi < MODERATE_FROM)
 
 
 def steady_share(ops: Ops, wave: Array, live: Array) -> Array:

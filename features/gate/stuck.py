@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..maths.ops import Array, Ops, lasting, mean_where, widen
+from ..maths.ops import LARGEST_SAMPLE, Array, Ops, lasting, mean_where, widen
 from .usable import RATE_HZ, TINY
 
 
@@ -31,7 +31,6 @@ class StuckLimits:
 
 
 LIMITS = StuckLimits()
-_BELOW_ANY_SAMPLE = -2.0
 
 
 @dataclass(frozen=True)
@@ -45,7 +44,7 @@ class Changes:
     small: Array
     """It differs from the sample before, but by little."""
     at_rail: Array
-    """It lies at an end of the night's range."""
+    """It lies at an end of the signal's range."""
     moving: Array
     """It lies in no constant run."""
     # Per second.
@@ -56,16 +55,17 @@ class Changes:
 
 
 def changes_in(ops: Ops, x: Array, present: Array) -> Changes:
-    """`x` is `[axes, samples]` at 4 Hz, and lies between -1 and 1."""
+    """`x` is `[axes, samples]` at 4 Hz, and 0 where it is not `present`."""
     step = ops.sum(abs(x - ops.shift(x, 1)), 0)
     per_second = mean_where(ops, step, present * ops.shift(present, 1), RATE_HZ, RATE_HZ)
-    tolerance = LIMITS.same_over_usual_step * ops.quantile(per_second, (per_second > 0) * 1.0, 0.5) + TINY
+    usual_step = ops.context_quantile(per_second, (per_second > 0) * 1.0, 0.5)
+    tolerance = LIMITS.same_over_usual_step * usual_step + TINY
     same = (step < tolerance) * present
     constant = (ops.mean(same, RATE_HZ, RATE_HZ) > LIMITS.whole_share) * 1.0
     in_short_run = lasting(ops, constant, LIMITS.flat_s)
 
     def at_top(rows: Array) -> Array:
-        top = ops.max(ops.where(present, rows, _BELOW_ANY_SAMPLE), 1)
+        top = ops.context_max(ops.where(present, rows, -LARGEST_SAMPLE))
         return (rows > top - tolerance) * 1.0
 
     at_rail = ops.max(ops.maximum(at_top(x), at_top(0 - x)), 0) * present
@@ -85,10 +85,10 @@ def flat(ops: Ops, changes: Changes) -> Array:
     """The seconds of a dropout. In a coarsely quantised file, short constant runs count only on a rail."""
 
     def often_repeats(among: Array) -> Array:
-        return ops.sum(changes.same * among, 1) / (ops.sum(among, 1) + 1) > LIMITS.coarse_repeat_share
+        return ops.context_sum(changes.same * among) / (ops.context_sum(among) + 1) > LIMITS.coarse_repeat_share
 
     moving = changes.moving
-    no_small_steps = ops.sum(moving * changes.small, 1) < LIMITS.min_small_step_share * ops.sum(moving, 1)
+    no_small_steps = ops.context_sum(moving * changes.small) < LIMITS.min_small_step_share * ops.context_sum(moving)
     is_coarse = often_repeats(moving * (1 - changes.at_rail)) + often_repeats(moving) * no_small_steps
     pinned = changes.in_short_run * (changes.rail_share > LIMITS.whole_share)
     return ops.where(is_coarse, ops.maximum(changes.in_long_run, pinned), changes.in_short_run)
@@ -97,8 +97,9 @@ def flat(ops: Ops, changes: Changes) -> Array:
 def saturated(ops: Ops, changes: Changes, is_flat: Array) -> Array:
     """The seconds that lie mostly on a rail, or all seconds if the baseline keeps leaving the range."""
     briefly_pinned = changes.in_short_run * (1 - changes.in_long_run) * (changes.rail_share > LIMITS.whole_share)
-    often_pinned = ops.sum(briefly_pinned, 1) > LIMITS.max_pinned_share / RATE_HZ * ops.sum(changes.present, 1)
-    clipped_samples = ops.sum(changes.at_rail * changes.moving, 1)
-    often_clipped = clipped_samples > LIMITS.max_clipped_share * ops.sum(changes.moving, 1)
+    present_s = ops.context_sum(changes.present) / RATE_HZ
+    often_pinned = ops.context_sum(briefly_pinned) > LIMITS.max_pinned_share * present_s
+    clipped_samples = ops.context_sum(changes.at_rail * changes.moving)
+    often_clipped = clipped_samples > LIMITS.max_clipped_share * ops.context_sum(changes.moving)
     mostly_on_rail = ops.mean(changes.rail_share * (1 - is_flat), LIMITS.rail_over_s) > LIMITS.max_rail_share
     return ops.maximum(widen(ops, mostly_on_rail * 1.0, LIMITS.rail_over_s), often_pinned * often_clipped * 1.0)

@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ...recordings.recording import Floats, Ints, Mask, cover, runs
 
-_SINC_LOBES = 16
+SINC_LOBES = 16
 _BLOCK = 1 << 15  # Samples that stay in the processor's cache.
 
 
@@ -37,9 +37,9 @@ def resample(x: Floats, rate_hz: float, to_hz: float) -> Floats:
 
 def _interpolate(x: Floats, factor: int) -> Floats:
     """Raise the rate `factor` times, by Lanczos's kernel. What is missing or constant stays so."""
-    filled = np.pad(fill_gaps(x), _SINC_LOBES, "edge")
-    lags = np.arange(factor)[:, None] / factor + np.arange(-_SINC_LOBES, _SINC_LOBES)
-    kernels = np.sinc(lags) * np.sinc(lags / _SINC_LOBES)
+    filled = np.pad(fill_gaps(x), SINC_LOBES, "edge")
+    lags = np.arange(factor)[:, None] / factor + np.arange(-SINC_LOBES, SINC_LOBES)
+    kernels = np.sinc(lags) * np.sinc(lags / SINC_LOBES)
     out = np.stack([np.convolve(filled, kernel / kernel.sum(), "valid")[1:] for kernel in kernels], axis=1)
     same = np.diff(x, append=np.nan) == 0
     held = (same & (np.roll(same, 1) | np.roll(same, -1))) | np.isnan(x)

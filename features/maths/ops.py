@@ -1,7 +1,10 @@
-"""A few array operations that NumPy and ONNX both have.
+"""The few array operations that the gates and the timeline's features are written in.
 
-The usable-signal gate is written once against `Ops`. The rules run it in NumPy, and `timeline` carries
-the same code inside its model file. Arrays are `[rows, samples]`, and masks are numbers: 1 or 0.
+The rules run a gate in NumPy. A `timeline` records the same code as a `Program`, from which both its ONNX graph and
+its streaming C are made. Arrays are `[rows, samples]`, and masks are numbers: 1 or 0.
+
+The three `context_` operations give a level to hold a sample against. In NumPy the context is the whole night.
+A stream has not seen the whole night, so in a `Program` it is the last four hours and the next few minutes.
 """
 
 from collections.abc import Sequence
@@ -13,17 +16,20 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ...recordings.recording import Floats
 from .dsp import sliding
 
+LARGEST_SAMPLE = 1e15
+"""Anything larger counts as missing, since float32 could not hold its power."""
+
 Array = Any
 """A NumPy array or a node of a graph. Both take + - * / < > abs() and a slice of rows."""
 
 
-class Ops(Protocol):
-    def finite(self, x: Array) -> Array: ...
+class Arithmetic(Protocol):
+    """The operations on single values."""
+
+    def finite(self, x: Array) -> Array:
+        """1 where `x` is a number under `LARGEST_SAMPLE` in size."""
 
     def where(self, mask: Array, a: Array, b: Array) -> Array: ...
-
-    def matmul(self, matrix: Floats, x: Array) -> Array:
-        """Mix the rows of `x` by a constant matrix."""
 
     def sigmoid(self, x: Array) -> Array: ...
 
@@ -35,18 +41,30 @@ class Ops(Protocol):
 
     def minimum(self, a: Array, b: Array) -> Array: ...
 
+
+class Ops(Arithmetic, Protocol):
+    def matmul(self, matrix: Floats, x: Array) -> Array:
+        """Mix the rows of `x` by a constant matrix."""
+
     def stack(self, rows: Sequence[Array]) -> Array: ...
 
     def sum(self, x: Array, axis: int) -> Array:
-        """The reduced axis stays, with length 1."""
+        """Over the rows (axis 0), or over the night (axis 1). The reduced axis stays, with length 1."""
 
     def max(self, x: Array, axis: int) -> Array: ...
 
     def fold(self, x: Array, rows: int) -> Array:
         """The sum of consecutive groups of `rows` rows."""
 
-    def quantile(self, x: Array, mask: Array, q: float) -> Array:
-        """Of one row, over the samples that `mask` keeps. 0 where it keeps none."""
+    def normalised(self, x: Array) -> Array:
+        """`x` within ±1, where the whole night is known. A stream relies on its input being of a sensible size."""
+
+    def context_sum(self, x: Array) -> Array: ...
+
+    def context_max(self, x: Array) -> Array: ...
+
+    def context_quantile(self, x: Array, mask: Array, q: float, ahead_s: int = 0) -> Array:
+        """Of one row, over the samples that `mask` keeps. 0 where it keeps none. A stream looks `ahead_s` ahead."""
 
     def mean(self, x: Array, size: int, step: int = 1) -> Array:
         """A moving mean centred on each block of `step` samples. Windows shrink at the edges."""
@@ -68,7 +86,7 @@ def margins(size: int, step: int) -> tuple[int, int]:
 
 class NumpyOps:
     def finite(self, x: Array) -> Array:
-        return np.isfinite(x) * 1.0
+        return (np.abs(x) < LARGEST_SAMPLE) * 1.0
 
     def where(self, mask: Array, a: Array, b: Array) -> Array:
         return np.where(mask, a, b)
@@ -105,7 +123,16 @@ class NumpyOps:
     def fold(self, x: Array, rows: int) -> Array:
         return x.reshape(-1, rows, x.shape[1]).sum(0)
 
-    def quantile(self, x: Array, mask: Array, q: float) -> Array:
+    def normalised(self, x: Array) -> Array:
+        return x / (np.abs(x).max() + 1e-37)
+
+    def context_sum(self, x: Array) -> Array:
+        return self.sum(x, 1)
+
+    def context_max(self, x: Array) -> Array:
+        return self.max(x, 1)
+
+    def context_quantile(self, x: Array, mask: Array, q: float, ahead_s: int = 0) -> Array:
         kept = x[mask > 0]
         return np.quantile(kept, q, method="lower") if len(kept) else 0.0
 

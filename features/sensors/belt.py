@@ -21,6 +21,7 @@ BELT = Sensor(
     input_kind="waveform",
     centred=waveform.centred,
     series=waveform.series,
+    timeline_input=waveform.timeline_input,
     cut=waveform.cut,
     gate=breathing_gate,
     reasons=waveform.REASONS,

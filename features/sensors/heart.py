@@ -10,17 +10,17 @@ import numpy as np
 
 from ...recordings.errors import InputError
 from ...recordings.notices import Notice
-from ...recordings.recording import Mask, Recording, cover
+from ...recordings.recording import Floats, Mask, Recording, cover
 from ..body.event_signs import SURGES_IN_HEART_RATE
-from ..body.intervals import Heartbeats, patternless_seconds, r_peaks
+from ..body.intervals import Heartbeats, patternless_seconds, r_peaks, series_as_on_a_device
 from ..counting import hours
 from ..gate.beats import MAX_IRREGULAR_SHARE, beats_gate
-from ..gate.usable import BEATS_REASONS, MIN_HOURS, RATE_HZ
+from ..gate.usable import BEATS_REASONS, MIN_HOURS, RATE_HZ, WINDOW_S
 from ..mat import HOP_S
 from ..maths.dsp import fill_gaps, windows
 from ..vitals import TOO_SHORT_FOR_HEART_RATE, Rate, agreed_rate, rate_window_s
 from . import waveform
-from .sensor import Sensor, SpectrumInput, Words
+from .sensor import FORMAT_THAT_STREAMS, Sensor, SpectrumInput, Words
 
 if TYPE_CHECKING:
     from ..night import Night
@@ -34,9 +34,9 @@ _REASONS = {
 _MIN_ECG_HZ = 64
 _SPECTRUM_ENDS_HZ = 0.5
 """Half of a slow heart's rate."""
-_BEAT_GAP_S = (4.0, 20.0)
+BEAT_GAP_S = (4.0, 20.0)
 """A shorter interval is a few missed beats, and a longer one a sensor that was off."""
-_MAX_GAP_SHARE = 0.17
+MAX_GAP_SHARE = 0.17
 """Of the time. Beyond it, bridging such gaps adds 2 events an hour or more to the error: see docs/accuracy.md."""
 _WARN_FROM_SET_ASIDE = 0.15
 """Of the beats. Ours."""
@@ -64,6 +64,21 @@ def _check_ecg(recording: Recording) -> None:
         )
 
 
+def _timeline_start_s(night: Night, format_version: int) -> int:
+    if format_version < FORMAT_THAT_STREAMS or not len(night.beats_s):
+        return 0
+    return min(int(night.beats_s[0]), night.seconds - 1)
+
+
+def _timeline_input(night: Night, format_version: int) -> Floats:
+    """The intervals at 4 Hz. A device is given no clock, so from format 3 on they start at the first beat."""
+    if format_version < FORMAT_THAT_STREAMS or not len(night.beats_s):
+        return night.signal
+    skipped_s = _timeline_start_s(night, format_version) // WINDOW_S * WINDOW_S
+    size = (night.seconds - skipped_s) * RATE_HZ
+    return series_as_on_a_device(night.beats_s, size)[None].astype(np.float32)
+
+
 def _cut(night: Night, start_s: int, stop_s: int) -> Recording:
     beats_s = night.beats_s[(night.beats_s >= start_s) & (night.beats_s < stop_s)] - start_s
     return replace(night.recording, sensor="beats", samples=beats_s[None], rate_hz=None)
@@ -89,7 +104,7 @@ def _refusal(night: Night, ahi: float, refused_by_model: bool | None) -> Notice 
 def _mostly_irregular(night: Night, refused_by_model: bool) -> Notice | None:
     """Refuse the whole night: the hour or two that slip through the gate are irregular too, or unlike the rest."""
     beats_s = night.beats_s
-    gap_from_s, _ = _BEAT_GAP_S
+    gap_from_s, _ = BEAT_GAP_S
     unbroken = np.diff(beats_s) < gap_from_s
     beating = cover(beats_s[:-1][unbroken].astype(int), beats_s[1:][unbroken].astype(int), night.seconds)
     if hours(beating) < MIN_HOURS:
@@ -107,12 +122,12 @@ def _mostly_irregular(night: Night, refused_by_model: bool) -> Notice | None:
 
 
 def _frequent_gaps(night: Night) -> Notice | None:
-    shortest_s, longest_s = _BEAT_GAP_S
+    shortest_s, longest_s = BEAT_GAP_S
     intervals_s = np.diff(night.beats_s)
     intervals_s = intervals_s[intervals_s <= longest_s]
     gaps_s = intervals_s[intervals_s >= shortest_s]
     worn_s = intervals_s.sum()
-    if worn_s < 3600 * MIN_HOURS or gaps_s.sum() <= _MAX_GAP_SHARE * worn_s:
+    if worn_s < 3600 * MIN_HOURS or gaps_s.sum() <= MAX_GAP_SHARE * worn_s:
         return None
     gap_s, every_s = np.median(gaps_s), worn_s / len(gaps_s)
     sentence = (
@@ -161,6 +176,8 @@ BEATS = Sensor(
     input_kind="intervals",
     centred=lambda night: waveform.centred_rows(list(night.recording.samples), night.recording.rate_hz or 1.0),
     series=lambda night: night.intervals_s[None].astype(np.float32),
+    timeline_input=_timeline_input,
+    timeline_start_s=_timeline_start_s,
     cut=_cut,
     gate=beats_gate,
     reasons=_REASONS,

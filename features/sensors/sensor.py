@@ -21,6 +21,9 @@ if TYPE_CHECKING:
 
 InputKind = Literal["waveform", "acceleration", "intervals"]
 
+FORMAT_THAT_STREAMS = 3
+"""From this model format on, a timeline's input is prepared as a device prepares it, sample by sample."""
+
 
 class Centred(NamedTuple):
     """A recording's samples around zero: a row per axis."""
@@ -82,8 +85,10 @@ class Sensor:
     centred: Callable[[Night], Centred]
     series: Callable[[Night], Floats]
     """Gives `Night.signal`."""
-    timeline_input: Callable[[Night, int], Floats] = lambda night, format_version: night.signal
+    timeline_input: Callable[[Night, int], Floats]
     """What a `timeline` model file of that format takes."""
+    timeline_start_s: Callable[[Night, int], int] = lambda night, format_version: 0
+    """The second of the night in which that input starts."""
     cut: Callable[[Night, int, int], Recording]
     """The recording between two seconds."""
 

@@ -27,11 +27,11 @@ from ..gate.usable import (
     as_mask,
     whole_windows,
 )
-from ..maths.dsp import bandpass, fill_gaps
+from ..maths.dsp import bandpass, fill_gaps, resample
 from ..maths.ops import NumpyOps
 from ..severity import MODERATE_FROM
 from ..vitals import breathing_rate
-from .sensor import Centred, SpectrumInput
+from .sensor import FORMAT_THAT_STREAMS, Centred, SpectrumInput
 
 if TYPE_CHECKING:
     from ..night import Night
@@ -53,8 +53,8 @@ _ALIAS_FROM_PER_MIN = 28
 """A rhythm ten times too fast repeats at 4 Hz as if it were breathing at this pace or more."""
 _HUM_FROM_PER_MIN = 33
 """A mean of each quarter second lets a fifth of a hum at 3.3 Hz through, as 42 breaths a minute."""
-_HUM_BAND_HZ = (0.5, 0.8)
-_MIN_REAL_POWER_SHARE = 0.1
+HUM_BAND_HZ = (0.5, 0.8)
+MIN_REAL_POWER_SHARE = 0.1
 """Of that band's power at 4 Hz, what must still be there at 10 Hz for it to be no alias."""
 
 # When a warning is given. These too are ours, and none changes an index.
@@ -117,6 +117,19 @@ def series(night: Night) -> Floats:
     _, exponent = np.frexp(np.nanmax(np.abs(rows), initial=0))
     scaled: Floats = np.ldexp(rows, -exponent).astype(np.float32)
     return scaled
+
+
+def timeline_input(night: Night, format_version: int) -> Floats:
+    """The series, with every gap of over a second left open: a device cannot know that the night will be in pieces."""
+    rows = _without_codes(night)
+    if format_version < FORMAT_THAT_STREAMS or not any(np.isnan(row).any() for row in rows):
+        return night.signal
+    rate_hz = night.recording.rate_hz or 1.0
+    nan_in_gaps = resample(fill_gaps(0.0 * np.sum(rows, axis=0), round(rate_hz)), rate_hz, RATE_HZ)
+    in_gap = np.flatnonzero(np.isnan(nan_in_gaps[: night.seconds * RATE_HZ]))
+    signal = night.signal.copy()
+    signal[:, in_gap] = np.nan
+    return signal
 
 
 def cut(night: Night, start_s: int, stop_s: int) -> Recording:
@@ -190,9 +203,9 @@ def _only_hum(night: Night, ahi: float) -> Notice | None:
         return None
 
     def power_at(rate_hz: int) -> float:
-        return float(np.median(np.square(bandpass(night.bridged(rate_hz)[0], rate_hz, _HUM_BAND_HZ))))
+        return float(np.median(np.square(bandpass(night.bridged(rate_hz)[0], rate_hz, HUM_BAND_HZ))))
 
-    if power_at(RULE_RATE_HZ) >= _MIN_REAL_POWER_SHARE * power_at(RATE_HZ):
+    if power_at(RULE_RATE_HZ) >= MIN_REAL_POWER_SHARE * power_at(RATE_HZ):
         return None
     sentence = "No index: there is no breathing in the signal, only a hum that is far faster. Check the sensor."
     return Notice("only_hum", sentence)

@@ -19,7 +19,7 @@ from .front_end import (
     phase_advance,
     weighted,
 )
-from .recorder import Graph, Node
+from .program import CONTEXT_BLOCK_S, Program, Series
 
 _CYCLES = bands_between(0.013, 0.047)
 _WHOLE_CYCLE_S = range(24, 85, 6)
@@ -40,13 +40,13 @@ _BURST_LN = 0.3
 _HEAVE_FROM_HZ = 0.03
 
 
-def breathing_front_end(g: Graph, gate: Gate) -> FrontEnd:
+def breathing_front_end(g: Program, gate: Gate) -> FrontEnd:
     """Build the features and the possible events from a gate that has bridged the breathing's short gaps."""
     usable = gate.usable
     kept = g.mean(usable, WINDOW_S, WINDOW_S)
     fast_power = _fast_breathing_power(g, gate)
     power = gate.power + fast_power
-    usual_power = g.quantile(power, usable, 0.5)
+    usual_power = _usual_power(g, power, usable)
     level, centred = _log_size(g, gate, power, usual_power)
     dip = _below_both_sides(g, level, 22)
     cue = g.mean(dip, 5)
@@ -77,16 +77,24 @@ def breathing_front_end(g: Graph, gate: Gate) -> FrontEnd:
     return FrontEnd(gate, rising, free | around_lone, level, cue, candidates)
 
 
-def _fast_breathing_power(g: Graph, gate: Gate) -> Node:
+def _fast_breathing_power(g: Program, gate: Gate) -> Series:
     """The power of the band above the usual one, where that holds the breathing, and 0 elsewhere."""
     fast = band_power(g, gate.wave, _FAST_HZ)
     share = mean_where(g, fast / (fast + gate.power + 1e-30), gate.usable, _FAST_OVER_S)
     from_share = _FAST_SHARE if gate.strength is None else _FAST_SHARE_IN_NOISE
-    power: Node = (share > from_share) * fast
+    power: Series = (share > from_share) * fast
     return power
 
 
-def _log_size(g: Graph, gate: Gate, power: Node, usual_power: Node) -> tuple[Node, Node]:
+def _usual_power(g: Program, power: Series, usable: Series) -> Series:
+    """Per second, the median power of the last hours. It glides between blocks, as a step would look like a dip."""
+    by_block = g.context_quantile(power, usable, 0.5, CONTEXT_BLOCK_S)
+    by_second = g.repeat(by_block, CONTEXT_BLOCK_S)
+    usual: Series = mean_where(g, by_second, by_second > 0, CONTEXT_BLOCK_S + 1)
+    return usual
+
+
+def _log_size(g: Program, gate: Gate, power: Series, usual_power: Series) -> tuple[Series, Series]:
     """The log size of breaths, carried across what is hidden or unusable, and the same less its two-minute mean."""
     known = 1 - widen(g, 1 - gate.known, 3)
     bridged = g.where(
@@ -97,13 +105,13 @@ def _log_size(g: Graph, gate: Gate, power: Node, usual_power: Node) -> tuple[Nod
     return g.where(gate.usable, size, usual), (size - usual) * gate.usable
 
 
-def _below_both_sides(g: Graph, size: Node, reach_s: int) -> Node:
+def _below_both_sides(g: Program, size: Series, reach_s: int) -> Series:
     """How far the size lies below the lower of the largest breaths before it and after it."""
     peak = g.highest(size, 2 * reach_s + 1)
     return g.minimum(g.shift(peak, reach_s), g.shift(peak, -reach_s)) - g.mean(size, 7)
 
 
-def _restlessness(g: Graph, level: Node, centred: Node, baseline_motion: Node, kept: Node) -> Features:
+def _restlessness(g: Program, level: Series, centred: Series, baseline_motion: Series, kept: Series) -> Features:
     """A restless sleeper has bursts too, but larger and uneven ones, with ordinary breaths between them."""
     burst = g.highest(level, 90, WINDOW_S)
     baseline_jump = g.highest(baseline_motion, 90, WINDOW_S)
@@ -117,7 +125,7 @@ def _restlessness(g: Graph, level: Node, centred: Node, baseline_motion: Node, k
     }
 
 
-def _one_per_dip(g: Graph, cue: Node) -> Node:
+def _one_per_dip(g: Program, cue: Series) -> Series:
     """The peaks of the cue, less those that a higher one joins without the breathing coming back between."""
     found = peaks(g, cue, 25)
     for reach in (10, 16):
@@ -128,7 +136,7 @@ def _one_per_dip(g: Graph, cue: Node) -> Node:
     return found
 
 
-def _lone_dip(g: Graph, level: Node, cue: Node, candidates: Node) -> tuple[Features, Features]:
+def _lone_dip(g: Program, level: Series, cue: Series, candidates: Series) -> tuple[Features, Features]:
     """Each window's deepest dip against the usual breaths on both its sides: how deep it is, and what lies around it.
 
     Taking the lower side ignores a change of gain, and the usual breath ignores a sigh or a movement.
@@ -149,7 +157,7 @@ def _lone_dip(g: Graph, level: Node, cue: Node, candidates: Node) -> tuple[Featu
         "lone_depth_vs_5min": g.mean(usual, 301) - g.mean(level, 9),
         "lone_fall": g.highest(g.shift(g.shift(near, 6) - g.shift(near, -6), 12), 25),
         "lone_rise": g.highest(g.shift(g.shift(near, -6) - g.shift(near, 6), -12), 25),
-        "lone_depth_vs_night": 0 - g.mean(level, 9),
+        "lone_depth_vs_4h": 0 - g.mean(level, 9),
         **{f"lone_held_{seconds}s": depth for seconds, depth in held.items()},
     }
     around = {
@@ -171,7 +179,7 @@ def _lone_dip(g: Graph, level: Node, cue: Node, candidates: Node) -> tuple[Featu
     return at_deepest(deeper), at_deepest(around)
 
 
-def _dips(g: Graph, dip: Node, centred: Node) -> Features:
+def _dips(g: Program, dip: Series, centred: Series) -> Features:
     """How deep, how long and how frequent the dips in and around each window are."""
     found: Features = {}
     for seconds in (30, 90):
@@ -188,7 +196,7 @@ def _dips(g: Graph, dip: Node, centred: Node) -> Features:
     return found | {f"dip_floor_{n}w": lowest(g, found["dip_max_90s"], n) for n in (5, 11)}
 
 
-def _rhythm(g: Graph, centred: Node) -> Features:
+def _rhythm(g: Program, centred: Series) -> Features:
     """How much breath size swings at the rates at which events recur, and how regularly."""
     found = {"swing_180s": g.mean(abs(g.mean(centred, 7)), 180, WINDOW_S)}
     power = band_powers(g, centred)
@@ -201,7 +209,7 @@ def _rhythm(g: Graph, centred: Node) -> Features:
     return found
 
 
-def _heaves(g: Graph, between: Node, heave: Node) -> Features:
+def _heaves(g: Program, between: Series, heave: Series) -> Features:
     """The same for the heaves of the baseline. `between` is how far each second lies below the heaves around it."""
     power, burst = g.mean(band_powers(g, heave), 11), g.highest(heave, 90, WINDOW_S)
     return {

@@ -1,62 +1,91 @@
-"""A fitted `envelope` rule as one graph from the 4 Hz signal to the AHI.
+"""A fitted `envelope` rule as one program from the 4 Hz signal to the AHI.
 
-It follows `features.envelope`, with three differences that a graph asks for. The band-pass is a finite filter that
-also brings the signal to 10 Hz. The slow envelope is taken once a second. Edges repeat, and are not mirrored.
+It follows `features.envelope`, with the differences that a stream asks for. The band-pass is a finite filter that also
+brings the signal to 10 Hz. The slow envelope is taken once a second. The gate holds a sample against the last four
+hours, not the whole night. Events lost to dropouts are made up for by the events' mean length.
 """
+
+from collections.abc import Sequence
 
 import numpy as np
 import onnx
+from onnx import numpy_helper
 from scipy.signal import butter, sosfreqz
 
 from ...features.envelope import EnvelopeRule
 from ...features.gate.breathing import breathing_gate
-from ...features.gate.steady import no_steady_breathing
+from ...features.gate.steady import no_steady_breathing, steady_share
 from ...features.gate.usable import RATE_HZ, RULE_RATE_HZ
 from ...features.maths.dsp import odd_size
 from ...features.maths.ops import mean_where
 from ...recordings.recording import Floats
-from .night import index_outputs, night_graph
-from .recorder import Graph, Node
-from .timeline import is_enough
+from ...serving.calibration import adapted_ahi
+from .night import index_outputs, is_enough
+from .program import Program, Series
+from .program_as_onnx import as_onnx
 
 _FILTER_REACH_S = 30
-_ROWS_AT_ONCE = 8
 _SPOILT = 1e4
 """Added to a dip's length for each of its samples that is unusable, so that it is too long to count."""
 
 
-def envelope_graph(rule: EnvelopeRule, fitted: bytes) -> onnx.ModelProto:
-    """`fitted` is the model file, whose graph takes the rule's index to the AHI."""
-    g, signal = night_graph()
-    x = g.sum(signal, 0)
-    gate = breathing_gate(g, x)
-    fast, slow = _envelopes(g, rule, x)
+def envelope_graph(rule: EnvelopeRule, fitted: bytes, adaptations: Sequence[Sequence[float]] = ()) -> onnx.ModelProto:
+    """`fitted` is the model file, whose graph takes the rule's index to the AHI, and `adaptations` its `adapted`."""
+    g = Program(channels=1)
+    gate = breathing_gate(g, g.input)
+    fast, slow = _envelopes(g, rule, g.input)
     shortest_s, longest_s = rule.duration_s
-    lengths_s = _dip_lengths(g, fast < slow * (1 - rule.min_drop), gate.usable, longest_s)
-    counted = (lengths_s > shortest_s - 0.01) * (lengths_s < longest_s + 0.01)
+    dip_s = _dip_lengths(g, fast < slow * (1 - rule.min_drop), gate.usable, longest_s)
+    is_event = (dip_s > shortest_s - 0.01) * (dip_s < longest_s + 0.01)
+    event_s = g.highest(dip_s * is_event, RULE_RATE_HZ, RULE_RATE_HZ)
 
+    events = g.sum(event_s > 0, 1)
+    mean_event_s = g.sum(event_s, 1) / g.maximum(events, 1.0)
     usable_s = g.sum(gate.usable, 1)
     dropouts = g.maximum(g.sum(g.shift(gate.usable, 1) > gate.usable, 1) - 1.0, 0.0)
-    seen_s = g.maximum(usable_s - lengths_s * counted * dropouts, 1.0)  # As `features.counting.event_weights`.
-    ahi = g.inline(onnx.load_from_string(fitted), g.sum(counted * 3600.0 / seen_s, 1), "ahi")
+    seen_s = g.maximum(usable_s - mean_event_s * dropouts, 1.0)  # See `features.counting.event_weights`.
+    slope, intercept = _fitted_line(fitted)
+    ahi = g.maximum(events * 3600.0 / seen_s * slope + intercept, 0.0)
+    for gain, shift in adaptations:
+        ahi = adapted_ahi(g, ahi, gain, shift)
+
     refused = no_steady_breathing(g, gate.wave, gate.usable, ahi)
-    return g.build(**index_outputs(g, ahi, usable_s, is_enough(usable_s), refused))
+    index = index_outputs(g, ahi, usable_s, is_enough(usable_s), refused)
+    only_in_stream = {
+        "usable": gate.usable,
+        "excluded": g.stack(list(gate.excluded.values())),
+        "event_s": event_s,
+        "steady_share": steady_share(g, gate.wave, gate.usable),
+    }
+    return as_onnx(index, only_in_stream=only_in_stream)
 
 
-def _envelopes(g: Graph, rule: EnvelopeRule, x: Node) -> tuple[Node, Node]:
+def _fitted_line(fitted: bytes) -> tuple[float, float]:
+    """Read the slope and the intercept from a fitted rule's graph, which begins with that line."""
+    graph = onnx.load_from_string(fitted).graph
+    constants = {constant.name: numpy_helper.to_array(constant) for constant in graph.initializer}
+
+    def first_constant_of(operator: str) -> float:
+        node = next(node for node in graph.node if node.op_type == operator)
+        return float(constants[node.input[1]].item())
+
+    return first_constant_of("Mul"), first_constant_of("Add")
+
+
+def _envelopes(g: Program, rule: EnvelopeRule, x: Series) -> tuple[Series, Series]:
     """The fast and the slow envelope at 10 Hz, from the signal at 4 Hz."""
     present = g.finite(x)
     known = g.where(present, x, 0.0)
     filled = g.where(present, known, mean_where(g, known, present, 15 * RATE_HZ - 1))
-    size = abs(g.op("Reshape", g.op("Transpose", g.fir(filled, _band_kernels(rule.band_hz), 2)), [1, -1]))
-    fast = _percentile(g, _neighbours(g, size, odd_size(rule.fast_s, RULE_RATE_HZ) // 2), 1, rule.percentile)
-    by_second = g.op("Transpose", g.op("Reshape", size, [-1, RULE_RATE_HZ]))
-    slow = _percentile(g, _neighbours(g, by_second, round(rule.slow_s / 2)), RULE_RATE_HZ, rule.percentile)
+    magnitude = abs(g.interleave(g.fir(filled, _band_kernels(rule.band_hz), 2)))
+
+    def percentile(size: int, step: int) -> Series:
+        from_the_top = size - round(rule.percentile / 100 * (size - 1))
+        return g.nth_highest(magnitude, from_the_top, size, step)
+
+    fast = percentile(odd_size(rule.fast_s, RULE_RATE_HZ), 1)
+    slow = percentile(odd_size(rule.slow_s, 1) * RULE_RATE_HZ, RULE_RATE_HZ)
     return fast, g.repeat(slow, RULE_RATE_HZ)
-
-
-def _neighbours(g: Graph, rows: Node, reach: int) -> list[Node]:
-    return [g.shift(rows, by) if by else rows for by in range(-reach, reach + 1)]
 
 
 def _band_kernels(band_hz: tuple[float, float]) -> Floats:
@@ -72,18 +101,7 @@ def _band_kernels(band_hz: tuple[float, float]) -> Floats:
     return without_offset
 
 
-def _percentile(g: Graph, parts: list[Node], rows_each: int, percentile: float) -> Node:
-    """Down the rows of all the parts. Only the highest few are kept on the way, which saves memory."""
-    total = len(parts) * rows_each
-    rank = total - round(percentile / 100 * (total - 1))
-    highest: list[Node] = []
-    for first in range(0, len(parts), _ROWS_AT_ONCE):
-        kept = min(rank, (first + _ROWS_AT_ONCE) * rows_each)
-        highest = [g.op("TopK", g.stack(highest + parts[first : first + _ROWS_AT_ONCE]), [kept], outputs=2, axis=0)]
-    return highest[0][-1:]
-
-
-def _dip_lengths(g: Graph, dips: Node, usable: Node, longest_s: float) -> Node:
+def _dip_lengths(g: Program, dips: Series, usable: Series, longest_s: float) -> Series:
     """At the last sample of each dip its length in seconds, and elsewhere 0. Sums run back in steps that double."""
     length = dips * (1.0 + _SPOILT * g.repeat(1 - usable, RULE_RATE_HZ))
     unbroken = dips

@@ -9,12 +9,12 @@ import numpy as np
 
 from ...features.gate.usable import BAND_FILTER_S, RATE_HZ, WINDOW_S, Gate
 from ...features.maths.ops import Array, band_kernels
-from .recorder import Graph, Node
+from .program import Program, Series
 
 CYCLE_EDGES_HZ = (0.003, 0.008, 0.013, 0.018, 0.025, 0.034, 0.047, 0.07, 0.1, 0.15)
 TINY = 1e-12
 
-Features = dict[str, Node]
+Features = dict[str, Series]
 """One value per window. In a name, `_5w` means over five windows and `_90s` over, or at a lag of, 90 seconds."""
 
 
@@ -24,11 +24,11 @@ class FrontEnd:
     rising: Features
     """Built to rise with disturbed breathing, which the trees are held to."""
     free: Features
-    trace: Node
+    trace: Series
     """Per second, the curve that a reader would look at: the logarithm of breath size or of beat interval."""
-    cue: Node
+    cue: Series
     """Per second, how much this moment looks like an event."""
-    candidates: Node
+    candidates: Series
     """Per second, 1 at the peak of each possible event."""
 
     @property
@@ -37,31 +37,32 @@ class FrontEnd:
         return self.gate.usable if self.gate.clear is None else self.gate.clear
 
     @property
-    def table(self) -> Node:
+    def table(self) -> Series:
         """`[features, windows]`. A feature with no value reads 0."""
-        rows = self.cue.graph.stack(list(self.features.values()))
-        return self.cue.graph.op("Where", self.cue.graph.op("IsNaN", rows), 0.0, rows)
+        g = self.cue.program
+        rows = g.stack(list(self.features.values()))
+        return g.where(g.finite(rows), rows, 0.0)
 
     @property
     def features(self) -> Features:
         return self.rising | self.free
 
 
-def over(g: Graph, x: Node, windows: int) -> Node:
+def over(g: Program, x: Series, windows: int) -> Series:
     """Turn a value per second into its mean over so many windows, one per window."""
     return g.mean(g.mean(x, WINDOW_S, WINDOW_S), windows)
 
 
-def weighted(g: Graph, x: Node, weight: Node, windows: int) -> Node:
+def weighted(g: Program, x: Series, weight: Series, windows: int) -> Series:
     """As `over`, with each second counting as much as its `weight`."""
     return over(g, weight * x, windows) / (over(g, weight, windows) + TINY)
 
 
-def lowest(g: Graph, x: Node, size: int) -> Node:
+def lowest(g: Program, x: Series, size: int) -> Series:
     return 0 - g.highest(0 - x, size)
 
 
-def band_powers(g: Graph, x: Node) -> Node:
+def band_powers(g: Program, x: Series) -> Series:
     """A row per band of `CYCLE_EDGES_HZ`, from one value a second to one per window."""
     rows = []
     for low, high in pairwise(CYCLE_EDGES_HZ):
@@ -71,24 +72,24 @@ def band_powers(g: Graph, x: Node) -> Node:
     return g.mean(g.stack(rows), WINDOW_S // 10, WINDOW_S // 10)
 
 
-def correlation(g: Graph, a: Node, b: Node, lag: int, windows: int) -> Node:
+def correlation(g: Program, a: Series, b: Series, lag: int, windows: int) -> Series:
     """Per window, the correlation of `a` with `b` so many seconds later, over so many windows."""
     product = g.shift(a, lag // 2) * g.shift(b, lag // 2 - lag)
     return over(g, product, windows) / g.sqrt(over(g, a * a, windows + 2) * over(g, b * b, windows + 2) + 1e-20)
 
 
-def likeness(g: Graph, x: Node, lags: Iterable[int], windows: int, sign: float = 1.0) -> Node:
+def likeness(g: Program, x: Series, lags: Iterable[int], windows: int, sign: float = 1.0) -> Series:
     """The highest autocorrelation among the lags or, with `sign` -1, the most negative."""
     return g.max(g.stack([correlation(g, x, x, lag, windows) for lag in lags]) * sign, 0)
 
 
 class PhaseAdvance(NamedTuple):
-    steadiness: Node
+    steadiness: Series
     """From 0 to 1."""
-    cosine: Node
+    cosine: Series
 
 
-def phase_advance(g: Graph, gate: Gate, band_hz: tuple[float, float], lag: int, windows: int) -> PhaseAdvance:
+def phase_advance(g: Program, gate: Gate, band_hz: tuple[float, float], lag: int, windows: int) -> PhaseAdvance:
     """How steadily, and how far, the breathing's phase advances over `lag` seconds."""
     real, imaginary = (
         g.fir(gate.wave, kernel[None], RATE_HZ) / g.sqrt(gate.power + 1e-30)
@@ -105,6 +106,6 @@ def bands_between(low_hz: float, high_hz: float) -> slice:
     return slice(CYCLE_EDGES_HZ.index(low_hz), CYCLE_EDGES_HZ.index(high_hz))
 
 
-def peaks(g: Graph, x: Node, size: int) -> Node:
+def peaks(g: Program, x: Series, size: int) -> Series:
     """1 where `x` is the highest among the `size` samples around it."""
     return (1 - (x < g.highest(x, size))) * (x > g.shift(x, 1))

@@ -21,7 +21,7 @@ from .front_end import (
     phase_advance,
     weighted,
 )
-from .recorder import Graph, Node
+from .program import Program, Series
 
 _CYCLES = bands_between(0.008, 0.047)
 _FAST_CYCLES = bands_between(0.013, 0.047)
@@ -32,8 +32,11 @@ _MIN_SURGE_SHARE, _SURGES_OVER_S = 0.35, 91
 _MIN_DEPTH_SHARE, _DEPTH_OVER_S = 0.3, 61
 """A long cycle may speed up in two steps. Only the one that ends well below the usual interval counts."""
 
+_USUAL_AHEAD_S = 1200
+"""A feature named `_vs_4h` is held against the median of the last four hours, and of so long ahead."""
 
-def heart_front_end(g: Graph, signal: Node) -> FrontEnd:
+
+def heart_front_end(g: Program, signal: Series) -> FrontEnd:
     """Build the gate, the features and the possible events from one row of intervals at 4 Hz."""
     gate = beats_gate(g, signal)
     usable = gate.usable
@@ -56,12 +59,12 @@ def heart_front_end(g: Graph, signal: Node) -> FrontEnd:
 
     known = g.where(g.finite(signal), signal, 0.0)
     interval = g.log(mean_where(g, known, known > 0, 3 * WINDOW_S * RATE_HZ, WINDOW_S * RATE_HZ) + 1e-3)
-    found["interval_vs_night"] = interval - g.quantile(interval, kept, 0.5)
+    found["interval_vs_4h"] = interval - g.context_quantile(interval, kept, 0.5, _USUAL_AHEAD_S)
     found["interval_vs_hour"] = interval - mean_where(g, interval, kept, 121)
     return FrontEnd(gate, {}, found, wave, cue, candidates)
 
 
-def _powers(g: Graph, x: Node, breath: Node, ripple: Node, kept: Node) -> Features:
+def _powers(g: Program, x: Series, breath: Series, ripple: Series, kept: Series) -> Features:
     """How the power of the interval, and of the breathing in it, is spread over the rates at which events recur."""
     found: Features = {}
     for n in (3, 7, 21):
@@ -72,7 +75,7 @@ def _powers(g: Graph, x: Node, breath: Node, ripple: Node, kept: Node) -> Featur
         fast = g.mean(ripple, n)
         found |= {f"share_{low}hz_{n}w": (power / total)[at : at + 1] for at, low in enumerate(CYCLE_EDGES_HZ[:-1])}
         for name, row in ((f"cycle_power_{n}w", g.log(cycles + TINY)), (f"breath_power_{n}w", g.log(fast + TINY))):
-            found |= {name: row, f"{name}_vs_night": row - g.quantile(row, kept, 0.5)}
+            found |= {name: row, f"{name}_vs_4h": row - g.context_quantile(row, kept, 0.5, _USUAL_AHEAD_S)}
         found |= {
             f"cycle_share_{n}w": cycles / total,
             f"cycle_to_breath_{n}w": cycles / (fast + TINY),
@@ -80,12 +83,12 @@ def _powers(g: Graph, x: Node, breath: Node, ripple: Node, kept: Node) -> Featur
             f"breath_cycles_{n}w": g.sum(modulation[_FAST_CYCLES], 0),
             f"breath_cycle_share_{n}w": g.sum(modulation[_FAST_CYCLES], 0) / (g.sum(modulation, 0) + TINY),
         }
-    for name in ("cycle_power_3w_vs_night", "cycle_share_3w", "breath_cycles_3w"):
+    for name in ("cycle_power_3w_vs_4h", "cycle_share_3w", "breath_cycles_3w"):
         found |= {f"{name}_before": g.shift(found[name], 4), f"{name}_after": g.shift(found[name], -4)}
     return found
 
 
-def _shapes(g: Graph, wave: Node, breath: Node) -> Features:
+def _shapes(g: Program, wave: Series, breath: Series) -> Features:
     """The shape and the regularity of the slow wave, and how the breathing follows it."""
     found: Features = {}
     for n in (5, 21):
@@ -102,7 +105,7 @@ def _shapes(g: Graph, wave: Node, breath: Node) -> Features:
     return found
 
 
-def _surges(g: Graph, wave: Node, breath: Node, cue: Node, candidates: Node) -> Features:
+def _surges(g: Program, wave: Series, breath: Series, cue: Series, candidates: Series) -> Features:
     """The size of each window's surge and its neighbours', and the average cycle around the surges."""
     scale = g.sqrt(over(g, wave * wave, 21) + 1e-8)
     surge = g.highest(cue, WINDOW_S, WINDOW_S)

@@ -1,4 +1,4 @@
-"""Builds an ONNX graph from array expressions: the `Ops` of `features`, recorded instead of run."""
+"""Builds an ONNX graph from array expressions. `program_as_onnx` calls a method here for each step of a `Program`."""
 
 import math
 from collections.abc import Sequence
@@ -6,14 +6,16 @@ from typing import Any
 
 import numpy as np
 import onnx
-from onnx import TensorProto, compose, helper, numpy_helper
+from onnx import TensorProto, helper, numpy_helper
 
-from ...features.maths.ops import Array, margins
+from ...features.maths.ops import LARGEST_SAMPLE, Array
 from ...recordings.recording import Floats
+from .program import IGNORED
 
 OPSET, ML_OPSET, IR_VERSION = 17, 3, 8
 _END = 2**31 - 1
-_HUGE = 3e38
+_ROWS_AT_ONCE = 8
+"""`nth_highest` sorts so many neighbours at a time, and keeps only the highest few, which saves memory."""
 _LONG_POOL = 60
 """A pool's cost grows with its size, so from this many samples on one is put together from short ones."""
 
@@ -77,7 +79,7 @@ class Graph:
 
     def op(self, kind: str, *inputs: Array, outputs: int = 1, **attributes: Any) -> Node:
         """Add an ONNX operator, or reuse an equal one, and return its first output."""
-        names = [value.name if isinstance(value, Node) else self._constant(value) for value in inputs]
+        names = [value.name if isinstance(value, Node) else self.constant(value) for value in inputs]
         signature = repr((kind, names, attributes))
         if signature not in self._known:
             name = f"{self._prefix}t{len(self._nodes)}"
@@ -86,7 +88,8 @@ class Graph:
             self._known[signature] = Node(self, name)
         return self._known[signature]
 
-    def _constant(self, value: Array) -> str:
+    def constant(self, value: Array) -> str:
+        """The name of the initializer that holds `value`."""
         if isinstance(value, list):
             array = np.asarray(value, dtype=np.int64)
         elif isinstance(value, np.ndarray) and value.dtype == np.int8:
@@ -118,25 +121,14 @@ class Graph:
             opsets.append(helper.make_opsetid("ai.onnx.ml", ML_OPSET))
         return helper.make_model(graph, opset_imports=opsets, ir_version=IR_VERSION, producer_name="apneakit")
 
-    def inline(self, other: onnx.ModelProto, value: Node, output: str) -> Node:
-        """An output of another model, with `value` as its one input."""
-        prefix = f"{self._prefix}inlined{len(self._nodes)}_"
-        graph = compose.add_prefix(other, prefix).graph
-        self._nodes.append(helper.make_node("Identity", [value.name], [graph.input[0].name], graph.input[0].name))
-        for node in graph.node:
-            node.name = node.output[0]
-            self._nodes.append(node)
-        self._constants |= {(constant.name,): constant for constant in graph.initializer}
-        return Node(self, prefix + output)
-
     def finite(self, x: Array) -> Node:
-        return abs(self.op("Where", self.op("IsNaN", x), _HUGE, x)) < _HUGE
+        return abs(self.op("Where", self.op("IsNaN", x), LARGEST_SAMPLE, x)) < LARGEST_SAMPLE
 
     def where(self, mask: Array, a: Array, b: Array) -> Node:
         return self.op("Where", self.op("Greater", mask, 0.0), a, b)
 
-    def matmul(self, matrix: Floats, x: Array) -> Node:
-        return self.op("MatMul", matrix, x)
+    def matmul(self, x: Array, weights: Floats) -> Node:
+        return self.op("MatMul", weights, x)
 
     def sigmoid(self, x: Array) -> Node:
         return self.op("Sigmoid", x)
@@ -169,23 +161,49 @@ class Graph:
         folded = self.op("Reshape", self.op("Transpose", x), [0, -1, rows])
         return self.op("Transpose", self.op("ReduceSum", folded, [1], keepdims=0))
 
-    def quantile(self, x: Array, mask: Array, q: float) -> Node:
-        """The whole row is sorted, so that no shape depends on the values."""
-        count = self.op("ReduceSum", mask > 0, [1], keepdims=0)
+    def quantile(self, x: Array, size: int, step: int, before: int, q: float) -> Node:
+        """Of each window of one row, without its `IGNORED` samples. No shape depends on the values."""
+        windows = self._windows(x, size, step, before)
+        count = self.sum(windows < IGNORED, 1)
         rank = self.op("Cast", self.op("Floor", self.maximum(count - 1, 0.0) * q), to=TensorProto.INT64)
-        rising = self.op("TopK", self.where(mask, x, _HUGE), self.length(x), outputs=2, largest=0)
-        return self.where(count, self.op("Gather", rising, rank, axis=1), 0.0)
+        rising = self.op("TopK", windows, [size], outputs=2, largest=0)
+        return self.op("Transpose", self.op("GatherElements", rising, rank, axis=1))
+
+    def _windows(self, x: Array, size: int, step: int, before: int) -> Node:
+        """`[windows, size]`, from one row. They either lie end to end, or start at every sample."""
+        if step == size:
+            return self.op("Reshape", x, [-1, size])
+        padded = self.flat(self.op("Pad", x, [0, before, 0, size - 1 - before], IGNORED))
+        starts = self.op("Cast", self.op("Unsqueeze", self._positions(x), [1]), to=TensorProto.INT64)
+        return self.op("Gather", padded, self.op("Add", starts, list(range(size))))
+
+    def _positions(self, x: Array) -> Node:
+        """0, 1, 2 and so on, for each sample."""
+        return self.op("Range", 0.0, self._float_length(x), 1.0)
+
+    def _float_length(self, x: Array) -> Node:
+        return self.op("Cast", self.op("Squeeze", self.length(x), [0]), to=TensorProto.FLOAT)
+
+    def nth_highest(self, x: Array, size: int, step: int, before: int, n: int) -> Node:
+        by_step = self.op("Transpose", self.op("Reshape", x, [-1, step]))
+        reach = before // step
+        padded = self.op("Pad", by_step, [0, reach, 0, reach])
+        neighbours = [self.op("Slice", padded, [at], [at - 2 * reach or _END], [1]) for at in range(size // step)]
+        highest: list[Node] = []
+        for first in range(0, len(neighbours), _ROWS_AT_ONCE):
+            kept = min(n, (first + _ROWS_AT_ONCE) * step)
+            rows = self.stack(highest + neighbours[first : first + _ROWS_AT_ONCE])
+            highest = [self.op("TopK", rows, [kept], outputs=2, axis=0)]
+        return highest[0][-1:]
 
     def length(self, x: Array) -> Node:
         """Of the rows, as one int64."""
         return self.op("Gather", self.op("Shape", x), [1])
 
-    def mean(self, x: Array, size: int, step: int = 1) -> Node:
-        if size == 1:
-            return x  # type: ignore[no-any-return]
+    def mean(self, x: Array, size: int, step: int, before: int) -> Node:
         if step > 1 or size < _LONG_POOL:
-            return self._pool("AveragePool", x, size, step)
-        before, after = margins(size, 1)
+            return self._pool("AveragePool", x, size, step, before)
+        after = size - 1 - before
         short = math.isqrt(size)
         padded = self.op("Pad", x, [0, before, 0, after])
         pooled = self.op("AveragePool", self.op("Unsqueeze", padded, [0]), kernel_shape=[short])
@@ -193,23 +211,23 @@ class Graph:
         whole = size - size % short
         parts = [self.op("Slice", pooled, [at], [at + short - size or _END], [1]) for at in range(0, whole, short)]
         parts += [self.op("Slice", padded, [at], [at + 1 - size or _END], [1]) for at in range(whole, size)]
-        length = self.op("Cast", self.op("Squeeze", self.length(x), [0]), to=TensorProto.FLOAT)
-        at = self.op("Range", 0.0, length, 1.0)
-        return self.op("Sum", *parts) / (self.minimum(at, before) + self.minimum(length - at, after + 1))
+        position = self._positions(x)
+        count = self.minimum(position, before) + self.minimum(self._float_length(x) - position, after + 1)
+        return self.op("Sum", *parts) / count
 
-    def highest(self, x: Array, size: int, step: int = 1) -> Node:
-        """A moving maximum, placed as `mean` is."""
-        return self._pool("MaxPool", x, size, step)
+    def highest(self, x: Array, size: int, step: int, before: int) -> Node:
+        return self._pool("MaxPool", x, size, step, before)
 
-    def _pool(self, kind: str, x: Array, size: int, step: int) -> Node:
+    def _pool(self, kind: str, x: Array, size: int, step: int, before: int) -> Node:
         rows = self.op("Unsqueeze", x, [0])
-        return self.op(
-            "Squeeze", self.op(kind, rows, kernel_shape=[size], strides=[step], pads=margins(size, step)), [0]
-        )
+        pooled = self.op(kind, rows, kernel_shape=[size], strides=[step], pads=(before, size - step - before))
+        return self.op("Squeeze", pooled, [0])
 
-    def fir(self, x: Array, kernels: Floats, step: int = 1) -> Node:
-        rows, pads = self.op("Unsqueeze", x, [1]), margins(kernels.shape[1], step)
-        return self.op("Flatten", self.op("Conv", rows, kernels[:, None], strides=[step], pads=pads), axis=2)
+    def fir(self, x: Array, weights: Floats, size: int, step: int, before: int) -> Node:
+        rows = self.op("Unsqueeze", x, [1])
+        kernels = self.op("Unsqueeze", weights, [1])
+        filtered = self.op("Conv", rows, kernels, strides=[step], pads=(before, size - step - before))
+        return self.op("Flatten", filtered, axis=2)
 
     def shift(self, x: Array, by: int) -> Node:
         padded = self.op("Pad", x, [0, max(by, 0), 0, max(-by, 0)], mode="edge")
@@ -218,11 +236,11 @@ class Graph:
     def repeat(self, x: Array, times: int) -> Node:
         return self.op("Flatten", self.op("Expand", self.op("Unsqueeze", x, [2]), [1, 1, times]), axis=1)
 
+    def interleave(self, x: Array) -> Node:
+        return self.op("Reshape", self.op("Transpose", x), [1, -1])
+
     def pad_to_multiple(self, x: Array, size: int, blocks: int) -> Node:
         """NaN at the end, up to a whole number of `size` samples, and then for so many more such `blocks`."""
         padded = self.op("Pad", x, [0, 0, 0, (blocks + 1) * size - 1], np.nan)
         whole = self.op("Mul", self.op("Div", self.length(padded), [size]), [size])
         return self.op("Slice", padded, [0], whole, [1])
-
-    def without_last(self, x: Array, count: int) -> Node:
-        return self.op("Slice", x, [0], [-count], [1])

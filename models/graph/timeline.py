@@ -9,14 +9,15 @@ from functools import cache
 import numpy as np
 import onnx
 
-from ...features.gate.usable import MIN_HOURS, RATE_HZ, WINDOW_S
+from ...features.gate.usable import WINDOW_S
 from ...features.maths.ops import Array, Ops
 from ...serving.calibration import counted_to_ahi
 from ..sensors import TimelineRecipe
 from .front_end import FrontEnd, over
-from .night import index_outputs, night_graph, night_only
-from .recorder import Graph, Node, Output
-from .trees import Tree, sum_by_products
+from .night import index_outputs, is_enough
+from .program import Program
+from .program_as_onnx import as_onnx
+from .trees import Tree, nested
 
 _TINY_WEIGHT = 1e-9
 
@@ -49,14 +50,9 @@ def calibrated_ahi(ops: Ops, recipe: TimelineRecipe, per_hour: Array, calibratio
     return ops.maximum(counted_to_ahi(ops, per_hour, slope, intercept, lift, from_zero=recipe.line_from_zero), 0.0)
 
 
-def is_enough(clear_s: Array) -> Array:
-    """Whether so many seconds, in which single events can be seen, support an index."""
-    return clear_s > MIN_HOURS * 3600 - 0.5
-
-
-def _front_end(recipe: TimelineRecipe) -> tuple[Graph, FrontEnd]:
-    g, signal = night_graph()
-    return g, recipe.front_end(g, signal)
+def _front_end(recipe: TimelineRecipe) -> tuple[Program, FrontEnd]:
+    g = Program(recipe.channels)
+    return g, recipe.front_end(g, g.input)
 
 
 @dataclass(frozen=True)
@@ -72,13 +68,14 @@ class TableGraph:
 @cache
 def table_graph(recipe: TimelineRecipe) -> TableGraph:
     g, front = _front_end(recipe)
-    model = g.build(
-        features=(night_only(g, front.table, 1), [len(front.features), "windows"]),
-        usable=(night_only(g, over(g, front.gate.usable, 1), 1), ["one", "windows"]),
-        clear=(night_only(g, over(g, front.clear, 1), 1), ["one", "windows"]),
-        candidates=(night_only(g, front.candidates, WINDOW_S), ["one", "seconds"]),
-        cue=(night_only(g, front.cue * front.gate.usable, WINDOW_S), ["one", "seconds"]),
-    )
+    outputs = {
+        "features": front.table,
+        "usable": over(g, front.gate.usable, 1),
+        "clear": over(g, front.clear, 1),
+        "candidates": front.candidates,
+        "cue": front.cue * front.gate.usable,
+    }
+    model = as_onnx(outputs)
     rising = [name in front.rising for name in front.features]
     return TableGraph(model.SerializeToString(), list(front.features), rising)
 
@@ -88,30 +85,27 @@ def timeline_graph(recipe: TimelineRecipe, trees: list[Tree], calibration: Calib
     g, front = _front_end(recipe)
     gate = front.gate
     judged = g.mean(gate.usable, WINDOW_S, WINDOW_S) > 0.5
-    logit = smoothed_logit(g, recipe, sum_by_products(g, front.table, trees), judged)
+    logit = smoothed_logit(g, recipe, g.trees(front.table, [nested(tree) for tree in trees]), judged)
     probability = g.sigmoid(logit)
     usable_s = g.sum(gate.usable, 1)
     per_hour = events_per_hour(g, recipe, front.candidates, probability, judged, usable_s)
     ahi = calibrated_ahi(g, recipe, per_hour, calibration)
     index = index_outputs(g, ahi, usable_s, is_enough(g.sum(front.clear, 1)), recipe.refused(g, gate, ahi))
 
-    def per_second(row: Node) -> Output:
-        return g.flat(night_only(g, row, WINDOW_S)), ["seconds"]
-
-    profile = g.sum(g.where(judged, front.table, 0.0), 1) / g.sum(judged, 1)
-    outputs: dict[str, Output] = {
+    outputs = {
         "ahi": index["ahi"],
         "analyzed_hours": index["analyzed_hours"],
-        "probability": (g.flat(night_only(g, g.where(judged, probability, np.nan), 1)), ["windows"]),
-        "event_peak": per_second(front.candidates * g.repeat((logit > 0) * judged, WINDOW_S)),
-        "usable": per_second(gate.usable),
-        "excluded": (night_only(g, g.stack(list(gate.excluded.values())), WINDOW_S), [len(gate.excluded), "seconds"]),
-        "trace": per_second(front.trace),
-        "cue": per_second(front.cue),
-        "profile": (g.flat(profile), [len(front.features)]),
+        "probability": g.where(judged, probability, np.nan),
+        "event_peak": front.candidates * g.repeat((logit > 0) * judged, WINDOW_S),
+        "usable": gate.usable,
+        "excluded": g.stack(list(gate.excluded.values())),
+        "trace": front.trace,
+        "cue": front.cue,
+        "profile": g.sum(g.where(judged, front.table, 0.0), 1) / g.sum(judged, 1),
     }
     if gate.clear is not None:
-        outputs["clear"] = per_second(gate.clear)
+        outputs["clear"] = gate.clear
     if gate.breathing is not None:
-        outputs["breathing"] = (g.flat(night_only(g, gate.breathing, WINDOW_S * RATE_HZ)), ["padded_samples"])
-    return g.build(**outputs, refused=index["refused"])
+        outputs["breathing"] = gate.breathing
+    outputs["refused"] = index["refused"]
+    return as_onnx(outputs, only_in_stream=recipe.for_device(g, gate))

@@ -16,6 +16,9 @@ from .recorder import Graph, Node
 Tree = dict[str, Any]
 """A node as LightGBM dumps it."""
 
+Nested = float | list[Any]
+"""A leaf's value, or `[feature, limit, tree where the feature is at most the limit, tree where it is more]`."""
+
 _TREES_AT_ONCE = 25
 """Keeps the tables of a night near 1 MB each."""
 
@@ -48,6 +51,18 @@ def sklearn_tree(tree: Any, leaf_values: Iterable[float]) -> Tree:
 def _round_down(threshold: float) -> float:
     nearest = np.float32(np.clip(threshold, -3e38, 3e38))
     return float(nearest if float(nearest) <= threshold else np.nextafter(nearest, np.float32(-np.inf)))
+
+
+def nested(tree: Tree) -> Nested:
+    """A tree as a `Program` holds it, with each number in as few digits as give its float32."""
+    if "leaf_value" in tree:
+        return _shortest(tree["leaf_value"])
+    limit = _shortest(_round_down(tree["threshold"]))
+    return [tree["split_feature"], limit, nested(tree["left_child"]), nested(tree["right_child"])]
+
+
+def _shortest(value: float) -> float:
+    return float(str(np.float32(value)))
 
 
 def sum_of_trees(graph: Graph, rows: Node, trees: list[Tree]) -> Node:
@@ -96,7 +111,7 @@ class _Leaf(NamedTuple):
 _ALWAYS_YES = _Question(0, 3e38)
 
 
-def sum_by_products(g: Graph, table: Node, trees: list[Tree]) -> Node:
+def sum_by_products(g: Graph, table: Node, trees: list[Nested]) -> Node:
     """Sum the trees over `[features, rows]`, with no NaN, to `[1, rows]`, in operators that every runtime has.
 
     Each question gets a row of 0 and 1. A leaf's path is a row of +1 for yes and -1 for no, with a constant that makes
@@ -131,11 +146,12 @@ def _questions(leaves: list[_Leaf]) -> list[_Question]:
     return list(dict.fromkeys([_ALWAYS_YES, *(question for leaf in leaves for question in leaf.path)]))
 
 
-def _leaves(node: Tree, path: dict[_Question, int]) -> Iterator[_Leaf]:
-    if "leaf_value" in node:
-        yield _Leaf(path, float(node["leaf_value"]))
+def _leaves(node: Nested, path: dict[_Question, int]) -> Iterator[_Leaf]:
+    if not isinstance(node, list):
+        yield _Leaf(path, node)
         return
-    question = _Question(node["split_feature"], _round_down(node["threshold"]))
-    for side, sign in (("left_child", 1), ("right_child", -1)):
+    feature, limit, at_most, above = node
+    question = _Question(feature, limit)
+    for branch, sign in ((at_most, 1), (above, -1)):
         if path.get(question, sign) == sign:
-            yield from _leaves(node[side], path | {question: sign})
+            yield from _leaves(branch, path | {question: sign})

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 import onnx
 
+from ...features.maths.ops import Array
 from ...features.severity import CLINICAL_CUTOFFS
 from ...serving.model_file import Metadata
-from ...serving.uncertainty import chance_scale, chance_width, interval_width
+from ...serving.uncertainty import chance_scale, chance_width, interval_width, on_error_scale
+from .program import Program
 from .recorder import Graph
 
 _PREFIX = "uncertainty_"
@@ -29,19 +31,30 @@ def _remove(entries: Any, is_unwanted: Callable[[Any], bool]) -> None:
             del entries[at]
 
 
+def uncertainty(g: Graph | Program, ahi: Array, metadata: Metadata) -> dict[str, list[Array]]:
+    """The values of the two outputs, as `serving.uncertainty` computes them. NaN where the model has no width."""
+    half_width = interval_width(metadata)
+    width_for_chances = chance_width(metadata)
+    known = g.finite(ahi)
+    centre = g.sqrt(g.where(known, ahi, 0.0) + 1.0)
+
+    def end(side: int) -> Array:
+        root = g.maximum(centre + side * (half_width or 0.0), 1.0)
+        return g.where(known * float(half_width is not None), root * root - 1.0, np.nan)
+
+    def chance(cutoff: float) -> Array:
+        logit = (centre - on_error_scale(cutoff)) / chance_scale(width_for_chances or 1)
+        return g.where(known * float(width_for_chances is not None), g.sigmoid(logit), np.nan)
+
+    return {"ahi_interval": [end(-1), end(1)], "chance_over": [chance(cutoff) for cutoff in CLINICAL_CUTOFFS]}
+
+
 def set_uncertainty(model: onnx.ModelProto, metadata: Metadata) -> None:
-    """Give a graph the two outputs, as `serving.uncertainty` computes them. They are NaN where it has no width."""
+    """Give a graph the two outputs, in place of any that it has."""
     drop_uncertainty(model)
-    half_width, width_for_chances = interval_width(metadata), chance_width(metadata)
     g = Graph("ahi", [1], _PREFIX)
-    known = g.finite(g.input)
-    centre = g.sqrt(g.where(known, g.input, 0.0) + 1.0)
-    ends = g.maximum(centre + np.array([-1, 1]) * (half_width or 0), 1.0)
-    chances = g.sigmoid((centre - np.sqrt(np.add(CLINICAL_CUTOFFS, 1))) / chance_scale(width_for_chances or 1))
-    added = g.build(
-        ahi_interval=(g.where(known * float(half_width is not None), ends * ends - 1.0, np.nan), [2]),
-        chance_over=(g.where(known * float(width_for_chances is not None), chances, np.nan), [3]),
-    ).graph
+    outputs = uncertainty(g, g.input, metadata)
+    added = g.build(**{name: (g.stack(rows), [len(rows)]) for name, rows in outputs.items()}).graph
     model.graph.node.extend(added.node)
     model.graph.initializer.extend(added.initializer)
     model.graph.output.extend(added.output)

@@ -11,10 +11,10 @@ import numpy as np
 import onnx
 import pytest
 from apneakit import InputError
-from apneakit.devices.vectors import recordings, refused_recordings
+from apneakit.devices.vector_nights import recordings, refused_recordings
 from apneakit.features import Night
-from apneakit.serving.estimate import timeline_input
 from apneakit.serving.runtime import run
+from apneakit.serving.timeline_io import timeline_input
 from helpers import FORMAT_2
 
 pytestmark = pytest.mark.slow

@@ -13,8 +13,8 @@ from ...features.night import Night
 from ...recordings.cohorts.reference import Reference
 from ...recordings.recording import Floats, Mask
 from ...recordings.scoring import Events
-from ...serving.estimate import timeline_outputs
 from ...serving.model import load_model
+from ...serving.timeline_io import timeline_outputs
 from ..metrics import auc
 
 SAME_PLACE_S = 15
@@ -71,7 +71,9 @@ def event_cue(night: Night) -> EventCue:
 
 
 def _bundled_timeline(night: Night) -> dict[str, Floats]:
-    return timeline_outputs(load_model("timeline", sensor=night.sensor), night)
+    model = load_model("timeline", sensor=night.sensor)
+    assert model.content is not None
+    return timeline_outputs(model.content, night, model.metadata["format_version"])
 
 
 def match_events(signal: EventCue, events: Events, *, drift: bool = True) -> Match:

@@ -22,28 +22,8 @@ static double sums[APNEAKIT_CHANNELS][APNEAKIT_MAX_SAMPLES];
 static int counts[APNEAKIT_MAX_SAMPLES];
 static float night[APNEAKIT_CHANNELS * APNEAKIT_MAX_SAMPLES];
 
-/* Returns 0 unless the line is exactly `columns` cells, each a number or empty. */
-static int read_cells(const char *line, int columns, double *values) {
-    for (int column = 0; column < columns; column++) {
-        char *end;
-        values[column] = strtod(line, &end);
-        if (end == line) values[column] = NAN;
-        end += strspn(end, " \t\r\n");
-        if (*end != (column + 1 < columns ? ',' : '\0')) return 0;
-        line = end + 1;
-    }
-    return 1;
-}
+{% include "c/csv.c" %}
 
-static int names_a_time(const char *header) {
-    header += strspn(header, "\xEF\xBB\xBF\" "); /* A spreadsheet's byte order mark, and quotes. */
-    return strchr(header, ',') && (*header == 't' || *header == 'T') && !strncmp(header + 1, "ime", 3);
-}
-
-static int fail(const char *path, const char *why) {
-    fprintf(stderr, "%s: %s\n", path, why);
-    return 1;
-}
 
 int main(int argc, char **argv) {
     static const char *const classes[] = {"normal", "mild", "moderate", "severe"};
