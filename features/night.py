@@ -32,6 +32,8 @@ class Verdict:
     """The usable seconds in which single breaths stand above the noise. Only a wrist's model tells these apart."""
     breathing: Floats | None = None
     """`[1, samples]` at 4 Hz, where the model had to find the breathing among several axes."""
+    format_version: int = 0
+    """Of the model file that gave it. 0 for the sensor's own gate."""
 
 
 class Night:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 from ..features.body.wrist import wrist_gate
 from ..features.gate.beats import mostly_irregular
@@ -19,9 +20,12 @@ from .graph.front_end import FrontEnd
 from .graph.heart_features import heart_front_end
 from .graph.program import Program, Series
 
-_COUNTS_FROM, _COUNTS_FULLY = 0.2, 0.6
-"""Probabilities, set on Apnea-ECG and UCDDB. A lower ramp errs a little less between the two, but doubles the false
-alarms."""
+_DIP_COUNTS = (0.25, 0.75)
+"""The probabilities from which a possible event counts in part, and fully. With a step at 0.5 instead, a start some
+seconds later would flip the events that lie on it."""
+_SURGE_COUNTS = (0.2, 0.6)
+"""Lower, since another laboratory's events come with lower probabilities. Set on Apnea-ECG and UCDDB: a still lower
+ramp errs a little less between the two, but doubles the false alarms."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,11 +50,11 @@ class TimelineRecipe:
     extra_trees: bool = False
     positive_weight: float = 1
 
-    # From each window's logit to the AHI.
+    # From each row's logit to the AHI.
     smoothing: tuple[float, ...] = ()
     """Weights over the logits of neighbouring usable windows. Breathing has none, as that would erase lone events."""
     event_weight: Callable[[Ops, Array], Array]
-    """How much a possible event counts, by its window's probability."""
+    """How much a possible event counts, by its probability."""
     fit_line: Callable[[Floats, Floats], tuple[float, float]]
     """From events per hour and the reference AHI to a slope and an intercept."""
     line_from_zero: bool = False
@@ -62,9 +66,8 @@ def _breathing_refused(ops: Ops, gate: Gate, ahi: Array) -> Array:
     return no_steady_breathing(ops, gate.wave, gate.usable if gate.clear is None else gate.clear, ahi)
 
 
-def _surge_weight(ops: Ops, probability: Array) -> Array:
-    """A ramp, since another laboratory's events come with lower probabilities."""
-    ramp = (probability - _COUNTS_FROM) / (_COUNTS_FULLY - _COUNTS_FROM)
+def _ramp(counts_from: float, counts_fully: float, ops: Ops, probability: Array) -> Array:
+    ramp = (probability - counts_from) / (counts_fully - counts_from)
     return ops.minimum(ops.maximum(ramp, 0.0), 1.0)
 
 
@@ -74,7 +77,7 @@ _WAVEFORM = TimelineRecipe(
     for_device=lambda ops, gate: {"steady_share": steady_share(ops, gate.wave, gate.usable)},
     altered_copies=other_chests,
     leaves=10,
-    event_weight=lambda ops, probability: (probability > 0.5) * 1.0,
+    event_weight=partial(_ramp, *_DIP_COUNTS),
     fit_line=robust_line,
     lifts_mild_range=True,
 )
@@ -94,7 +97,7 @@ _HEART = TimelineRecipe(
     leaves=15,
     extra_trees=True,
     smoothing=(0.25, 0.5, 0.25),
-    event_weight=_surge_weight,
+    event_weight=partial(_ramp, *_SURGE_COUNTS),
     fit_line=line_on_roots,
     line_from_zero=True,
 )

@@ -1,13 +1,12 @@
-"""LightGBM per 30 s window, then events, then the AHI: all of it in one graph from the signal on."""
+"""LightGBM on each possible event, then their count, then the AHI: all of it in one graph from the signal on."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from typing import Any, ClassVar
 
 import lightgbm
 import numpy as np
 import onnx
-from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from ..features.gate.usable import WINDOW_S
@@ -17,10 +16,9 @@ from ..features.sensors import sensor_named, sensors_sharing_models
 from ..features.severity import MILD_FROM, SEVERE_FROM
 from ..recordings.cohorts.reference import Reference
 from ..recordings.errors import InputError
-from ..recordings.recording import Floats, Ints, Mask
+from ..recordings.recording import Floats, Ints
 from ..recordings.scoring import Events
-from ..serving.runtime import run
-from ..serving.timeline_io import timeline_input, timeline_start_s, windows_from_start
+from ..serving.timeline_io import windows_from_start
 from .base import Estimator, shares
 from .folds import subject_folds
 from .graph.night import is_enough
@@ -35,48 +33,21 @@ from .graph.timeline import (
 from .graph.trees import REPEATABLE, lightgbm_trees
 from .inputs import as_nights, rows_of
 from .sensors import TimelineRecipe, recipe_for
+from .windows import Windows, windows_of
 
-_PLANTED_OVER_NOISE = 7
-"""Where a wrist's breathing has less power than this, noise makes dips of its own. Planting there would teach them."""
+__all__ = ["Timeline", "Windows"]
+
 _PLANTED_RECALL = 0.89
 """Of events planted in held-out healthy belts. It sets the slope where a cohort has no mild or moderate night to."""
 _MAX_LIFT = 0.25
 _CALIBRATION_FOLDS = 3
 
 
-@dataclass(frozen=True, eq=False)
-class Windows:
-    """One night as the timeline sees it. Labels are NaN where a window is unscored or unusable."""
-
-    features: ArrayLike
-    """The three large tables may lie on disk, so read them through `np.asarray`."""
-    usable: Floats
-    """The usable share of each window."""
-    clear: Floats
-    """The share in which single events can be seen. Less than `usable` only in a wrist."""
-    labels: Floats
-    peaks_s: Ints
-    """Where each possible event peaks."""
-    cue: ArrayLike
-    """Per second."""
-    copy_features: ArrayLike
-    copy_labels: Floats
-    """The labelled windows of its altered copies."""
-    start_s: Ints
-    """The second of the night in which the first window starts, as an array of no axes."""
-
-    @property
-    def judged(self) -> Mask:
-        """The windows that are mostly usable."""
-        return self.usable > 0.5
-
-
 class Timeline(Estimator):
     """`X` holds nights, or their rows from `row`. To fit on, they are a cohort's, with scorings. `y` may be NaN.
 
-    Each dip in breath size, or surge in heart rate, is a possible event. Those in windows that the trees call
-    disturbed are counted, and a robust line, fitted on out-of-fold counts, maps their rate to the AHI.
-    For the heart, those in doubtful windows count in part.
+    Each dip in breath size, or surge in heart rate, is a possible event. Those that the trees call disturbed are
+    counted, and doubtful ones in part. A robust line, fitted on out-of-fold counts, maps their rate to the AHI.
 
     Args:
         augment: Also train on altered copies of each night.
@@ -109,44 +80,8 @@ class Timeline(Estimator):
         return recipe_for(self.sensor)
 
     def row(self, night: Night, reference: Reference | None = None) -> Windows:
-        """Compute a night's windows, with the same graph that the model file will hold."""
-        signal = timeline_input(night)
-        out = run(table_graph(self._recipe).content, signal)
-        features, usable, clear = out["features"].T, out["usable"], out["clear"]
-        start_s = timeline_start_s(night)
-        labels: Floats = np.full(len(usable), np.nan)
-        if reference:
-            skipped = start_s // WINDOW_S
-            scored = reference.window_labels(skipped + len(usable), WINDOW_S, self._recipe.label_reach_s)[skipped:]
-            labels = np.where(usable > 0.5, scored, np.nan)
-
-        copy_features, copy_labels = [features[:0]], [labels[:0]]
-        if reference and np.isfinite(labels).any():
-            # Scored events teach lone ones. Labels per minute come mostly from long runs, so there they are planted.
-            plantable = self._shows_lone_events(features, clear) & (reference.events is None)
-            for copy in self._recipe.altered_copies(night, signal, labels, plantable):
-                altered = run(table_graph(self._recipe).content, copy.signal)
-                marks = copy.labels_at(np.flatnonzero(altered["candidates"]))
-                kept = (altered["usable"] > 0.5) & np.isfinite(marks)
-                copy_features.append(altered["features"].T[kept])
-                copy_labels.append(marks[kept])
-        return Windows(
-            features,
-            usable,
-            clear,
-            labels,
-            peaks_s=np.flatnonzero(out["candidates"]),
-            cue=out["cue"],
-            copy_features=np.concatenate(copy_features),
-            copy_labels=np.concatenate(copy_labels),
-            start_s=np.array(start_s),
-        )
-
-    def _shows_lone_events(self, features: Floats, clear: Floats) -> Mask:
-        by_name = dict(zip(table_graph(self._recipe).features, features.T, strict=True))
-        strength = by_name.get("breathing_over_noise", np.inf)
-        shows: Mask = (clear > 0.5) & (strength > np.log(_PLANTED_OVER_NOISE + 1))
-        return shows
+        """Compute a night's table, with the same steps that the model file will hold."""
+        return windows_of(self._recipe, night, reference)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "booster_" in state and state["features_"] != table_graph(recipe_for(state["sensor"])).features:
@@ -210,11 +145,10 @@ class Timeline(Estimator):
     def _events_per_hour(self, booster: lightgbm.Booster, night: Windows) -> float:
         if not is_enough(night.clear.sum(dtype=float) * WINDOW_S):
             return np.nan
-        candidates = np.bincount(night.peaks_s, minlength=len(night.usable) * WINDOW_S)
-        probability = np.nan_to_num(self._probability(booster, night))
-        usable_s = night.usable.sum(dtype=float) * WINDOW_S
-        rows = (candidates[None], probability[None], night.judged[None])
-        return float(events_per_hour(NumpyOps(), self._recipe, *rows, usable_s).item())
+        candidates = np.bincount(night.peaks_s // night.row_s, minlength=len(night.usable)) * night.judged
+        probability = self._probability(booster, night)
+        usable_s = night.usable.sum(dtype=float) * night.row_s
+        return float(events_per_hour(NumpyOps(), self._recipe, candidates[None], probability[None], usable_s).item())
 
     def _boost(self, nights: Sequence[Windows], subjects: Ints) -> lightgbm.Booster:
         recipe = self._recipe
@@ -238,16 +172,19 @@ class Timeline(Estimator):
         """Sample at most `max_rows` labelled windows. Every subject weighs the same."""
         _, subject, nights_of_subject = np.unique(subjects, return_inverse=True, return_counts=True)
         weighted = list(zip(nights, nights_of_subject.mean() / nights_of_subject[subject], strict=True))
-        tables = [(night.features, night.labels, weight) for night, weight in weighted]
+        tables = [(night.features, night.labelled_rows, night.labels, weight) for night, weight in weighted]
         if self.augment:
-            tables += [(night.copy_features, night.copy_labels, weight) for night, weight in weighted]
-        labelled = sum(np.isfinite(labels).sum() for _, labels, _ in tables)
+            tables += [
+                (night.copy_features, np.arange(len(night.copy_labels)), night.copy_labels, weight)
+                for night, weight in weighted
+            ]
+        labelled = sum(np.isfinite(labels).sum() for _, _, labels, _ in tables)
         rng = np.random.default_rng(self.seed)
         rows, targets, weights = [], [], []
-        for features, labels, weight in tables:
+        for features, labelled_rows, labels, weight in tables:
             picked = np.isfinite(labels) & (rng.random(len(labels)) < self.max_rows / max(labelled, 1))
             if picked.any():
-                rows.append(np.asarray(features)[picked])
+                rows.append(np.asarray(features)[labelled_rows[picked]])
                 targets.append(labels[picked])
                 weights.append(np.full(picked.sum(), weight))
         if not targets or len(np.unique(np.concatenate(targets))) < 2:
@@ -261,18 +198,19 @@ class Timeline(Estimator):
         """The probability of disturbed breathing in each 30 s of one night. NaN where unusable."""
         check_is_fitted(self)
         (windows,) = self._table([night], fitting=False)
-        return windows_from_start(self._probability(self.booster_, windows), int(windows.start_s))
+        return windows_from_start(windows.by_window(self._probability(self.booster_, windows)), int(windows.start_s))
 
     def _probability(self, booster: lightgbm.Booster, night: Windows) -> Floats:
+        """Per row, and 0 where it is not judged."""
         ops = NumpyOps()
         logit = np.asarray(booster.predict(np.asarray(night.features), raw_score=True, num_threads=1))
         (logit,) = smoothed_logit(ops, self._recipe, logit[None], night.judged[None] * 1.0)
-        return np.where(night.judged, ops.sigmoid(logit), np.nan)
+        return np.where(night.judged, ops.sigmoid(logit), 0.0)
 
     def events(self, night: Any) -> Events:
-        """The possible events of one night that lie in windows with a probability above 50%."""
+        """The possible events of one night that have a probability above 50%."""
         (windows,) = self._table([night], fitting=False)
-        called = self._probability(self.booster_, windows)[windows.peaks_s // WINDOW_S] > 0.5
+        called = self._probability(self.booster_, windows)[windows.peaks_s // windows.row_s] > 0.5
         events = sensor_named(self.sensor).event_signs.spans(windows.peaks_s[called], np.asarray(windows.cue))
         return events.shifted(int(windows.start_s))
 

@@ -115,7 +115,7 @@ def _timeline(model: Model, night: Night) -> Estimate:
     format_version = model.metadata["format_version"]
     out = timeline_outputs(model.content, night, format_version)
     sensor = night.sensor_type
-    verdict = _verdict(out, sensor.timeline_reasons(format_version), night.seconds)
+    verdict = _verdict(out, night, format_version)
     evidence = Evidence(
         f"{sensor.words.trace} (natural log)",
         1,
@@ -136,11 +136,14 @@ def _timeline(model: Model, night: Night) -> Estimate:
     )
 
 
-def _verdict(out: dict[str, Floats], reasons: tuple[str, ...], seconds: int) -> Verdict:
+def _verdict(out: dict[str, Floats], night: Night, format_version: int) -> Verdict:
     """Read the verdict of a timeline's own gate from its outputs, which are padded to whole windows."""
+    seconds = night.seconds
+    reasons = night.sensor_type.timeline_reasons(format_version)
     return Verdict(
         usable=out["usable"][:seconds] > 0,
         excluded=dict(zip(reasons, out["excluded"][:, :seconds] > 0, strict=True)),
         clear=out.get("clear", out["usable"])[:seconds] > 0,
         breathing=out["breathing"][None, : seconds * RATE_HZ] if "breathing" in out else None,
+        format_version=format_version,
     )

@@ -65,6 +65,8 @@ LIMITS = {
     "neighbours": intervals.NEIGHBOURS,
     "deviation": intervals.MAX_DEVIATION,
     "block_beats": intervals.BLOCK_BEATS,
+    "hop_beats": intervals.DEVICE_HOP_BEATS,
+    "log_deviation": intervals.MAX_LOG_DEVIATION,
     "scatter": intervals.MIN_SCATTER,
     "autocorrelation": intervals.MAX_AUTOCORRELATION,
     "pattern_beats": intervals.PATTERN_BEATS,

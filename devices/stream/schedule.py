@@ -52,9 +52,15 @@ class _Reach:
     """The input must keep this many seconds, plus the difference of the two delays."""
 
 
+def gathers(series: Series) -> bool:
+    """Whether it is a mean or maximum of blocks that lie end to end. That takes in each sample as it comes."""
+    return series.kind in ("mean", "highest") and series.settings["size"] == series.settings["step"]
+
+
 def cadence(series: Series) -> Cadence:
-    """A total grows whenever its input does."""
-    period_s = series.inputs[0].period_s if series.kind == "total" else series.period_s
+    """A total, and a step that gathers, run whenever their input has a new sample."""
+    follows_input = series.kind == "total" or gathers(series)
+    period_s = series.inputs[0].period_s if follows_input else series.period_s
     assert period_s is not None
     return Cadence(period_s.numerator, period_s.denominator)
 
@@ -71,11 +77,14 @@ def schedule(steps: Sequence[Series], report: Series) -> Schedule:
     together = [step for step in running if step.kind == "total"]
     delay_s = _cheapest_delays(running, reads, masks, report, together)
 
-    kept = {step: 1 if step.kind == "total" else cadence(step).samples for step in running}
+    kept = {step: step.period_s.denominator if step.period_s else 1 for step in running}
     for step, source, reach in reads:
         assert source.period_s is not None
         seconds = delay_s[step] - delay_s[source] + reach.back_s
         kept[source] = max(kept[source], math.floor(seconds / source.period_s) + 1)
+    for step in running:
+        if gathers(step) and cadence(step).every_s != step.period_s:
+            kept[step] += 1  # For the block that is being gathered.
     return Schedule(delay_s, kept, masks)
 
 
@@ -130,13 +139,14 @@ def _masks(steps: Sequence[Series]) -> set[Series]:
 def _reach(step: Series, source: Series) -> _Reach:
     """Sample `i` of a step reads `size` samples of its source, from `i * advance - before` on, rounded down."""
     assert source.period_s is not None
-    period_s = step.period_s or source.period_s
+    if step.period_s is None or gathers(step):
+        return _reach_of_window(source.period_s, source.period_s, 0, 1)
     before, size = 0, 1
     if step.kind in WINDOWED:
         before, size = step.settings["before"], step.settings["size"]
     elif step.kind == "shift":
         before = step.settings["by"]
-    return _reach_of_window(period_s, source.period_s, before, size)
+    return _reach_of_window(step.period_s, source.period_s, before, size)
 
 
 @cache

@@ -26,7 +26,7 @@ _TEMPLATES = (
     *(f"stream/{name}" for name in ("cortex_m4.h", "cortex_m4_start.c", "Makefile")),
     "c/example.c",
 )
-_OTHER_STATE_BYTES = {"waveform": 1280, "acceleration": 1280, "intervals": 7800}
+_OTHER_STATE_BYTES = {"waveform": 1280, "acceleration": 1280, "intervals": 5400}
 """Room for the preparation and the events, beside the steps' memory. The C does not compile if it is too little."""
 _LINE_WIDTH = 116
 

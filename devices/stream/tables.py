@@ -10,7 +10,7 @@ import numpy as np
 from ...models.graph.program import WINDOWED, Series
 from ...models.graph.trees import Nested
 from ...recordings.errors import InputError
-from .schedule import Cadence, Schedule, cadence, runs_all_night, schedule
+from .schedule import Cadence, Schedule, cadence, gathers, runs_all_night, schedule
 
 _BITS_PER_WORD = 32
 _LARGEST_FIELD = 2**16 - 1
@@ -86,7 +86,7 @@ def tables_of(name: str, report: Series, result: Series) -> Tables:
         size, advance, before = _window(step)
         rows.append(
             Row(
-                kind=step.kind.upper(),
+                kind=f"GATHER_{step.kind.upper()}" if gathers(step) else step.kind.upper(),
                 is_packed=int(step in packed),
                 samples=timing.samples,
                 inputs=len(step.inputs),
@@ -157,7 +157,11 @@ def _add_tree(forest: Forest, tree: Nested) -> int:
 
 def _packed(plan: Schedule, report: Series) -> set[Series]:
     """The masks that are kept from one tick to the next. Packing the others would only cost time."""
-    return {step for step in plan.masks if step.period_s and plan.kept[step] > cadence(step).samples} - {report}
+    return {step for step in plan.masks if _outlasts_a_tick(plan, step)} - {report}
+
+
+def _outlasts_a_tick(plan: Schedule, step: Series) -> bool:
+    return step.period_s is not None and plan.kept[step] > step.period_s.denominator
 
 
 def _offsets(
@@ -174,7 +178,7 @@ def _offsets(
         return math.ceil(values / _BITS_PER_WORD) if step in packed else values
 
     def is_fleeting(step: Series) -> bool:
-        if step.period_s is None or step is report or plan.kept[step] > cadence(step).samples:
+        if step.period_s is None or step is report or _outlasts_a_tick(plan, step):
             return False
         return all(_run_together(plan, step, reader) for reader in readers[step])
 

@@ -23,24 +23,56 @@ MISSED_SPANS = (1.7, 4.5)
 BLOCK_BEATS = 300
 MIN_SCATTER, MAX_AUTOCORRELATION, PATTERN_BEATS = 0.1, 0.25, 12
 """A median change of 10% from beat to beat, with no autocorrelation at any lag that a breath could have."""
+MAX_LOG_DEVIATION = 0.5
+"""From a block's median, so that a few missed beats do not swamp its autocorrelation."""
+DEVICE_HOP_BEATS = 10
+"""On a device, so many beats at a time are judged by the block around them. So it hardly matters where a night starts.
+The rules, and model files before format 3, were fitted on blocks that lie end to end."""
 
 
 @dataclass(frozen=True, eq=False)
 class Heartbeats:
-    """A night's beat times, and the intervals that follow from them."""
+    """A night's beat times, and the intervals that follow from them.
+
+    Attributes:
+        as_on_a_device: Clean them as the streaming C does. That is in float32, since intervals that were measured in
+            whole milliseconds often lie exactly on a limit, where the rounding decides.
+    """
 
     times_s: Floats
     night_s: int
+    as_on_a_device: bool = False
 
     @cached_property
+    def given_intervals_s(self) -> Floats:
+        return np.diff(self.times_s).astype(np.float32 if self.as_on_a_device else float)
+
+    @cached_property
+    def _cleaning(self) -> tuple[Floats, Mask]:
+        return _cleaned(self.given_intervals_s, DEVICE_HOP_BEATS if self.as_on_a_device else BLOCK_BEATS)
+
+    @property
     def clean_intervals_s(self) -> Floats:
         """From each beat to the next, and NaN where the interval was set aside."""
-        return clean_intervals(self.times_s)
+        clean_s, _ = self._cleaning
+        return clean_s
+
+    @property
+    def patternless(self) -> Mask:
+        """The seconds whose beats were set aside as a whole."""
+        _, patternless = self._cleaning
+        marked = patternless & (self.given_intervals_s < MAX_BRIDGE_S)
+        return cover(self.times_s[:-1][marked].astype(int), self.times_s[1:][marked].astype(int), self.night_s)
 
     @cached_property
     def series_s(self) -> Floats:
         """The clean intervals at 4 Hz."""
         return interval_series(self.times_s, self.night_s * RATE_HZ, RATE_HZ, cleaned=self.clean_intervals_s)
+
+    def series_from_first_beat(self, size: int) -> Floats:
+        """The same on the only clock that a device has: the sum of the intervals."""
+        since_first_s = np.r_[0, np.cumsum(self.given_intervals_s, dtype=float)]
+        return interval_series(since_first_s, size, RATE_HZ, cleaned=self.clean_intervals_s)
 
 
 def _moving_median(x: Floats, size: int) -> Floats:
@@ -54,27 +86,20 @@ def clean_intervals(beats_s: Floats) -> Floats:
     An interval that spans up to three missed beats is divided evenly. What is then 20% off its
     neighbours' median is dropped.
     """
-    return _cleaned(np.diff(beats_s))
+    clean_s, _ = _cleaned(np.diff(beats_s), BLOCK_BEATS)
+    return clean_s
 
 
-def series_as_on_a_device(beats_s: Floats, size: int) -> Floats:
-    """The clean intervals at 4 Hz, as the streaming C makes them: from the first beat on, and cleaned in float32.
-
-    Intervals that were measured in whole milliseconds often lie exactly on a limit, where the rounding decides.
-    """
-    intervals = np.diff(beats_s).astype(np.float32)
-    since_first_s = np.r_[0, np.cumsum(intervals, dtype=float)]
-    return interval_series(since_first_s, size, RATE_HZ, cleaned=_cleaned(intervals))
-
-
-def _cleaned(intervals: Floats) -> Floats:
+def _cleaned(intervals: Floats, hop: int) -> tuple[Floats, Mask]:
+    """The clean intervals, and those among them that were set aside as patternless."""
     if len(intervals) < 3:
-        return np.full(len(intervals), np.nan)
+        return np.full(len(intervals), np.nan), np.zeros(len(intervals), dtype=bool)
     intervals = _divided(intervals)
+    patternless = _patternless(intervals, hop)
     usual = _moving_median(intervals, NEIGHBOURS)
-    usual[_patternless(intervals)] = np.nan
     in_range = (intervals >= INTERVAL_S[0]) & (intervals <= INTERVAL_S[1])
-    return np.where(in_range & (np.abs(intervals - usual) <= MAX_DEVIATION * usual), intervals, np.nan)
+    like_neighbours = np.abs(intervals - usual) <= MAX_DEVIATION * usual
+    return np.where(in_range & like_neighbours & ~patternless, intervals, np.nan), patternless
 
 
 def _divided(intervals: Floats) -> Floats:
@@ -84,28 +109,24 @@ def _divided(intervals: Floats) -> Floats:
     return intervals / np.where((spans > fewest) & (spans < most), np.round(spans), 1)
 
 
-def _patternless(intervals: Floats) -> Mask:
-    """Mark the blocks of 300 beats that scatter widely and in no pattern, as in atrial fibrillation.
+def _patternless(intervals: Floats, hop: int) -> Mask:
+    """Mark each `hop` beats whose block of 300 scatters widely and in no pattern, as in atrial fibrillation.
 
     Cleaning these would leave a smooth series that means nothing.
     """
-    padded = np.pad(intervals, (0, -len(intervals) % BLOCK_BEATS), "symmetric")
-    blocks = np.log(padded + 1e-6).reshape(-1, BLOCK_BEATS)
-    blocks = np.clip(blocks - np.median(blocks, axis=1, keepdims=True), -0.5, 0.5)
+    margin = (BLOCK_BEATS - hop) // 2
+    logs = np.log(np.pad(intervals, (margin, margin + -len(intervals) % hop), "symmetric") + 1e-6)
+    large_changes = windows(np.abs(np.diff(logs)) > MIN_SCATTER, BLOCK_BEATS - 1, hop).sum(axis=1)
+    found = large_changes >= BLOCK_BEATS // 2  # Few blocks pass this, and only those need the whole test.
+
+    blocks = windows(logs, BLOCK_BEATS, hop)[found]
+    blocks = np.clip(blocks - np.median(blocks, axis=1, keepdims=True), -MAX_LOG_DEVIATION, MAX_LOG_DEVIATION)
     scatter = np.median(np.abs(np.diff(blocks)), axis=1)
     blocks -= blocks.mean(axis=1, keepdims=True)
     covariances = [(blocks[:, lag:] * blocks[:, :-lag]).sum(axis=1) for lag in range(1, PATTERN_BEATS + 1)]
     has_no_pattern = np.abs(covariances).max(axis=0) < MAX_AUTOCORRELATION * np.square(blocks).sum(axis=1)
-    return np.repeat((scatter > MIN_SCATTER) & has_no_pattern, BLOCK_BEATS)[: len(intervals)]
-
-
-def patternless_seconds(beats_s: Floats, size: int) -> Mask:
-    """Mark the seconds whose beats `clean_intervals` sets aside as a whole."""
-    intervals = np.diff(beats_s)
-    if len(intervals) < 3:
-        return np.zeros(size, dtype=bool)
-    irregular = _patternless(_divided(intervals)) & (intervals < MAX_BRIDGE_S)
-    return cover(beats_s[:-1][irregular].astype(int), beats_s[1:][irregular].astype(int), size)
+    found[found] = (scatter > MIN_SCATTER) & has_no_pattern
+    return np.repeat(found, hop)[: len(intervals)]
 
 
 def interval_series(

@@ -25,6 +25,8 @@ class WristLimits:
     pooled_s: int = 615
     longest_bridged_s: int = 31
     """A longer movement could hide a whole event, and is left out."""
+    settling_s: int = 300
+    """Left out at the start, and after being up. Hardly anyone is asleep by then, and a fidgeting arm makes dips."""
     min_pooled_blocks: float = 2
     clear_power: float = 2.8
     """The power along the breathing axis over that of the noise, from which single breaths can be followed."""
@@ -98,7 +100,7 @@ def wrist_gate(ops: Ops, acceleration: Array) -> Gate:
         excluded,
         wave=axes,
         power=band_power(ops, axes, BREATH_SIZE_BAND_HZ),
-        known=calm,
+        known=calm * ops.repeat(settled, BLOCK_S),  # With no posture to pool over, a block's gain means nothing.
         clear=usable * clear,
         strength=ops.repeat(ops.log(ops.minimum(over_noise, _STRONG) + 1), BLOCK_S),
         breathing=breathing,
@@ -130,8 +132,17 @@ def _excluded(ops: Ops, body: Motion, settled: Array, shows_breathing: Array) ->
     missing = (missing_share > LIMITS.max_missing_share) * 1.0
     flat = lasting(ops, (1 - body.still) * (1 - body.moved) * (1 - missing), LIMITS.flat_s)
     restless = lasting(ops, body.moved, LIMITS.longest_bridged_s)
-    movement = ops.maximum(restless, ops.repeat(lasting(ops, 1 - settled, 3), BLOCK_S))
+    unsettled = ops.maximum(lasting(ops, 1 - settled, 3), _settling(ops, body))
+    movement = ops.maximum(restless, ops.repeat(unsettled, BLOCK_S))
     return dict(zip(WRIST_REASONS, (missing, flat, body.up, movement, 1 - shows_breathing), strict=True))
+
+
+def _settling(ops: Ops, body: Motion) -> Array:
+    """The blocks that have not yet had `settling_s` of rest before them. There is none before the recording."""
+    blocks = LIMITS.settling_s // BLOCK_S
+    only_before = np.r_[np.ones(blocks), np.zeros(blocks + 1)]
+    at_rest = 1 - ops.mean(body.active, BLOCK_S, BLOCK_S)
+    return (ops.fir(at_rest, only_before[None]) < blocks - 0.5) * 1.0
 
 
 def _row(rows: Array, at: int) -> Array:

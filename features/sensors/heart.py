@@ -12,7 +12,7 @@ from ...recordings.errors import InputError
 from ...recordings.notices import Notice
 from ...recordings.recording import Floats, Mask, Recording, cover
 from ..body.event_signs import SURGES_IN_HEART_RATE
-from ..body.intervals import Heartbeats, patternless_seconds, r_peaks, series_as_on_a_device
+from ..body.intervals import Heartbeats, r_peaks
 from ..counting import hours
 from ..gate.beats import MAX_IRREGULAR_SHARE, beats_gate
 from ..gate.usable import BEATS_REASONS, MIN_HOURS, RATE_HZ, WINDOW_S
@@ -64,6 +64,17 @@ def _check_ecg(recording: Recording) -> None:
         )
 
 
+def _cleaned_for(night: Night, format_version: int) -> Heartbeats:
+    """The beats, cleaned as they are for a model file of that format."""
+    if format_version < FORMAT_THAT_STREAMS:
+        return night.heartbeats
+    return night.once_per_recording("device's beats", lambda: replace(night.heartbeats, as_on_a_device=True))
+
+
+def _as_judged(night: Night) -> Heartbeats:
+    return _cleaned_for(night, night.verdict.format_version)
+
+
 def _timeline_start_s(night: Night, format_version: int) -> int:
     if format_version < FORMAT_THAT_STREAMS or not len(night.beats_s):
         return 0
@@ -76,7 +87,7 @@ def _timeline_input(night: Night, format_version: int) -> Floats:
         return night.signal
     skipped_s = _timeline_start_s(night, format_version) // WINDOW_S * WINDOW_S
     size = (night.seconds - skipped_s) * RATE_HZ
-    return series_as_on_a_device(night.beats_s, size)[None].astype(np.float32)
+    return _cleaned_for(night, format_version).series_from_first_beat(size)[None].astype(np.float32)
 
 
 def _cut(night: Night, start_s: int, stop_s: int) -> Recording:
@@ -86,9 +97,7 @@ def _cut(night: Night, start_s: int, stop_s: int) -> Recording:
 
 def _irregular(night: Night) -> Mask:
     """The seconds whose beats scatter in no pattern, whether the gate saw that or they never reached it."""
-    return night.once(
-        "irregular", lambda: patternless_seconds(night.beats_s, night.seconds) | night.excluded["too_irregular"]
-    )
+    return night.once("irregular", lambda: _as_judged(night).patternless | night.excluded["too_irregular"])
 
 
 def _reported_reasons(night: Night) -> dict[str, Mask]:
@@ -109,7 +118,7 @@ def _mostly_irregular(night: Night, refused_by_model: bool) -> Notice | None:
     beating = cover(beats_s[:-1][unbroken].astype(int), beats_s[1:][unbroken].astype(int), night.seconds)
     if hours(beating) < MIN_HOURS:
         return None
-    set_aside = np.isnan(night.heartbeats.clean_intervals_s)[unbroken].mean()
+    set_aside = np.isnan(_as_judged(night).clean_intervals_s)[unbroken].mean()
     share = max(_irregular(night)[beating].mean(), set_aside)
     if share <= MAX_IRREGULAR_SHARE and not refused_by_model:
         return None
@@ -139,7 +148,7 @@ def _frequent_gaps(night: Night) -> Notice | None:
 
 
 def _about_signal(night: Night) -> list[Notice]:
-    set_aside = np.isnan(night.heartbeats.clean_intervals_s)
+    set_aside = np.isnan(_as_judged(night).clean_intervals_s)
     if not len(set_aside) or set_aside.mean() <= _WARN_FROM_SET_ASIDE:
         return []
     sentence = (

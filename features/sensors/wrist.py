@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 _REASONS = waveform.REASONS | {
     "up_and_about": "being up and about",
-    "movement": "long movements and changes of posture",
+    "movement": "long movements, changes of posture, and settling down",
     "under_noise": "breathing under the sensor's noise, or the device taken off",
 }
 _FORMAT_WITH_POSTURES = 2

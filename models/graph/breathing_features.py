@@ -2,6 +2,9 @@
 
 They only compare breaths with those around them, so none depends on gain or posture. They read the size of
 breaths and not their shape, as the bundled models' training belts hold nothing real above 0.5 Hz.
+
+The table has a row for each 15 s, and so for each possible event. What changes quickly is read at that event's own
+second, not over a fixed window. So an event is judged alike wherever the night happened to start.
 """
 
 from ...features.gate.usable import BREATH_SIZE_BAND_HZ, WINDOW_S, Gate, band_power
@@ -12,6 +15,7 @@ from .front_end import (
     FrontEnd,
     band_powers,
     bands_between,
+    highest_by_window,
     likeness,
     lowest,
     over,
@@ -21,6 +25,9 @@ from .front_end import (
 )
 from .program import CONTEXT_BLOCK_S, Program, Series
 
+ROW_S = 15
+_PEAKS_APART = 2 * ROW_S - 1
+"""A peak is the highest of so many seconds, so that no row holds two."""
 _CYCLES = bands_between(0.013, 0.047)
 _WHOLE_CYCLE_S = range(24, 85, 6)
 _HALF_CYCLE_S = range(12, 37, 6)
@@ -39,6 +46,9 @@ _BURST_LN = 0.3
 """A third above the usual size."""
 _HEAVE_FROM_HZ = 0.03
 
+_HALF_HOUR = 61
+"""In windows."""
+
 
 def breathing_front_end(g: Program, gate: Gate) -> FrontEnd:
     """Build the features and the possible events from a gate that has bridged the breathing's short gaps."""
@@ -55,26 +65,52 @@ def breathing_front_end(g: Program, gate: Gate) -> FrontEnd:
     # An obstructed chest may keep moving. What shows then is the heave of each recovery, baseline and all.
     heave_power = band_power(g, gate.wave, (_HEAVE_FROM_HZ, BREATH_SIZE_BAND_HZ[1])) + fast_power
     heave_level, heave = _log_size(g, gate, heave_power, usual_power)
-    pause = g.highest(0 - g.highest(level, 9), 90, WINDOW_S) + mean_where(g, over(g, level, 1), kept, 61)
-    lone_depths, around_lone = _lone_dip(g, level, cue, candidates)
+    pause = g.highest(0 - g.highest(level, 9), 91)
+    usual_level = mean_where(g, over(g, level, 1), kept, _HALF_HOUR)
+    lone_depths, around_lone = _lone_dip(g, level, cue)
     rising = {
         **_dips(g, dip, centred),
         **_rhythm(g, centred),
         **_heaves(g, _below_both_sides(g, heave_level, 30), heave),
-        "pause_vs_half_hour": pause,
-        "pause_vs_half_hour_5w": g.mean(pause, 5),
-        **lone_depths,
     }
+    rising = _in_rows(g, rising, candidates)
+    rising["pause_vs_half_hour"] = _in_row(g, pause, candidates) + _in_row(g, usual_level, candidates)
+    rising["pause_vs_half_hour_5w"] = _in_row(g, over(g, pause, 5) + usual_level, candidates)
+    rising |= {name: _at_candidate(g, row, candidates) for name, row in lone_depths.items()}
 
-    free = _restlessness(g, level, centred, heave_level - level, kept)
+    free = _restlessness(g, level, centred, heave_level - level)
     for lag in (-20, -10, 10, 20):
         shape = weighted(g, g.shift(centred, -lag), candidates * cue, 11)
         free[f"cycle_shape_{lag}s"] = shape / (weighted(g, cue, candidates * cue, 11) + TINY)
     for lag in (1, 5):
         free[f"breath_steadiness_{lag}s"] = g.mean(phase_advance(g, gate, BREATH_SIZE_BAND_HZ, lag, 1).steadiness, 5)
     if gate.strength is not None:
-        free["breathing_over_noise"] = over(g, gate.strength, 1)
-    return FrontEnd(gate, rising, free | around_lone, level, cue, candidates)
+        free["breathing_over_noise"] = g.mean(gate.strength, ROW_S, ROW_S)
+    free = _in_rows(g, free, candidates)
+    burst = g.highest(level, 91)
+    usual_burst = mean_where(g, over(g, burst, 1), kept, _HALF_HOUR)
+    free["burst_vs_half_hour"] = _in_row(g, burst, candidates) - _in_row(g, usual_burst, candidates)
+    free |= {name: _at_candidate(g, row, candidates) for name, row in around_lone.items()}
+    return FrontEnd(gate, rising, free, level, cue, candidates)
+
+
+def _at_candidate(g: Program, x: Series, candidates: Series) -> Series:
+    """Per row, the value of `x` in the second of its possible event. 0 where it has none."""
+    return g.mean(x * candidates, ROW_S, ROW_S) * float(ROW_S)
+
+
+def _in_row(g: Program, x: Series, candidates: Series) -> Series:
+    """A value per second is read at the row's possible event, if it has one. One per window is interpolated."""
+    if x.period_s == 1:
+        has_candidate = g.highest(candidates, ROW_S, ROW_S)
+        return g.where(has_candidate, _at_candidate(g, x, candidates), g.mean(x, ROW_S, ROW_S))
+    if x.period_s == WINDOW_S:
+        return g.mean(g.repeat(x, WINDOW_S // ROW_S), 3)
+    return x
+
+
+def _in_rows(g: Program, features: Features, candidates: Series) -> Features:
+    return {name: _in_row(g, x, candidates) for name, x in features.items()}
 
 
 def _fast_breathing_power(g: Program, gate: Gate) -> Series:
@@ -111,23 +147,22 @@ def _below_both_sides(g: Program, size: Series, reach_s: int) -> Series:
     return g.minimum(g.shift(peak, reach_s), g.shift(peak, -reach_s)) - g.mean(size, 7)
 
 
-def _restlessness(g: Program, level: Series, centred: Series, baseline_motion: Series, kept: Series) -> Features:
+def _restlessness(g: Program, level: Series, centred: Series, baseline_motion: Series) -> Features:
     """A restless sleeper has bursts too, but larger and uneven ones, with ordinary breaths between them."""
-    burst = g.highest(level, 90, WINDOW_S)
-    baseline_jump = g.highest(baseline_motion, 90, WINDOW_S)
+    burst = g.mean(g.highest(level, 91), ROW_S, ROW_S)
+    baseline_jump = g.highest(baseline_motion, 91)
     return {
-        "burst_vs_half_hour": burst - mean_where(g, burst, kept, 61),
-        "burst_range_7w": g.highest(burst, 7) - lowest(g, burst, 7),
-        "baseline_motion_90s": g.mean(baseline_motion, 90, WINDOW_S),
+        "burst_range_7w": g.highest(burst, 13) - lowest(g, burst, 13),
+        "baseline_motion_90s": g.mean(baseline_motion, 91),
         "baseline_motion_in_bursts": weighted(g, baseline_motion, centred > _BURST_LN, 5),
         "baseline_jump_90s": baseline_jump,
-        "baseline_jump_9w": g.mean(baseline_jump, 9),
+        "baseline_jump_9w": over(g, baseline_jump, 9),
     }
 
 
 def _one_per_dip(g: Program, cue: Series) -> Series:
     """The peaks of the cue, less those that a higher one joins without the breathing coming back between."""
-    found = peaks(g, cue, 25)
+    found = peaks(g, cue, _PEAKS_APART)
     for reach in (10, 16):
         floor, top = lowest(g, cue, 2 * reach + 1), g.highest(cue, 2 * reach + 1)
         for by in (reach, -reach):
@@ -136,8 +171,8 @@ def _one_per_dip(g: Program, cue: Series) -> Series:
     return found
 
 
-def _lone_dip(g: Program, level: Series, cue: Series, candidates: Series) -> tuple[Features, Features]:
-    """Each window's deepest dip against the usual breaths on both its sides: how deep it is, and what lies around it.
+def _lone_dip(g: Program, level: Series, cue: Series) -> tuple[Features, Features]:
+    """Per second, a dip against the usual breaths on both its sides: how deep it is, and what lies around it.
 
     Taking the lower side ignores a change of gain, and the usual breath ignores a sigh or a movement.
     """
@@ -169,36 +204,31 @@ def _lone_dip(g: Program, level: Series, cue: Series, candidates: Series) -> tup
         "lone_burst_after": g.shift(burst, -18),
         "lone_burst_both_sides": g.minimum(g.shift(burst, 18), g.shift(burst, -18)),
     }
-    depth = candidates * cue
-    deepest = candidates * (1 - (depth < g.repeat(g.highest(depth, WINDOW_S, WINDOW_S), WINDOW_S)))
-    count = g.mean(deepest, WINDOW_S, WINDOW_S) + TINY
-
-    def at_deepest(rows: Features) -> Features:
-        return {name: g.mean(row * deepest, WINDOW_S, WINDOW_S) / count for name, row in rows.items()}
-
-    return at_deepest(deeper), at_deepest(around)
+    return deeper, around
 
 
 def _dips(g: Program, dip: Series, centred: Series) -> Features:
-    """How deep, how long and how frequent the dips in and around each window are."""
+    """How deep, how long and how frequent the dips around each moment are."""
     found: Features = {}
     for seconds in (30, 90):
         found |= {
-            f"dip_max_{seconds}s": g.highest(dip, seconds, WINDOW_S),
-            f"dip_mean_{seconds}s": g.mean(g.maximum(dip, 0.0), seconds, WINDOW_S),
-            f"pause_{seconds}s": g.highest(0 - g.highest(centred, 9), seconds, WINDOW_S),
-            f"rebound_{seconds}s": g.highest(centred, seconds, WINDOW_S),
+            f"dip_max_{seconds}s": g.highest(dip, seconds + 1),
+            f"dip_mean_{seconds}s": g.mean(g.maximum(dip, 0.0), seconds + 1),
+            f"pause_{seconds}s": g.highest(0 - g.highest(centred, 9), seconds + 1),
+            f"rebound_{seconds}s": g.highest(centred, seconds + 1),
         }
-    for name in ("dip_max_30s", "pause_30s"):
-        found[f"{name}_both_sides"] = g.minimum(*(g.shift(g.highest(found[name], 3), by) for by in (2, -2)))
-    found |= {f"dip_share_over_{depth}": g.mean(dip > depth, 60, WINDOW_S) for depth in (0.35, 0.7)}
-    found |= {f"dip_share_{n + 5}w": g.mean(g.mean(dip > 0.5, 180, WINDOW_S), n) for n in (1, 15, 41)}
-    return found | {f"dip_floor_{n}w": lowest(g, found["dip_max_90s"], n) for n in (5, 11)}
+    for name in ("dip_max", "pause"):
+        found[f"{name}_both_sides"] = g.minimum(g.shift(found[f"{name}_90s"], 60), g.shift(found[f"{name}_90s"], -60))
+    found |= {f"dip_share_over_{depth}": g.mean(dip > depth, 61) for depth in (0.35, 0.7)}
+    found["dip_share_6w"] = g.mean(dip > 0.5, 181)
+    found |= {f"dip_share_{n + 5}w": over(g, found["dip_share_6w"], n) for n in (15, 41)}
+    deepest_around = g.mean(found["dip_max_90s"], ROW_S, ROW_S)
+    return found | {f"dip_floor_{n}w": lowest(g, deepest_around, 2 * n - 1) for n in (5, 11)}
 
 
 def _rhythm(g: Program, centred: Series) -> Features:
     """How much breath size swings at the rates at which events recur, and how regularly."""
-    found = {"swing_180s": g.mean(abs(g.mean(centred, 7)), 180, WINDOW_S)}
+    found = {"swing_195s": g.mean(abs(g.mean(centred, 7)), 195, ROW_S)}
     power = band_powers(g, centred)
     for n in (1, 5):
         cycles, total = (g.mean(g.sum(rows, 0), n) for rows in (power[_CYCLES], power))
@@ -211,10 +241,12 @@ def _rhythm(g: Program, centred: Series) -> Features:
 
 def _heaves(g: Program, between: Series, heave: Series) -> Features:
     """The same for the heaves of the baseline. `between` is how far each second lies below the heaves around it."""
-    power, burst = g.mean(band_powers(g, heave), 11), g.highest(heave, 90, WINDOW_S)
+    power = g.mean(band_powers(g, heave), 11)
+    burst = highest_by_window(g, heave, 91)
     return {
-        **{f"between_heaves_{s}s": g.mean(g.maximum(between, 0.0), s, WINDOW_S) for s in (90, 300)},
-        "between_heaves_floor": lowest(g, g.highest(between, 90, WINDOW_S), 5),
+        "between_heaves_90s": g.mean(g.maximum(between, 0.0), 91),
+        "between_heaves_315s": g.mean(g.maximum(between, 0.0), 315, ROW_S),
+        "between_heaves_floor": lowest(g, g.mean(g.highest(between, 91), ROW_S, ROW_S), 9),
         "heave_repetition": likeness(g, heave, _WHOLE_CYCLE_S, 11),
         "heave_cycle_share": g.sum(power[_CYCLES], 0) / (g.sum(power, 0) + TINY),
         "even_heaves": 0 - g.mean(abs(burst - g.mean(burst, 11)), 11),

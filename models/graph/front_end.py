@@ -1,4 +1,4 @@
-"""The timeline's graph from the 4 Hz signal to a row of features per 30 s: the parts that all sensors share."""
+"""The timeline's program from the 4 Hz signal to its table of features: the parts that all sensors share."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -15,7 +15,8 @@ CYCLE_EDGES_HZ = (0.003, 0.008, 0.013, 0.018, 0.025, 0.034, 0.047, 0.07, 0.1, 0.
 TINY = 1e-12
 
 Features = dict[str, Series]
-"""One value per window. In a name, `_5w` means over five windows and `_90s` over, or at a lag of, 90 seconds."""
+"""One value per row of the table. In a name, `_5w` means over five windows of 30 s, and `_90s` over, or at a lag of,
+90 seconds."""
 
 
 @dataclass(frozen=True)
@@ -32,13 +33,18 @@ class FrontEnd:
     """Per second, 1 at the peak of each possible event."""
 
     @property
+    def row_s(self) -> int:
+        """The table has a row for so many seconds: a window, or a whole part of one."""
+        return int(self.table.period_s or 0)
+
+    @property
     def clear(self) -> Array:
         """Per second, where single events can be seen."""
         return self.gate.usable if self.gate.clear is None else self.gate.clear
 
     @property
     def table(self) -> Series:
-        """`[features, windows]`. A feature with no value reads 0."""
+        """`[features, rows]`. A feature with no value reads 0."""
         g = self.cue.program
         rows = g.stack(list(self.features.values()))
         return g.where(g.finite(rows), rows, 0.0)
@@ -49,8 +55,19 @@ class FrontEnd:
 
 
 def over(g: Program, x: Series, windows: int) -> Series:
-    """Turn a value per second into its mean over so many windows, one per window."""
-    return g.mean(g.mean(x, WINDOW_S, WINDOW_S), windows)
+    """Turn a value per second into its mean over so many windows, one per window.
+
+    A mean over several fades at its ends, so that it does not hang on which side of a window's edge a spike falls.
+    """
+    if windows == 1:
+        return g.mean(x, WINDOW_S, WINDOW_S)
+    half_windows = g.mean(x, WINDOW_S // 2, WINDOW_S // 2)
+    return g.mean(g.mean(half_windows, 4, 2), windows)
+
+
+def highest_by_window(g: Program, x: Series, seconds: int = WINDOW_S + 1) -> Series:
+    """Per window, the mean of a moving maximum. Unlike the window's own maximum, it hardly hangs on the edges."""
+    return over(g, g.highest(x, seconds), 1)
 
 
 def weighted(g: Program, x: Series, weight: Series, windows: int) -> Series:

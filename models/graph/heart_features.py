@@ -14,6 +14,7 @@ from .front_end import (
     band_powers,
     bands_between,
     correlation,
+    highest_by_window,
     likeness,
     lowest,
     over,
@@ -38,7 +39,7 @@ _USUAL_AHEAD_S = 1200
 
 def heart_front_end(g: Program, signal: Series) -> FrontEnd:
     """Build the gate, the features and the possible events from one row of intervals at 4 Hz."""
-    gate = beats_gate(g, signal)
+    gate = beats_gate(g, signal, graded=True)
     usable = gate.usable
     kept = g.mean(usable, WINDOW_S, WINDOW_S) > 0.5
     x = g.mean(gate.wave, RATE_HZ, RATE_HZ) * usable
@@ -60,7 +61,7 @@ def heart_front_end(g: Program, signal: Series) -> FrontEnd:
     known = g.where(g.finite(signal), signal, 0.0)
     interval = g.log(mean_where(g, known, known > 0, 3 * WINDOW_S * RATE_HZ, WINDOW_S * RATE_HZ) + 1e-3)
     found["interval_vs_4h"] = interval - g.context_quantile(interval, kept, 0.5, _USUAL_AHEAD_S)
-    found["interval_vs_hour"] = interval - mean_where(g, interval, kept, 121)
+    found["interval_vs_40min"] = interval - mean_where(g, interval, kept, 81)
     return FrontEnd(gate, {}, found, wave, cue, candidates)
 
 
@@ -108,12 +109,13 @@ def _shapes(g: Program, wave: Series, breath: Series) -> Features:
 def _surges(g: Program, wave: Series, breath: Series, cue: Series, candidates: Series) -> Features:
     """The size of each window's surge and its neighbours', and the average cycle around the surges."""
     scale = g.sqrt(over(g, wave * wave, 21) + 1e-8)
-    surge = g.highest(cue, WINDOW_S, WINDOW_S)
-    found = {"surge": surge, "surge_floor": lowest(g, g.highest(surge, 3), 5), "cycle_rate": over(g, candidates, 21)}
+    surge = highest_by_window(g, cue)
+    surge_floor = lowest(g, highest_by_window(g, cue, 3 * WINDOW_S + 1), 5)
+    found = {"surge": surge, "surge_floor": surge_floor, "cycle_rate": over(g, candidates, 21)}
     found |= {f"surge_at_{-by}w": g.shift(surge / scale, by) for by in (-2, -1, 0, 1, 2)}
     for by in (-1, 0, 1):
         found[f"interval_at_{-by}w"] = g.shift(over(g, wave, 1) / scale, by)
-        found[f"breath_low_at_{-by}w"] = g.shift(g.highest(0 - g.mean(breath, 9), WINDOW_S, WINDOW_S), by)
+        found[f"breath_low_at_{-by}w"] = g.shift(highest_by_window(g, 0 - g.mean(breath, 9)), by)
     # The average cycle around each surge. A leg movement's is brief.
     weight = candidates * g.maximum(cue, 0.0)
     usual_surge = weighted(g, cue, weight, 21) + TINY

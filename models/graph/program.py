@@ -192,7 +192,7 @@ class Program:
 
     def highest(self, x: Series, size: int, step: int = 1) -> Series:
         """A moving maximum, placed as `mean` is."""
-        return self._centred("highest", x, size, step)
+        return x if size == 1 else self._centred("highest", x, size, step)
 
     def nth_highest(self, x: Series, n: int, size: int, step: int = 1) -> Series:
         """Of one row that is never negative, in centred windows of an odd number of steps."""

@@ -84,7 +84,7 @@ def _output(g: Graph, series: Series, node: Node) -> Output:
     window = WINDOW_S * RATE_HZ
     windows = g.op("Div", g.op("Add", g.length(g.input), [window - 1]), [window])
     night = g.op("Slice", node, [0], g.op("Mul", windows, [int(WINDOW_S / series.period_s)]), [1])
-    length = _LENGTH_NAMES[float(series.period_s)]
+    length = _LENGTH_NAMES.get(float(series.period_s), "rows")
     if series.rows == 1:
         return g.flat(night), [length]
     return night, [series.rows, length]

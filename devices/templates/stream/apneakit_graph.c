@@ -219,12 +219,30 @@ static float computed(const word *memory, const step *s, int32_t sample, int row
     return along_time(memory, s, sample, row);
 }
 
+/* Takes one sample of the input into its block, so that the input need not be kept. */
+static void gather(word *memory, const step *s, int32_t sample) {
+    const int32_t block = sample / s->size;
+    const int place = (int)(sample % s->size);
+    for (int row = 0; row < s->rows; row++) {
+        float value = read(memory, input_of(s, 0), sample, row);
+        if (place > 0) {
+            const float so_far = read(memory, s, block, row);
+            if (s->kind == GATHER_MEAN) value += so_far;
+            else if (so_far > value) value = so_far;
+        }
+        if (s->kind == GATHER_MEAN && place == s->size - 1) value /= s->size;
+        write(memory, s, block, row, value);
+    }
+}
+
 static void run(word *memory, const step *s, int32_t sample) {
     if (s->kind == STACK) {
         stack(memory, s, sample);
-        return;
+    } else if (s->kind >= GATHER_MEAN) {
+        gather(memory, s, sample);
+    } else {
+        for (int row = 0; row < s->rows; row++) write(memory, s, sample, row, computed(memory, s, sample, row));
     }
-    for (int row = 0; row < s->rows; row++) write(memory, s, sample, row, computed(memory, s, sample, row));
 }
 
 void apneakit_graph_start(word *memory) {

@@ -1,6 +1,6 @@
 /* ---- Cleaning the intervals between beats ----
- * One that spans missed beats is divided. One far from its neighbours' median is set aside. So is each block of beats
- * that scatter widely and in no pattern, as in atrial fibrillation: cleaning would make it look smooth. */
+ * One that spans missed beats is divided. One far from its neighbours' median is set aside. So are beats amid a block
+ * that scatters widely and in no pattern, as in atrial fibrillation: cleaning would make it look smooth. */
 
 #define SHORTEST_INTERVAL_S {{ c_float(limits.interval_s[0]) }}
 #define LONGEST_INTERVAL_S {{ c_float(limits.interval_s[1]) }}
@@ -13,12 +13,13 @@
 #define MIN_SCATTER {{ c_float(limits.scatter) }}
 #define MAX_AUTOCORRELATION {{ c_float(limits.autocorrelation) }}
 #define PATTERN_BEATS {{ limits.pattern_beats }}
-#define MAX_LOG_DEVIATION 0.5f
+#define MAX_LOG_DEVIATION {{ c_float(limits.log_deviation) }}
+#define HOP_BEATS {{ limits.hop_beats }} /* So many beats share one block. */
+#define MARGIN_BEATS ((BLOCK_BEATS - HOP_BEATS) / 2)
 
 /* An interval is judged once so many later ones have come. */
-#define LAG_BEATS (BLOCK_BEATS + USUAL_OVER_BEATS / 2 + NEIGHBOURS / 2)
-/* The night's last block is filled up with its mirror image, which reaches into the block before. */
-#define RING_BEATS (2 * BLOCK_BEATS + USUAL_OVER_BEATS)
+#define LAG_BEATS (HOP_BEATS + MARGIN_BEATS + USUAL_OVER_BEATS / 2)
+#define RING_BEATS (BLOCK_BEATS + USUAL_OVER_BEATS)
 
 typedef struct {
     int32_t count;
@@ -95,7 +96,7 @@ static int is_patternless(cleaner *c, int32_t first) {
 
 /* The interval after cleaning, or NaN if it is set aside. Call it for each interval in turn. */
 static float cleaned(cleaner *c, int32_t at) {
-    if (at % BLOCK_BEATS == 0) c->is_patternless = is_patternless(c, at);
+    if (at % HOP_BEATS == 0) c->is_patternless = is_patternless(c, at - MARGIN_BEATS);
     const float interval = interval_at(&c->divided, at);
     const float usual = median_around(c, &c->divided, at, NEIGHBOURS);
     const int is_in_range = interval >= SHORTEST_INTERVAL_S && interval <= LONGEST_INTERVAL_S;

@@ -4,13 +4,14 @@ typedef enum {
     ADD, SUBTRACT, MULTIPLY, DIVIDE, GREATER, LESS, MAXIMUM, MINIMUM, WHERE, ABS, LOG, SQRT, SIGMOID, FINITE,
     ROWS, STACK, SUM_ROWS, MAX_ROWS, FOLD, MATMUL, TREES,
     MEAN, HIGHEST, NTH_HIGHEST, QUANTILE, FIR,
-    SHIFT, REPEAT, INTERLEAVE, TOTAL
+    SHIFT, REPEAT, INTERLEAVE, TOTAL,
+    GATHER_MEAN, GATHER_HIGHEST /* Of blocks that lie end to end. */
 } step_kind;
 
 typedef struct {
     uint8_t kind;
     uint8_t is_packed;     /* Its values are 0 or 1, and take a bit each. */
-    uint8_t samples;       /* It gives so many samples at once, every `every_s` seconds. */
+    uint8_t samples;       /* It runs for so many samples every `every_s` seconds: its own, or those that it adds up. */
     uint8_t inputs;
     uint16_t first_input;  /* In `step_inputs`. */
     uint16_t rows;         /* The values in one sample. */
