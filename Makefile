@@ -54,10 +54,11 @@ runtimes: install ## Run the bundled files in the oldest ONNX Runtime, OpenVINO,
 	cd examples && npm install --no-package-lock --ignore-scripts --no-audit --no-fund
 	$(BIN)/pytest -n auto tests/devices
 
-bench: runtimes ## Regenerate docs/performance.md
+bench: runtimes ## Regenerate the figures in docs/performance.md and docs/deploy.md
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --system-certs -c constraints.txt 'psgscoring==0.37.*'
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/runtimes.py
+	$(BIN)/python benchmarks/stream.py
 
 pictures: demo ## Retake the README's pictures
 	$(BIN)/python benchmarks/pictures.py

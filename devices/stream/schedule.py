@@ -110,7 +110,7 @@ def _cheapest_delays(
         at_least += [(delay[total], delay[report], 0), (delay[report], delay[total], 0)]
 
     larger, smaller, differences = np.array(at_least).T
-    unknowns = sparse.eye_array(2 * len(running), format="csr")
+    unknowns = sparse.identity(2 * len(running), format="csr")
     bytes_per_s = np.array([_bytes_per_s(step, is_mask=step in masks) for step in running])
     costs = np.r_[_COST_OF_DELAY - bytes_per_s, bytes_per_s]
     bounds = [(0, 0), *[(0, None)] * (len(costs) - 1)]

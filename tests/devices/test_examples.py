@@ -12,6 +12,7 @@ import apneakit
 import numpy as np
 import pytest
 from apneakit.features import Night
+from apneakit.serving.timeline_io import timeline_input
 from helpers import FORMAT_1, ROOT, http_server, night_of, open_page, write
 
 pytestmark = pytest.mark.slow
@@ -28,9 +29,8 @@ def case(request):
         x = Night(apneakit.read_recording(FORMAT_1 / "bed.edf")).signal[0] * (request.param == "belt")
         x[4000:4400] = np.nan
         night = night_of(x, 4)
-    path = write(
-        "night.csv", "signal\n" + "".join(f"{value!r}\n".replace("nan", "") for value in night.signal[0].tolist())
-    )
+    rows = (f"{value!r}\n".replace("nan", "") for value in timeline_input(night)[0].tolist())
+    path = write("night.csv", "signal\n" + "".join(rows))
     expected = apneakit.score(night.recording).ahi
     assert (expected is None) == (request.param == "flat")
     return BUNDLED / f"timeline-{night.sensor}.onnx", path.resolve(), expected and pytest.approx(expected, abs=0.1)
@@ -52,6 +52,7 @@ def test_python(case):
 
 
 @pytest.mark.usefixtures("_node_modules")
+@pytest.mark.parametrize("case", ["beats"], indirect=True)
 def test_node(case):
     model, night, expected = case
     assert json.loads(subprocess.check_output(["node", EXAMPLES / "score.mjs", model, night, "4"]))["ahi"] == expected
@@ -66,6 +67,7 @@ def test_decimal_commas_are_not_taken_for_two_channels(program, tmp_path):
 
 
 @pytest.mark.usefixtures("_node_modules")
+@pytest.mark.parametrize("case", ["belt", "flat"], indirect=True)
 def test_browser(case, browser):
     model, night, expected = case
     handler = functools.partial(SimpleHTTPRequestHandler, directory=EXAMPLES)

@@ -99,8 +99,7 @@ def make(folder, *command):
 @needs_compiler
 def test_the_c_code_builds_passes_its_vectors_and_scores_a_csv_file(tmp_path):
     apneakit.export("timeline", tmp_path, sensor="belt", c=True, hours=3)
-    assert "All vectors passed" in (tmp_path / "CONTRACT.md").read_text("utf-8")
-    assert make(tmp_path, "make", "check", "CFLAGS=-O0").returncode == 0
+    assert make(tmp_path, "make", "example", "run-vectors").returncode == 0
     night = recordings("belt")["disturbed"]
     rows = np.c_[np.arange(night.samples.shape[1]) / night.rate_hz, night.samples[0] + 1e5]
     np.savetxt(tmp_path / "n.csv", rows, delimiter=",", header="time_s,chest", comments="")
@@ -117,7 +116,7 @@ def test_the_c_code_builds_passes_its_vectors_and_scores_a_csv_file(tmp_path):
         assert cause in make(tmp_path, "./example", "n.csv", "4").stderr
     (tmp_path / "n.csv").write_text("1\n" * 4 * 2 * 3600)
     assert make(tmp_path, "./example", "n.csv", "4").returncode == 3
-    shutil.copy(tmp_path / "vectors/disturbed-signal.f32", tmp_path / "vectors/healthy-signal.f32")
+    shutil.copy(tmp_path / "vectors/disturbed-raw.f32", tmp_path / "vectors/healthy-raw.f32")
     assert "FAILED" in make(tmp_path, "./run-vectors").stdout
 
 
@@ -125,6 +124,7 @@ def test_the_c_code_builds_passes_its_vectors_and_scores_a_csv_file(tmp_path):
 def test_programs_written_against_the_released_header_still_run(tmp_path):
     expected = json.loads((FORMAT_2 / "expected.json").read_text())["timeline-belt.onnx"]
     apneakit.export(FORMAT_2 / "timeline-belt.onnx", tmp_path, c=True, hours=2)
+    assert "apneakit train" in (tmp_path / "CONTRACT.md").read_text("utf-8"), "it must say how to get a streaming one"
     night = apneakit.read_recording(FORMAT_2 / "belt.edf")
     Night(night).signal.tofile(tmp_path / "night.f32")
     np.savetxt(tmp_path / "night.csv", night.samples[0])

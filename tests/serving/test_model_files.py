@@ -73,7 +73,7 @@ def one_flipped_weight():
         (lambda: (FORMAT_1 / "envelope.onnx").read_bytes().replace(b'"slow_s": 60', b'"slow_s": 20'), "damaged"),
         (lambda: altered(lambda _, facts: facts.pop("cutoffs")), "damaged"),
         (lambda: altered(lambda model, _: model.ClearField("metadata_props")), "did not make"),
-        (lambda: altered(lambda _, facts: facts.update(format_version=3)), "Upgrade apneakit"),
+        (lambda: altered(lambda _, facts: facts.update(format_version=99)), "Upgrade apneakit"),
         (lambda: altered(lambda _, facts: facts.update(model="newer")), "Upgrade apneakit"),
         (lambda: altered(external), "other files"),
     ],

@@ -29,7 +29,7 @@ apneakit.o check.o example.o stream.o: apneakit.h
 ARM ?= arm-none-eabi-
 ARM_CC := $(ARM)gcc -mcpu=cortex-m4 -mthumb -mfloat-abi=hard -mfpu=fpv4-sp-d16 -O2 $(STANDARD)
 ON_BOARD := cortex_m4_start.c --specs=rdimon.specs -Wl,--section-start=.vectors=0 -lm
-QEMU := qemu-system-arm -machine mps2-an386 -nodefaults -display none -semihosting
+QEMU := qemu-system-arm -machine mps2-an386 -display none -monitor none -serial none -semihosting
 
 check.elf: check.c cortex_m4.h cortex_m4_start.c apneakit.h $(LIBRARY)
 	$(ARM_CC) -DON_CORTEX_M4 -o $@ check.c $(LIBRARY) $(ON_BOARD)

@@ -111,6 +111,7 @@ static void revise_report(preparation *p, int32_t second, float *report) { (void
 static apneakit_reason why_refused(const preparation *p, const float *figures) {
     if (is_too_coarse(&p->converter)) return APNEAKIT_TOO_COARSE;
     const apneakit_reason rhythm = why_no_breathing(&p->rhythms, figures[FIGURE_STEADY_SHARE]);
-    if (rhythm != APNEAKIT_HAS_INDEX) return rhythm;
-    return figures[FIGURE_REFUSED] > 0 ? APNEAKIT_NO_STEADY_BREATHING : APNEAKIT_HAS_INDEX;
+    if (rhythm == APNEAKIT_WRONG_TIME_BASE) return rhythm;
+    if (figures[FIGURE_REFUSED] > 0) return APNEAKIT_NO_STEADY_BREATHING;
+    return isfinite(figures[FIGURE_AHI]) ? rhythm : APNEAKIT_HAS_INDEX; /* A hum that the gate left out needs no more. */
 }

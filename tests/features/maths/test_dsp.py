@@ -33,7 +33,7 @@ def test_the_band_pass_matches_scipy_across_its_blocks(band, order):
 @pytest.mark.parametrize("size", [5, 61, 91, 121])
 def test_numpy_and_the_graph_take_the_same_moving_mean_as_pandas(length, size):
     x, g = NOISE[: 2 * length].reshape(2, -1), Graph("x", ["rows", "samples"])
-    graph = g.build(mean=(g.mean(g.input, size), ["rows", "samples"])).SerializeToString()
+    graph = g.build(mean=(g.mean(g.input, size, 1, size // 2), ["rows", "samples"])).SerializeToString()
     expected = pd.DataFrame(x.T).rolling(size, center=True, min_periods=1).mean().to_numpy().T
     np.testing.assert_allclose(NumpyOps().mean(x, size), expected, atol=1e-12)
     np.testing.assert_allclose(run(graph, x)["mean"], expected, atol=1e-6)

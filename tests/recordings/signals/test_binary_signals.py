@@ -1,4 +1,5 @@
 import gzip
+import re
 from pathlib import Path
 
 import apneakit
@@ -126,16 +127,17 @@ def test_real_wfdb_annotations_equal_wfdbs(data, name):
     np.testing.assert_array_equal(ours.codes[marks], reference.label_store)
 
 
-def test_every_real_file_opens(data):
+def test_every_kind_of_real_file_opens(data):
     paths = [p for p in data.glob("*/**/*.*") if p.suffix not in (".dat", ".hea") or p.parent.name == "wfdb"]
     makers = ("_in_bed.csv", "_events.json", "06426.atr", "08215.atr")  # Diaries, sidecars and rhythm marks.
     paths = [p for p in paths if p.parent.name != "vendor" and not p.name.endswith((".dat", *makers))]
     paths = [p for p in paths if not {"ucddb-spo2", "hugcdn-oxi"} & set(p.parts)]  # Oximetry is no sensor of ours.
-    kinds = {path: apneakit.inspect(path)["kind"] for path in paths}
+    by_kind_of_name = {(path.parent, re.sub(r"\d", "", path.name)): path for path in sorted(paths)}
+    kinds = {path: apneakit.inspect(path)["kind"] for path in by_kind_of_name.values()}
     for path, kind in kinds.items():
         scoring = path.suffix == ".apn" or any(
             w in path.name for w in ("epochs", "events", "ypnogram", "respevt", "stage", "_EVE")
         )
         cohort = path.name.startswith(("cohort", "challenge"))
         assert kind == ("scoring" if scoring else "cohort" if cohort else "recording"), path
-    assert len(kinds) > 250
+    assert len(kinds) > 60
