@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from apneakit.devices.package import export
-    from apneakit.recordings.cohort import Cohort, CohortNight, read_cohort
+    from apneakit.recordings.cohort import Cohort, CohortNight
+    from apneakit.recordings.cohort_file import read_cohort
     from apneakit.recordings.cohorts.physionet import fetch
     from apneakit.recordings.errors import ApneakitError, InputError, MissingExtraError
     from apneakit.recordings.pairing import Pairing, make_cohort
@@ -25,7 +26,8 @@ if TYPE_CHECKING:
     from apneakit.serving.analysis import night_features, score, score_nights
     from apneakit.serving.inspection import inspect
     from apneakit.serving.model import Model, load_model
-    from apneakit.serving.scoring import Event, PersonScore, Score, same_person
+    from apneakit.serving.person import same_person
+    from apneakit.serving.scoring import Event, PersonScore, Score
     from apneakit.training.align import AlignedNight, Alignment, align
     from apneakit.training.compare import Comparison, compare
     from apneakit.training.results import ModelResult
@@ -46,7 +48,8 @@ __all__ = [
 
 # Module: the extra that it needs, and its public names.
 _HOMES = {
-    "recordings.cohort": ("", "Cohort CohortNight read_cohort"),
+    "recordings.cohort": ("", "Cohort CohortNight"),
+    "recordings.cohort_file": ("", "read_cohort"),
     "recordings.errors": ("", "ApneakitError InputError MissingExtraError"),
     "recordings.pairing": ("", "Pairing make_cohort"),
     "recordings.cohorts.physionet": ("", "fetch"),
@@ -63,7 +66,8 @@ _HOMES = {
     "serving.analysis": ("", "night_features score score_nights"),
     "serving.inspection": ("", "inspect"),
     "serving.model": ("", "Model load_model"),
-    "serving.scoring": ("", "Event PersonScore Score same_person"),
+    "serving.person": ("", "same_person"),
+    "serving.scoring": ("", "Event PersonScore Score"),
     "training.align": ("", "AlignedNight Alignment align"),
     "training.compare": ("train", "Comparison compare"),
     "training.results": ("train", "ModelResult"),

@@ -13,7 +13,7 @@ from apneakit.recordings.files import write_atomic
 from apneakit.reports.style import number, percent
 from apneakit.training.metrics import agreement
 from apneakit.training.model_writer import interval_metadata, with_metadata
-from common import JOBS, ROOT, cohort, publish, table
+from common import HEART_SITES, JOBS, ROOT, cohort, publish, table
 
 FOLDER = ROOT / "serving" / "bundled"
 _UNSEEN_CLASSES = 1.0
@@ -39,7 +39,7 @@ def save(sensor: str, content: bytes, done: apneakit.Training, parts: dict[str, 
     slices = np.split(values, np.cumsum([len(part) for part in parts.values()])[:-1])
     rows = []
     for name, own in [("all", values), *zip(parts, slices, strict=True)]:
-        found = agreement(*own.T)
+        found = agreement(*own.T)  # A site whose references are ranges has none.
         rows.append((name, np.isfinite(own[:, 1]).sum(), number(found.mae), number(found.bias), number(found.r, 2)))
     screening = result.thresholds["15"]
     importances = list(metadata["importances"].items())[:8]
@@ -65,7 +65,7 @@ def wrist() -> None:
 
 
 def beats() -> None:
-    parts = {"Apnea-ECG": cohort("apnea-ecg-beats/cohort"), "UCDDB": cohort("ucddb-beats/cohort")}
+    parts = {title: cohort(file) for file, title in HEART_SITES.items()}
     done = apneakit.train(list(parts.values()), "timeline", hold_out="cohort", jobs=JOBS, track=False)
     assert done.model.content is not None
     save("beats", done.model.content, done, parts)

@@ -16,6 +16,12 @@ ROOT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("APNEAKIT_DATA", ROOT.parent / "shared" / "data"))
 JOBS = min(os.cpu_count() or 1, 4)
 
+HEART_SITES = {
+    "apnea-ecg-beats/cohort": "Apnea-ECG",
+    "ucddb-beats/cohort": "UCDDB",
+    "hugcdn-oxi/cohort-beats": "HuGCDN",
+}
+
 
 def cohort(name: str) -> Cohort:
     if not (path := DATA / f"{name}.csv").is_file():

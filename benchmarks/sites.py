@@ -1,89 +1,79 @@
-"""The heartbeat models at a site that they have never seen. HuGCDN is a test set only: run `hugcdn` seldom."""
-
-import sys
+"""The heartbeat models at a site that they have never seen."""
 
 import apneakit
 import numpy as np
+from apneakit.recordings.cohorts.ahi_range import ahi_range
 from apneakit.reports import comparison_figures
 from apneakit.reports.style import drawing, number, percent
-from common import JOBS, ROOT, cohort, publish, table
+from apneakit.serving.uncertainty import ahi_interval, chance_over
+from apneakit.training.statistics.diagnostic import brier, reliability
+from common import HEART_SITES, JOBS, ROOT, cohort, publish, table
 
 PAGE = "docs/accuracy.md"
-SITES = {"apnea-ecg-beats": "Apnea-ECG", "ucddb-beats": "UCDDB"}
 MODELS = ("cvhr@published", "cvhr", "boosting", "timeline")
+Results = dict[str, apneakit.ModelResult]
 
 
 def held_out_sites() -> None:
-    cohorts = [cohort(f"{folder}/cohort") for folder in SITES]
-    found = apneakit.compare(cohorts, MODELS, hold_out="cohort", jobs=JOBS, track=False)
-    results = [(SITES[site], name, own[name]) for site, own in found.sites.items() for name in MODELS]
-    rows = [
-        (
-            *(site, f"`{name}`", number(m.mae), number(m.bias), number(m.r, 2), number(m.epoch_auc, 3)),
-            *(number(m.thresholds["15"]["auc"], 2), percent(m.interval_coverage), number(m.interval_width, 0)),
-        )
-        for site, name, m in results
-    ]
+    found = apneakit.compare([cohort(file) for file in HEART_SITES], MODELS, hold_out="cohort", jobs=JOBS, track=False)
+    by_site = dict(zip(HEART_SITES.values(), found.sites.values(), strict=True))
+    with_ranges = by_site.pop("HuGCDN")
+    rows = [(site, f"`{name}`", *_figures(results[name])) for site, results in by_site.items() for name in MODELS]
     headings = ("Tested on", "Model", "MAE", "Bias", "r", "Minute AUC", "AUC at 15", "In 90% interval", "Its width")
     publish(PAGE, "sites", f"{found.nights} nights of {found.subjects} subjects.\n\n{table(headings, rows)}")
     headline = [
-        (SITES[site], *(f"{number(own[name].mae)} (r {number(own[name].r, 2)})" for name in MODELS))
-        for site, own in found.sites.items()
+        (site, *(f"{number(results[name].mae)} (r {number(results[name].r, 2)})" for name in MODELS))
+        for site, results in by_site.items()
     ]
     publish("README.md", "accuracy", table(("Unseen site", *(f"`{name}`" for name in MODELS)), headline))
-    bundled_uncertainty(found)
+    half_width = apneakit.load_model("timeline", sensor="beats").metadata["interval"]["half_width"]
+    bundled_uncertainty(by_site, half_width)
+    by_range(with_ranges["timeline"], half_width)
 
 
-def bundled_uncertainty(found: apneakit.Comparison) -> None:
+def _figures(result: apneakit.ModelResult) -> tuple[str, ...]:
+    agreement = (number(result.mae), number(result.bias), number(result.r, 2))
+    ranking = (number(result.epoch_auc, 3), number(result.thresholds["15"]["auc"], 2))
+    return *agreement, *ranking, percent(result.interval_coverage), number(result.interval_width, 0)
+
+
+def bundled_uncertainty(by_site: dict[str, Results], half_width: float) -> None:
     """The bundled file's width, put around estimates of models that had not seen the site."""
-    from apneakit.serving.uncertainty import ahi_interval, chance_over
-    from apneakit.training.statistics.diagnostic import brier, reliability
-
-    width = apneakit.load_model("timeline", sensor="beats").metadata["interval"]["half_width"]
     rows, curves = [], {}
-    for site, own in found.sites.items():
-        truth, guess = np.array([(n.reference, n.estimate) for n in own["timeline"].nights], dtype=float).T
-        low, high = np.array([ahi_interval(ahi, width) for ahi in guess]).T
-        chances = [chance_over(ahi, width) for ahi in guess]
-        scores = [brier(truth >= int(cut), np.array([night[cut] for night in chances])) for cut in chances[0]]
-        curves[SITES[site]] = reliability(truth, chances)
-        cells = (f"{s['brier']:.3f} ({s['brier_constant']:.3f})" for s in scores)
+    for site, results in by_site.items():
+        truth, guess = np.array([(n.reference, n.estimate) for n in results["timeline"].nights], dtype=float).T
+        low, high = np.array([ahi_interval(ahi, half_width) for ahi in guess]).T
+        chances = [chance_over(ahi, half_width) for ahi in guess]
+        scores = [brier(truth >= int(cutoff), np.array([night[cutoff] for night in chances])) for cutoff in chances[0]]
+        curves[site] = reliability(truth, chances)
+        cells = (f"{score['brier']:.3f} ({score['brier_constant']:.3f})" for score in scores)
         covered = float(np.mean((low <= truth) & (truth <= high)))
-        rows.append((SITES[site], percent(covered), number(float(np.median(high - low)), 0), *cells))
+        rows.append((site, percent(covered), number(float(np.median(high - low)), 0), *cells))
     headings = ("Unseen site", "In 90% interval", "Median width", "Brier at 5", "At 15", "At 30")
     publish(PAGE, "chances", table(headings, rows))
     with drawing():
-        comparison_figures.reliability("Chances at unseen sites", curves).savefig(
-            ROOT / "docs/reliability.png", dpi=130
-        )
+        figure = comparison_figures.reliability("Chances at unseen sites", curves)
+        figure.savefig(ROOT / "docs/reliability.png", dpi=130)
 
 
-def hugcdn() -> None:
-    nights = cohort("hugcdn-beats/cohort")
-    found = apneakit.compare(nights, ["timeline@bundled"], jobs=JOBS, track=False).models["timeline@bundled"]
-    groups, rows = np.array([night.groups["group"] for night in nights.nights]), []
-    for group, title, limits in (("ahi_under_5", "under 5", (0, 5)), ("ahi_over_25", "over 25", (25, np.inf))):
-        own = [n for n, name in zip(found.nights, groups, strict=True) if name == group and n.estimate is not None]
-        ahi = np.array([n.estimate for n in own], dtype=float)
-        meets = sum(n.interval[0] <= limits[1] and n.interval[1] >= limits[0] for n in own if n.interval)
+def by_range(result: apneakit.ModelResult, half_width: float) -> None:
+    """The site whose references are ranges."""
+    rows = []
+    for text, title in (("<5", "under 5"), (">25", "over 25")):
+        lowest, highest = ahi_range(text)
+        nights = [night for night in result.nights if night.reference_range == text]
+        ahi = np.array([night.estimate for night in nights if night.estimate is not None])
+        low, high = np.array([ahi_interval(value, half_width) for value in ahi]).T
         spread = f"{number(float(np.median(ahi)))} ({number(ahi.min())} to {number(ahi.max())})"
-        rows.append(
-            (title, f"{len(own)} of {(groups == group).sum()}", spread, (ahi >= 5).sum(), (ahi >= 15).sum(), meets)
-        )
-    headings = (
-        "Laboratory's AHI",
-        "Scored",
-        "Median (range)",
-        "At 5 or more",
-        "At 15 or more",
-        "Interval meets the group",
-    )
+        meets = ((low <= highest) & (high >= lowest)).sum()
+        rows.append((title, f"{len(ahi)} of {len(nights)}", spread, (ahi >= 5).sum(), (ahi >= 15).sum(), meets))
+    headings = ("Laboratory's AHI", "Scored", "Median (range)", "At 5 or more", "At 15 or more", "Interval meets it")
     minutes = (
-        f"Per minute: AUC {number(found.epoch_auc, 3)}, accuracy {number(found.epoch_accuracy, 3)}, sensitivity "
-        f"{percent(found.epoch_sensitivity)} and specificity {percent(found.epoch_specificity)}."
+        f"Per minute: AUC {number(result.epoch_auc, 3)}, accuracy {number(result.epoch_accuracy, 3)}, sensitivity "
+        f"{percent(result.epoch_sensitivity)} and specificity {percent(result.epoch_specificity)}."
     )
     publish(PAGE, "hugcdn", f"{minutes}\n\n{table(headings, rows)}")
 
 
 if __name__ == "__main__":
-    hugcdn() if "hugcdn" in sys.argv[1:] else held_out_sites()
+    held_out_sites()

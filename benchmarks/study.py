@@ -7,8 +7,9 @@ import apneakit
 import numpy as np
 from apneakit import Cohort
 from apneakit.features.maths.ops import NumpyOps
+from apneakit.models.references import as_bounds
+from apneakit.recordings.recording import Floats, Ints
 from apneakit.reports.style import number, percent
-from apneakit.serving.calibration import adapted_ahi
 from apneakit.training import adapt
 from common import JOBS, cohort, publish, table
 
@@ -47,46 +48,35 @@ def clocks() -> None:
     publish(PAGE, "clocks", table(("The scoring is moved by", "Nights", "Within 15 s", "Misplaced", "Not sure"), rows))
 
 
+def _one_draw(rng: np.random.Generator, guess: Floats, ahi: Floats, people: Ints, subjects: int, error: float) -> tuple:
+    """Adapt to some subjects. Return the MAE on the others before and after, and the interval's coverage."""
+    local = np.isin(people, rng.permutation(people.max() + 1)[:subjects])
+    known = (guess[local], as_bounds(ahi[local]), people[local], error)
+    after = adapt.fit_adaptation(*known).ahi(NumpyOps(), guess[~local])
+    covered = np.abs(np.sqrt(after + 1) - np.sqrt(ahi[~local] + 1)) <= adapt.half_width(*known)
+    return np.abs(guess - ahi)[~local].mean(), np.abs(after - ahi[~local]).mean(), covered.mean()
+
+
 def adapting() -> None:
-    cohorts, rows = {"Apnea-ECG": cohort("apnea-ecg-beats/cohort"), "UCDDB": cohort("ucddb-beats/cohort")}, []
+    cohorts = {"Apnea-ECG": cohort("apnea-ecg-beats/cohort"), "UCDDB": cohort("ucddb-beats/cohort")}
+    parents = {name: apneakit.train(own, "timeline", jobs=JOBS, track=False).model for name, own in cohorts.items()}
+    rows = []
     for source, target in product(cohorts, repeat=2):
-        parent = apneakit.train(cohorts[source], "timeline", jobs=JOBS, track=False).model
-        model = "timeline" if source == target else parent  # Within a cohort, each estimate is held out.
-        (result, _) = apneakit.compare(cohorts[target], [model], jobs=JOBS, track=False).models.values()
+        model = "timeline" if source == target else parents[source]  # Within a cohort, each estimate is held out.
+        result, _ = apneakit.compare(cohorts[target], [model], jobs=JOBS, track=False).models.values()
         truth, guess = np.array([(night.reference, night.estimate) for night in result.nights], dtype=float).T
-        people, error = (
-            np.unique([night.subject for night in result.nights], return_inverse=True)[1],
-            adapt.error_of(parent.metadata),
-        )
-        cases = [(f"{source} → {target}", truth, count) for count in (5, 10, 20) if source != target]
-        for title, ahi, count in [*cases, (f"{source} → {target}, counting 30% more plus 5", 1.3 * truth + 5, 6)]:
-            rng, draws = np.random.default_rng(0), []
-            for _ in range(_DRAWS):
-                local = np.isin(people, rng.permutation(people.max() + 1)[:count])
-                known = (guess[local], ahi[local], people[local], error)
-                after = adapted_ahi(NumpyOps(), guess[~local], *adapt.fit_calibration(*known))
-                covered = np.abs(np.sqrt(after + 1) - np.sqrt(ahi[~local] + 1)) <= adapt.half_width(*known)
-                draws.append((np.abs(guess - ahi)[~local].mean(), np.abs(after - ahi[~local]).mean(), covered.mean()))
+        _, people = np.unique([night.subject for night in result.nights], return_inverse=True)
+        error = adapt.error_of(parents[source].metadata)
+        cases = [(f"{source} → {target}", truth, subjects) for subjects in (5, 10, 20) if source != target]
+        cases.append((f"{source} → {target}, counting 30% more plus 5", 1.3 * truth + 5, 6))
+        for title, ahi, subjects in cases:
+            rng = np.random.default_rng(0)
+            draws = [_one_draw(rng, guess, ahi, people, subjects, error) for _ in range(_DRAWS)]
             before, after, covered = np.array(draws).T
-            rows.append(
-                (
-                    title,
-                    count,
-                    number(before.mean()),
-                    number(after.mean()),
-                    percent(np.mean(after > before)),
-                    percent(covered.mean()),
-                )
-            )
-    headings = (
-        "Trained → adapted to",
-        "Local subjects",
-        "MAE before",
-        "MAE after",
-        "Draws made worse",
-        "In 90% interval",
-    )
-    publish(PAGE, "adapting", table(headings, rows))
+            errors = (number(before.mean()), number(after.mean()))
+            rows.append((title, subjects, *errors, percent(np.mean(after > before)), percent(covered.mean())))
+    headings = ("Trained → adapted to", "Local subjects", "MAE before", "MAE after", "Draws made worse")
+    publish(PAGE, "adapting", table((*headings, "In 90% interval"), rows))
 
 
 if __name__ == "__main__":

@@ -12,15 +12,10 @@ from apneakit.features import Night, heart_rate
 from apneakit.features.body.pulse import still_windows
 from apneakit.features.maths.dsp import windows
 from apneakit.features.sensors.wrist import movement
-from apneakit.recordings.recording import Floats, runs
+from apneakit.recordings.recording import Floats
 from apneakit.reports.style import number, percent
-from common import DATA, belt_wave, cohort, event_ends, publish, table
-from scipy import signal
-
-NIGHT = DATA / "wrist-embraceplus"
-RATE_HZ = 16
-IN_BED_S = 17_500
-"""Until the wearer gets up."""
+from common import belt_wave, cohort, event_ends, publish, table
+from mixing import NIGHT, RATE_HZ, add_twitches, on_real_wrist
 
 
 def _vendor(name: str) -> tuple[Floats, Floats]:
@@ -70,41 +65,12 @@ def real_night() -> None:
     publish("docs/accuracy.md", "wrist-night", table(("", "Ours", "The watch's own"), rows))
 
 
-def background(rng: np.random.Generator, seconds: int) -> tuple[Floats, Floats]:
-    """The real night with noise in place of its breathing, and a count of its turns.
-
-    Its time in bed runs forward and backward until it lasts `seconds`. Its morning follows.
-    """
-    recording = apneakit.read_recording(NIGHT / "night")
-    night = Night(recording)
-    still = movement(night).still
-    x = (
-        np.nan_to_num(night.recording.samples[:, : 64 * len(still)])
-        .reshape(3, -1, 64 // RATE_HZ)
-        .mean(axis=2, dtype=float)
-    )
-    band = signal.butter(3, (0.07, 0.75), "band", fs=RATE_HZ, output="sos")
-    noise = 1.4826 * np.median(np.abs(np.diff(x[:, np.repeat(still, RATE_HZ)])), axis=1, keepdims=True) / np.sqrt(2)
-    for start, stop in zip(*runs(still), strict=True):
-        if stop - start >= 5:
-            part = x[:, start * RATE_HZ : stop * RATE_HZ]
-            part += signal.sosfiltfilt(band, noise * rng.standard_normal(part.shape) - part, padlen=part.shape[1] - 1)
-    bed = np.pad(x[:, : IN_BED_S * RATE_HZ], [(0, 0), (0, seconds * RATE_HZ)], "symmetric")[:, : seconds * RATE_HZ]
-    gravity = bed.reshape(3, seconds, RATE_HZ).mean(axis=2)
-    turns = np.cumsum(np.linalg.norm(np.diff(gravity, prepend=gravity[:, :1]), axis=0) > 0.1)
-    return np.hstack([bed, x[:, IN_BED_S * RATE_HZ :]]), np.repeat(turns, RATE_HZ)
-
-
 def mixed(night: apneakit.CohortNight, size_mg: float, *, twitch: bool) -> Floats:
-    """A tenth of the belt's samples exceed `size_mg`. Each posture has its own axis."""
-    rng, wave = np.random.default_rng(list(night.night.encode())), belt_wave(night, RATE_HZ)
-    x, posture = background(rng, len(wave) // RATE_HZ)
-    axes = rng.standard_normal((3, posture[-1] + 1))
-    x[:, : len(wave)] += size_mg / 1000 * wave * (axes / np.linalg.norm(axes, axis=0))[:, posture]
-    for at in (event_ends(night) * RATE_HZ).astype(int) if twitch else []:
-        burst = x[:, at : at + round(rng.uniform(2, 5) * RATE_HZ)]
-        burst += rng.uniform(0.03, 0.3) * rng.standard_normal(burst.shape)
-    return x
+    rng = np.random.default_rng(list(night.night.encode()))
+    axes = on_real_wrist(rng, belt_wave(night, RATE_HZ), size_mg)
+    if twitch:
+        add_twitches(rng, axes, event_ends(night))
+    return axes
 
 
 def mixed_belts() -> None:

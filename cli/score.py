@@ -36,7 +36,7 @@ def command(
         Path | None, typer.Option(help="Write an HTML report. Several recordings get numbered files.")
     ] = None,
     same_person: Annotated[
-        bool, typer.Option("--same-person", help="Also give the highest night and the spread.")
+        bool, typer.Option("--same-person", help="Also give the nights' mean, the highest and the spread.")
     ] = False,
     windowed: Annotated[bool, typer.Option("--windowed", help="Average 3-hour windows, without outliers.")] = False,
     jobs: options.Jobs = 1,
@@ -65,13 +65,13 @@ def command(
         by_file = _collected(results, as_json=as_json)
     warn(warning for own in by_file for warning in about(own[0].file, night_warnings(own)))
     scores = [score for own in by_file for score in own]
-    if nights and not as_json:
-        for own in by_file:
-            show_nights(own)
-    elif scores and not as_json:
-        show(scores)
     if same_person and scores:
         _show_person(scores, as_json=as_json)
+    if nights and not as_json:
+        for own in by_file:
+            show_nights(own, with_mean=not same_person)
+    elif scores and not as_json:
+        show(scores)
     if events and scores:
         warn(write_events(scores, events))
     if len(by_file) < len(files):
@@ -97,16 +97,17 @@ def _collected(results: "Iterator[list[Score] | Failure]", *, as_json: bool) -> 
 
 
 def _show_person(scores: "list[Score]", *, as_json: bool) -> None:
-    from ..serving.scoring import same_person
+    from ..serving.person import mean_in_words, same_person
 
     person = same_person(scores)
     if as_json:
         print_json({"person": asdict(person)})
         return
+    say(mean_in_words(person))
     say(
-        f"\nThis person, over {person.scored_nights} of {person.nights} nights: "
+        f"This person, over {person.scored_nights} of {person.nights} nights: "
         f"highest AHI {figure(person.highest_ahi)} ({person.severity or 'no class'}), "
-        f"lowest {figure(person.lowest_ahi)}, spread {figure(person.spread)}."
+        f"lowest {figure(person.lowest_ahi)}, spread {figure(person.spread)}.\n"
     )
 
 

@@ -15,6 +15,7 @@ from ..models.graph.uncertainty import set_uncertainty
 from ..recordings.errors import InputError
 from ..recordings.files import PathLike, write_atomic
 from ..reports.style import render
+from ..serving.calibration import adaptations
 from ..serving.model import Model, data_credit, load_model
 from ..serving.model_cautions import about_skill
 from .c_package import PREFIX, c_files, check_prefix, with_prefix
@@ -117,7 +118,7 @@ def _from_signal(model: Model, content: bytes) -> bytes | None:
     rule = RULES.get(model.kind)
     if not isinstance(rule, EnvelopeRule):
         return content if model.kind == "timeline" else None
-    graph = envelope_graph(rule.changed(model.metadata["settings"]), content, model.metadata.get("adapted", ()))
+    graph = envelope_graph(rule.changed(model.metadata["settings"]), content, adaptations(model.metadata))
     set_uncertainty(graph, model.metadata)
     return bytes(graph.SerializeToString())
 

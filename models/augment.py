@@ -11,7 +11,7 @@ from ..features.maths.dsp import fill_gaps, moving_mean
 from ..features.night import Night
 from ..recordings.recording import Floats, Ints, Mask
 from ..recordings.scoring import Events
-from .planting import mishaps, planted_events, restless_spells
+from .planting import mishaps, planted_events, restless_spells, tensings
 
 _SOFTENING = (0.35, 0.0, 0.0)
 """Per copy: shallower events and gentler recoveries, as when the chest keeps moving against a closed airway."""
@@ -24,6 +24,7 @@ _RIPPLE = (0.2, 1.0)
 _BEAT_JITTER_S = (0.002, 0.008)
 _MISSED_BEATS = 0.02
 _MOVING_OVER_NOISE = 4
+_TENSING_AT_WRIST = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,9 +58,9 @@ def other_wrists(night: Night, signal: Floats, labels: Floats, plantable: Mask) 
     rng = _own_rng(night, signal)
     calm = labels == 0
     for _ in _softenings(plantable):
-        restless_spells(rng, calm)  # A wrist has its own. They are drawn so that a seed gives the model it always has.
-        events, gain = planted_events(rng, calm & plantable, signal.shape[1])
-        yield Copy(_other_wrist(rng, signal, gain), labels, events)
+        restless = restless_spells(rng, calm)
+        events, gain = planted_events(rng, calm & ~restless & plantable, signal.shape[1])
+        yield Copy(_other_wrist(rng, signal, gain, restless), labels, events)
 
 
 def other_hearts(night: Night, signal: Floats, labels: Floats, plantable: Mask) -> Iterator[Copy]:
@@ -97,7 +98,7 @@ def _other_chest(
     return np.where(is_dropout, np.nan, mishaps(rng, breaths, usual, events, restless))
 
 
-def _other_wrist(rng: np.random.Generator, axes: Floats, gain: Floats) -> Floats:
+def _other_wrist(rng: np.random.Generator, axes: Floats, gain: Floats, restless: Mask) -> Floats:
     """Events shrink the breaths, and leave the sensor's noise and the wearer's movements as they were."""
     rows = np.array([fill_gaps(row) for row in axes.astype(float)])
     jitter = np.abs(np.diff(rows, 4, prepend=rows[:, :2], append=rows[:, -2:])) / np.sqrt(70)
@@ -108,7 +109,11 @@ def _other_wrist(rng: np.random.Generator, axes: Floats, gain: Floats) -> Floats
     breaths = np.array([moving_mean(moving_mean(row, 3), 3) for row in wave])
     shrunk = np.minimum(gain, 1)
     refill = np.sqrt(1 - shrunk**2) * noise * rng.standard_normal(rows.shape)
-    return np.where(np.isnan(axes), np.nan, rows + (shrunk - 1) * wave + (gain - shrunk) * breaths + refill)
+    with_events = rows + (shrunk - 1) * wave + (gain - shrunk) * breaths + refill
+    # A hand on the body follows that body's tensing, along the axis on which it breathes.
+    usual = np.sqrt(np.array([moving_mean(np.where(moving, 0, np.square(row)), 481) for row in breaths]).clip(0))
+    tensing = tensings(rng, restless, len(gain)) * _TENSING_AT_WRIST
+    return np.where(np.isnan(axes), np.nan, with_events + usual * (tensing - _baseline(tensing)))
 
 
 def _other_heart(rng: np.random.Generator, intervals_s: Floats) -> Floats:

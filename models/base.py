@@ -18,6 +18,9 @@ from ..recordings.errors import InputError
 from ..recordings.recording import Floats, Ints, Mask
 from .graph.recorder import Graph, Node
 from .inputs import as_nights, column_names, named_columns, numbers, rows_of, targets
+from .references import Bounds, is_range, nearest_ahi, typical_ahi
+
+_REFITS_WITH_RANGES = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +28,7 @@ class Trained:
     """What a model file says of the nights that an estimator was fitted on."""
 
     ahi: Floats
+    """One value per night, or `Bounds`."""
     subjects: Ints
     features: Floats
     """A row per night."""
@@ -36,6 +40,7 @@ class Estimator(RegressorMixin, BaseEstimator):
     """`fit(X, y, groups)` takes a night or its row, its AHI and its subject. `predict` gives NaN for no index.
 
     A night is a `CohortNight`, which brings its own AHI, subject and scoring, or a `Recording` or a path.
+    Where some references are ranges, `y` has two columns: each night's lowest AHI and its highest.
     """
 
     tuning: ClassVar[list[dict[str, Any]]] = [{}]
@@ -55,14 +60,14 @@ class Estimator(RegressorMixin, BaseEstimator):
     def fit(self, X: Any, y: ArrayLike | None = None, groups: ArrayLike | None = None) -> Self:
         table = self._table(X, fitting=True)
         nights = as_nights(X) or []
-        ahi, subjects = targets(y, groups, len(table), nights)
-        self._fit(table, ahi, subjects)
+        bounds, subjects = targets(y, groups, len(table), nights)
+        self._fit_within(table, bounds, subjects)
         described = [night.recording if isinstance(night, Night) else night for night in nights]
         sensor = next((own.sensor for own in (self, *described) if hasattr(own, "sensor")), None)
         simulated = any(getattr(night, "simulated", False) for night in described)
         if "simulated" in (column_names(X) or ()):
             simulated = simulated or bool(named_columns(X, ["simulated"]).any())
-        self.training_ = Trained(ahi, subjects, self._model_inputs(table), sensor, simulated)
+        self.training_ = Trained(bounds, subjects, self._model_inputs(table), sensor, simulated)
         return self
 
     def predict(self, X: Any) -> Floats:
@@ -81,7 +86,7 @@ class Estimator(RegressorMixin, BaseEstimator):
         """`X` in the one form that the methods below take."""
         raise NotImplementedError
 
-    def _fit(self, table: Any, ahi: Floats, subjects: Ints) -> None:
+    def _fit_within(self, table: Any, bounds: Bounds, subjects: Ints) -> None:
         raise NotImplementedError
 
     def _predict(self, table: Any) -> Floats:
@@ -108,6 +113,16 @@ class NightEstimator(Estimator):
     def inputs(self, X: ArrayLike) -> Floats:
         """The rows that the model file takes."""
         return self._model_inputs(self._table(X, fitting=False))
+
+    def _fit_within(self, table: Floats, bounds: Bounds, subjects: Ints) -> None:
+        """A night with a range is fitted again and again to the AHI in that range that is nearest to its estimate."""
+        self._fit(table, typical_ahi(bounds), subjects)
+        if is_range(bounds).any():
+            for _ in range(_REFITS_WITH_RANGES):
+                self._fit(table, nearest_ahi(self._predict(table), bounds), subjects)
+
+    def _fit(self, table: Floats, ahi: Floats, subjects: Ints) -> None:
+        raise NotImplementedError
 
     def _predict(self, table: Floats) -> Floats:
         return self.predict_inputs(self._model_inputs(table))

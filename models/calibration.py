@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,11 +10,10 @@ from scipy.optimize import least_squares
 from scipy.special import chdtri, ndtri
 from sklearn.metrics import roc_curve
 
-from ..features.maths.ops import NumpyOps
+from ..features.maths.ops import Arithmetic, Array, NumpyOps
 from ..features.severity import CLINICAL_CUTOFFS, Cutoffs
 from ..recordings.recording import Floats
-from ..serving.calibration import counted_to_ahi
-from ..serving.uncertainty import on_error_scale
+from .references import Bounds, as_bounds, is_range, nearest_ahi
 
 LEVEL = 0.9
 """The share of nights whose reference AHI an interval should hold."""
@@ -22,24 +22,61 @@ _CONFIDENCE = 0.95
 _MIN_PER_CLASS = 5
 
 
-def robust_line(index: Floats, ahi: Floats) -> tuple[float, float]:
-    """The slope, never negative, and the intercept of a line that one odd night cannot pull far."""
-    fit = least_squares(
-        lambda line: line[0] * index + line[1] - ahi, [1, 0], bounds=([0, -np.inf], np.inf), loss="soft_l1", f_scale=3
-    )
-    return float(fit.x[0]), float(fit.x[1])
+_NEAR_ENOUGH_TO_ONE = (0.87, 1.15)
+"""A fitted slope in here is left at 1. A count that anyone can check is worth more than so small a correction."""
+_POWERS = (0.7, 1.6)
+_PULL_TO_PLAIN_COUNT = 0.1
+"""Too weak to matter beside one exact AHI. It settles what ranges alone leave open."""
 
 
-def line_on_roots(index: Floats, ahi: Floats) -> tuple[float, float]:
-    """As `robust_line`, for errors in √(AHI + 1). There a quiet night read as mild costs what it should."""
+@dataclass(frozen=True)
+class Calibration:
+    """AHI = slope × (events per hour) ^ power. It passes through the origin, so no events give an AHI of 0."""
 
-    def errors(line: Floats) -> Floats:
-        estimates = np.maximum(counted_to_ahi(NumpyOps(), index, line[0], line[1], from_zero=True), 0)
-        gaps: Floats = np.sqrt(estimates + 1) - np.sqrt(ahi + 1)
-        return gaps
+    slope: float = 1.0
+    power: float = 1.0
 
-    fit = least_squares(errors, [1, 1], bounds=([0, -np.inf], np.inf), loss="soft_l1", f_scale=0.5)
-    return float(fit.x[0]), float(fit.x[1])
+    def ahi(self, ops: Arithmetic, per_hour: Array) -> Array:
+        if self.power == 1:
+            return per_hour * self.slope
+        return per_hour * ops.exp(ops.log(per_hour + 1e-6) * (self.power - 1)) * self.slope
+
+
+def proportional(per_hour: Floats, bounds: Bounds, weights: Floats) -> Calibration:
+    """Fit a slope that one odd night cannot pull far."""
+
+    def errors(slope: Floats) -> Floats:
+        estimates = slope * per_hour
+        misses = (estimates - nearest_ahi(estimates, bounds)) * np.sqrt(weights)
+        return np.append(misses, _PULL_TO_PLAIN_COUNT * (slope - 1))
+
+    fit = least_squares(errors, [1], bounds=(0.05, np.inf), loss="soft_l1", f_scale=3)
+    return Calibration(round(float(fit.x[0]), 3))
+
+
+def plain_count_if_near(per_hour: Floats, bounds: Bounds, weights: Floats) -> Calibration:
+    """As `proportional`, but with no calibration at all where the count is about right."""
+    fitted = proportional(per_hour, bounds, weights)
+    lowest, highest = _NEAR_ENOUGH_TO_ONE
+    return Calibration() if lowest <= fitted.slope <= highest else fitted
+
+
+def power_curve(per_hour: Floats, bounds: Bounds, weights: Floats) -> Calibration:
+    """Fit a slope and a power to errors in √(AHI + 1). There a quiet night read as mild costs what it should."""
+
+    def errors(curve: Floats) -> Floats:
+        estimates = Calibration(*curve).ahi(NumpyOps(), per_hour)
+        return np.append(_scaled_errors(estimates, bounds) * np.sqrt(weights), _PULL_TO_PLAIN_COUNT * (curve - 1))
+
+    lowest, highest = _POWERS
+    fit = least_squares(errors, [1, 1], bounds=([0.01, lowest], [np.inf, highest]), loss="soft_l1", f_scale=0.5)
+    return Calibration(round(float(fit.x[0]), 4), round(float(fit.x[1]), 4))
+
+
+def subject_weights(subjects: ArrayLike) -> Floats:
+    """A weight per night, such that each subject's nights add up to 1."""
+    _, subject, nights_of_subject = np.unique(np.asarray(subjects), return_inverse=True, return_counts=True)
+    return 1 / nights_of_subject[subject]
 
 
 def roc_cutoffs(estimates: Floats, ahi: Floats) -> Cutoffs:
@@ -62,25 +99,38 @@ def interval_half_width(held_out: Floats, ahi: Floats, subjects: ArrayLike, site
     """The conformal quantile of out-of-fold errors, with each subject weighing the same. None under 9 subjects.
 
     It is widened where a large site would otherwise hide a small one in which it holds under 85%.
+    `ahi` may be `Bounds`. The distance to a range is only the least that an error can be. So ranges count toward
+    no number of subjects, and can widen the interval but never narrow it.
     """
-    known = np.isfinite(held_out + ahi)
-    errors = np.abs(_scaled_errors(held_out, ahi)[known])
-    _, subject, nights_of_subject = np.unique(np.asarray(subjects)[known], return_inverse=True, return_counts=True)
-    subject_count = len(nights_of_subject)
+    bounds = as_bounds(ahi)
+    errors = np.abs(_scaled_errors(held_out, bounds))
+    subjects = np.asarray(subjects)
+    known = np.isfinite(errors)
+    exact = known & ~is_range(bounds)
+    width = _conformal_quantile(errors[exact], subjects[exact])
+    if width is None:
+        return None
+    width = max(width, _conformal_quantile(errors[known], subjects[known]) or 0)
+    site_of_night = np.asarray(sites)[known] if len(sites) else np.empty(0)
+    for site in set(site_of_night):
+        of_site = errors[known][site_of_night == site]
+        width = max(width, float(np.quantile(of_site, _LEVEL_PER_SITE, method="inverted_cdf")))
+    return math.ceil(width * 1e4) / 1e4
+
+
+def _conformal_quantile(errors: Floats, subjects: Floats) -> float | None:
+    subject_count = len(np.unique(subjects))
     level = LEVEL * (subject_count + 1) / max(subject_count, 1)
     if level > 1 + 1e-9 or not len(errors):
         return None
-    width = np.quantile(errors, min(level, 1), weights=1 / nights_of_subject[subject], method="inverted_cdf")
-    site_of_night = np.asarray(sites)[known] if len(sites) else np.empty(0)
-    for site in set(site_of_night):
-        width = max(width, np.quantile(errors[site_of_night == site], _LEVEL_PER_SITE, method="inverted_cdf"))
-    return math.ceil(float(width) * 1e4) / 1e4
+    return float(np.quantile(errors, min(level, 1), weights=subject_weights(subjects), method="inverted_cdf"))
 
 
 def cautious_half_width(held_out: Floats, ahi: Floats, subjects: ArrayLike) -> float | None:
     """For too few subjects to rank their errors: what holds 90% of normal errors, with 95% confidence."""
-    errors = _scaled_errors(held_out, ahi)
-    known = np.isfinite(errors)
+    bounds = as_bounds(ahi)
+    errors = _scaled_errors(held_out, bounds)
+    known = np.isfinite(errors) & ~is_range(bounds)
     if not known.any():
         return None
     _, subject = np.unique(np.asarray(subjects)[known], return_inverse=True)
@@ -89,5 +139,7 @@ def cautious_half_width(held_out: Floats, ahi: Floats, subjects: ArrayLike) -> f
     return round(float(ndtri((1 + LEVEL) / 2) * largest_likely_sd), 4)
 
 
-def _scaled_errors(estimates: Floats, ahi: Floats) -> Floats:
-    return np.array([on_error_scale(got) - on_error_scale(want) for got, want in zip(estimates, ahi, strict=True)])
+def _scaled_errors(estimates: Floats, bounds: Bounds) -> Floats:
+    """On the scale of √(AHI + 1)."""
+    errors: Floats = np.sqrt(estimates + 1) - np.sqrt(nearest_ahi(estimates, bounds) + 1)
+    return errors

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import nnls
 
+from ..features.maths.ops import NumpyOps
 from ..features.methods import RULES
 from ..features.night import Night
 from ..features.rule import Rule
@@ -17,7 +18,8 @@ from ..recordings.cohorts.reference import Reference
 from ..recordings.errors import InputError
 from ..recordings.notices import Notice
 from ..recordings.recording import Floats, Ints, Mask
-from .base import NightEstimator, at_least, enough_nights, linear
+from ..serving.calibration import FLOOR_SHARE, with_floor
+from .base import NightEstimator, at_least, enough_nights
 from .calibration import roc_cutoffs
 from .folds import subject_folds
 from .graph.recorder import Graph, Node
@@ -42,6 +44,9 @@ class FittedRule(NightEstimator):
         constants: Changes to the published constants. Setting one that the search covers turns the search off.
             `set_params` also takes one as `constants__NAME`. To try several, pass nights as `X`.
     """
+
+    floor_share_ = 0.0
+    """For an estimator that was pickled without one."""
 
     def __init__(self, rule: str | Rule = "envelope", constants: dict[str, Any] | None = None) -> None:
         self.rule = rule
@@ -163,6 +168,7 @@ class FittedRule(NightEstimator):
         self.features_ = [list(rule.definitions)[at] for at in self.columns_]
         chosen = indices[:, self.point_]
         self.weights_, self.intercept_ = _rising_line(chosen, ahi)
+        self.floor_share_ = FLOOR_SHARE
         self.cutoffs_ = roc_cutoffs(self.predict_inputs(chosen), ahi) if rule.fits_cutoffs else CLINICAL_CUTOFFS
 
     def _search(self, indices: Floats, counts: Floats, ahi: Floats, subjects: Ints) -> tuple[int, list[Notice]]:
@@ -191,11 +197,16 @@ class FittedRule(NightEstimator):
         return table.astype(np.float32)[:, self.point_, self.columns_]
 
     def predict_inputs(self, rows: Floats) -> Floats:
-        ahi: Floats = np.maximum((rows.astype(float) * self.weights_).sum(axis=1) + self.intercept_, 0)
+        scaled_index = (rows.astype(float) * self.weights_).sum(axis=1)
+        line = np.maximum(scaled_index + self.intercept_, 0)
+        ahi: Floats = with_floor(NumpyOps(), line, scaled_index, self.floor_share_)
         return ahi
 
     def ahi_node(self, g: Graph) -> Node:
-        return at_least(g, linear(g, g.input, self.weights_, self.intercept_), 0.0)
+        scaled_index = g.sum(g.input * self.weights_, 1)
+        line = at_least(g, scaled_index + self.intercept_, 0.0)
+        ahi: Node = with_floor(g, line, scaled_index, self.floor_share_)
+        return ahi
 
     def settings(self) -> dict[str, Any]:
         return asdict(self.rule_)

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..recordings.recording import Floats, Ints
+from .references import as_bounds, typical_ahi
 
 Fold = tuple[Ints, Ints]
 
@@ -11,12 +12,13 @@ Fold = tuple[Ints, Ints]
 def subject_folds(subjects: ArrayLike, ahi: Floats, count: int, seed: int) -> list[Fold]:
     """Split nights into `count` folds, each as its training rows and its test rows.
 
-    `subjects` and `ahi` have one value per night. Subjects are dealt out in order of their mean AHI, so that the folds
-    are alike in severity. For that order alone, a missing AHI counts as 0.
+    `subjects` has one value per night, and `ahi` one or its two bounds. Subjects are dealt out in order of their mean
+    AHI, so that the folds are alike in severity. For that order alone, a missing AHI counts as 0.
     """
     names, subject_of_night = np.unique(np.asarray(subjects), return_inverse=True)
     folds = min(count, len(names))
-    mean_ahi = np.bincount(subject_of_night, np.nan_to_num(ahi)) / np.bincount(subject_of_night)
+    typical = np.nan_to_num(typical_ahi(as_bounds(ahi)))
+    mean_ahi = np.bincount(subject_of_night, typical) / np.bincount(subject_of_night)
 
     rng = np.random.default_rng(seed)
     rounds = [rng.permutation(folds) for _ in range(0, len(names), folds)]

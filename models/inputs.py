@@ -13,6 +13,7 @@ from ..recordings.cohorts.reference import Reference, TimeAxis, reference_in
 from ..recordings.errors import InputError, brief
 from ..recordings.read import open_recording
 from ..recordings.recording import Floats, Recording
+from .references import Bounds, as_bounds
 
 Row = TypeVar("Row")
 _NIGHT_TYPES = (CohortNight, Recording, Night, str, os.PathLike)
@@ -95,19 +96,30 @@ def numbers(values: Any, name: str, dimensions: int) -> Floats:
     return array
 
 
-def targets(y: Any, groups: Any, count: int, nights: Sequence[Any]) -> tuple[Floats, Any]:
-    """The AHI and the subject of each night. A cohort's nights give their own."""
+def targets(y: Any, groups: Any, count: int, nights: Sequence[Any]) -> tuple[Bounds, Any]:
+    """The reference and the subject of each night. A cohort's nights give their own."""
     from_cohort = bool(nights) and all(isinstance(night, CohortNight) for night in nights)
     if y is None and not from_cohort:
         raise InputError("This estimator requires y to be passed, but the target y is None. Pass each night's AHI.")
-    ahi = np.asarray([night.ahi for night in nights] if y is None else y)
-    ahi = numbers(ahi[:, 0] if ahi.shape[1:] == (1,) else ahi, "y", 1)
+    bounds = _bounds([night.ahi_bounds for night in nights] if y is None else y)
     if groups is None:
         groups = [night.subject for night in nights] if from_cohort else np.arange(count)
-    if not len(ahi) == np.size(groups) == count:
+    if not len(bounds) == np.size(groups) == count:
         raise InputError(
-            f"X has {count} nights, y has {len(ahi)} and groups {np.size(groups)}. Give one of each per night."
+            f"X has {count} nights, y has {len(bounds)} and groups {np.size(groups)}. Give one of each per night."
         )
-    if np.isinf(ahi).any():
+    return bounds, np.asarray(groups)
+
+
+def _bounds(y: Any) -> Bounds:
+    """From an AHI per night, or from the two ends of a range per night."""
+    given = np.asarray(y)
+    if given.shape[1:] == (1,):
+        given = given[:, 0]
+    bounds = as_bounds(numbers(given, "y", 2 if given.shape[1:] == (2,) else 1))
+    low, high = bounds.T
+    if np.isinf(low).any():
         raise InputError("y holds infinity. Write NaN for an AHI that is unknown.")
-    return ahi, np.asarray(groups)
+    if (low > high).any() or (np.isnan(low) != np.isnan(high)).any():
+        raise InputError("y has two columns, which are no ranges. Give each night's lowest AHI, and then its highest.")
+    return bounds

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
 
 from ..features.body.wrist import wrist_gate
 from ..features.gate.beats import mostly_irregular
@@ -14,18 +13,18 @@ from ..features.night import Night
 from ..features.sensors import sensor_named
 from ..recordings.recording import Floats, Mask
 from .augment import Copy, other_chests, other_hearts, other_wrists
-from .calibration import line_on_roots, robust_line
+from .calibration import Calibration, plain_count_if_near, power_curve, proportional
 from .graph.breathing_features import breathing_front_end
 from .graph.front_end import FrontEnd
 from .graph.heart_features import heart_front_end
 from .graph.program import Program, Series
+from .references import Bounds
 
 _DIP_COUNTS = (0.25, 0.75)
-"""The probabilities from which a possible event counts in part, and fully. With a step at 0.5 instead, a start some
-seconds later would flip the events that lie on it."""
-_SURGE_COUNTS = (0.2, 0.6)
-"""Lower, since another laboratory's events come with lower probabilities. Set on Apnea-ECG and UCDDB: a still lower
-ramp errs a little less between the two, but doubles the false alarms."""
+"""With a step at 0.5 instead, a start some seconds later would flip the events that lie on it."""
+_SURGE_COUNTS = (0.1, 0.45)
+"""Lower, since another laboratory's events come with lower probabilities. Chosen among eight ramps by the error at each
+of three laboratories left out, so those errors are a little optimistic."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,27 +47,22 @@ class TimelineRecipe:
     # LightGBM's settings.
     leaves: int
     extra_trees: bool = False
-    positive_weight: float = 1
+    marked_minute_weight: float = 1
+    """Of a window that a label per minute marks as disturbed, or that was planted beside such labels."""
 
     # From each row's logit to the AHI.
     smoothing: tuple[float, ...] = ()
     """Weights over the logits of neighbouring usable windows. Breathing has none, as that would erase lone events."""
-    event_weight: Callable[[Ops, Array], Array]
-    """How much a possible event counts, by its probability."""
-    fit_line: Callable[[Floats, Floats], tuple[float, float]]
-    """From events per hour and the reference AHI to a slope and an intercept."""
-    line_from_zero: bool = False
-    lifts_mild_range: bool = False
-    """Whether planted events set the slope where a cohort has no mild or moderate night."""
+    counts_between: tuple[float, float]
+    """The probabilities from which a possible event counts in part, and fully."""
+    listed_above: float = 0.5
+    """The probability above which a possible event is listed."""
+    calibrate: Callable[[Floats, Bounds, Floats], Calibration]
+    """From each night's events per hour, its reference and its weight."""
 
 
 def _breathing_refused(ops: Ops, gate: Gate, ahi: Array) -> Array:
     return no_steady_breathing(ops, gate.wave, gate.usable if gate.clear is None else gate.clear, ahi)
-
-
-def _ramp(counts_from: float, counts_fully: float, ops: Ops, probability: Array) -> Array:
-    ramp = (probability - counts_from) / (counts_fully - counts_from)
-    return ops.minimum(ops.maximum(ramp, 0.0), 1.0)
 
 
 _WAVEFORM = TimelineRecipe(
@@ -76,10 +70,10 @@ _WAVEFORM = TimelineRecipe(
     refused=_breathing_refused,
     for_device=lambda ops, gate: {"steady_share": steady_share(ops, gate.wave, gate.usable)},
     altered_copies=other_chests,
-    leaves=10,
-    event_weight=partial(_ramp, *_DIP_COUNTS),
-    fit_line=robust_line,
-    lifts_mild_range=True,
+    leaves=16,
+    marked_minute_weight=0.3,  # Both windows of such a minute are marked, though often only one holds an event.
+    counts_between=_DIP_COUNTS,
+    calibrate=plain_count_if_near,
 )
 _WRIST = replace(
     _WAVEFORM,
@@ -87,7 +81,8 @@ _WRIST = replace(
     front_end=lambda g, signal: breathing_front_end(g, wrist_gate(g, signal)),
     for_device=lambda ops, gate: {},
     altered_copies=other_wrists,
-    positive_weight=0.35,  # A wrist's slips and noise make dips that a belt does not, so its trees are slower to call.
+    marked_minute_weight=0.6,  # Noise blunts a wrist's dips, so a belt's weight would leave too few of them called.
+    calibrate=proportional,
 )
 _HEART = TimelineRecipe(
     front_end=heart_front_end,
@@ -97,9 +92,9 @@ _HEART = TimelineRecipe(
     leaves=15,
     extra_trees=True,
     smoothing=(0.25, 0.5, 0.25),
-    event_weight=partial(_ramp, *_SURGE_COUNTS),
-    fit_line=line_on_roots,
-    line_from_zero=True,
+    counts_between=_SURGE_COUNTS,
+    listed_above=0.33,  # There the listed events come nearest to the AHI.
+    calibrate=power_curve,
 )
 
 RECIPES = {"belt": _WAVEFORM, "bed": _WAVEFORM, "imu": _WRIST, "beats": _HEART}

@@ -13,17 +13,18 @@ from ..features.gate.usable import WINDOW_S
 from ..features.maths.ops import NumpyOps
 from ..features.night import Night
 from ..features.sensors import sensor_named, sensors_sharing_models
-from ..features.severity import MILD_FROM, SEVERE_FROM
 from ..recordings.cohorts.reference import Reference
 from ..recordings.errors import InputError
 from ..recordings.recording import Floats, Ints
 from ..recordings.scoring import Events
 from ..serving.timeline_io import windows_from_start
 from .base import Estimator, shares
+from .calibration import Calibration, subject_weights
 from .folds import subject_folds
 from .graph.night import is_enough
 from .graph.timeline import (
-    Calibration,
+    Counts,
+    Rows,
     calibrated_ahi,
     events_per_hour,
     smoothed_logit,
@@ -32,14 +33,12 @@ from .graph.timeline import (
 )
 from .graph.trees import REPEATABLE, lightgbm_trees
 from .inputs import as_nights, rows_of
+from .references import Bounds, has_reference
 from .sensors import TimelineRecipe, recipe_for
 from .windows import Windows, windows_of
 
 __all__ = ["Timeline", "Windows"]
 
-_PLANTED_RECALL = 0.89
-"""Of events planted in held-out healthy belts. It sets the slope where a cohort has no mild or moderate night to."""
-_MAX_LIFT = 0.25
 _CALIBRATION_FOLDS = 3
 
 
@@ -47,7 +46,8 @@ class Timeline(Estimator):
     """`X` holds nights, or their rows from `row`. To fit on, they are a cohort's, with scorings. `y` may be NaN.
 
     Each dip in breath size, or surge in heart rate, is a possible event. Those that the trees call disturbed are
-    counted, and doubtful ones in part. A robust line, fitted on out-of-fold counts, maps their rate to the AHI.
+    counted, and doubtful ones in part. A curve through the origin, fitted on out-of-fold counts, maps their rate to
+    the AHI.
 
     Args:
         augment: Also train on altered copies of each night.
@@ -107,48 +107,36 @@ class Timeline(Estimator):
         nights = [night for night in table if night.judged.any()]
         return np.array([np.asarray(night.features)[night.judged].mean(axis=0, dtype=float) for night in nights])
 
-    def _fit(self, table: Sequence[Windows], ahi: Floats, subjects: Ints) -> None:
+    def _fit_within(self, table: Sequence[Windows], bounds: Bounds, subjects: Ints) -> None:
         recipe = self._recipe
         self.features_ = list(table_graph(recipe).features)
         self.booster_ = self._boost(table, subjects)
-        per_hour = self._out_of_fold_counts(table, ahi, subjects)
-        known = np.isfinite(per_hour + ahi)
-        self.line_ = (1.0, 0.0)
-        if len(np.unique(per_hour[known])) > 2:
-            self.line_ = recipe.fit_line(per_hour[known], ahi[known])
-        self.lift_ = 0.0
-        has_mild_or_moderate = ((ahi >= MILD_FROM) & (ahi < SEVERE_FROM)).any()
-        if recipe.lifts_mild_range and known.any() and not has_mild_or_moderate:
-            slope, _ = self.line_
-            self.lift_ = float(np.clip(1 / _PLANTED_RECALL / max(slope, 1e-6) - 1, 0, _MAX_LIFT))
-        self.held_out_ = self._ahi(per_hour)
+        counts = self._out_of_fold_counts(table, bounds, subjects)
+        known = np.isfinite(counts.weighed) & has_reference(bounds)
+        self.calibration_ = Calibration()
+        if len(np.unique(counts.weighed[known])) > 2:
+            self.calibration_ = recipe.calibrate(counts.weighed[known], bounds[known], subject_weights(subjects[known]))
+        self.held_out_: Floats = calibrated_ahi(NumpyOps(), counts, self.calibration_)
 
-    def _out_of_fold_counts(self, table: Sequence[Windows], ahi: Floats, subjects: Ints) -> Floats:
+    def _out_of_fold_counts(self, table: Sequence[Windows], bounds: Bounds, subjects: Ints) -> Counts:
         """Each night's events per hour, by trees that have not seen its subject."""
-        per_hour = np.full(len(table), np.nan)
-        for train, test in subject_folds(subjects, ahi, _CALIBRATION_FOLDS, self.seed):
+        counts = np.full((len(table), len(Counts._fields)), np.nan)
+        for train, test in subject_folds(subjects, bounds, _CALIBRATION_FOLDS, self.seed):
             try:
                 booster = self._boost([table[at] for at in train], subjects[train])
             except InputError:  # Too few subjects to hold any out.
                 booster = self.booster_
-            per_hour[test] = [self._events_per_hour(booster, table[at]) for at in test]
-        return per_hour
+            counts[test] = [self._events_per_hour(booster, table[at]) for at in test]
+        return Counts(*counts.T)
 
-    @property
-    def _calibration(self) -> Calibration:
-        return Calibration(*self.line_, self.lift_)
-
-    def _ahi(self, per_hour: Floats) -> Floats:
-        ahi: Floats = calibrated_ahi(NumpyOps(), self._recipe, per_hour, self._calibration)
-        return ahi
-
-    def _events_per_hour(self, booster: lightgbm.Booster, night: Windows) -> float:
+    def _events_per_hour(self, booster: lightgbm.Booster, night: Windows) -> Counts:
         if not is_enough(night.clear.sum(dtype=float) * WINDOW_S):
-            return np.nan
+            return Counts(np.nan, np.nan)
         candidates = np.bincount(night.peaks_s // night.row_s, minlength=len(night.usable)) * night.judged
-        probability = self._probability(booster, night)
-        usable_s = night.usable.sum(dtype=float) * night.row_s
-        return float(events_per_hour(NumpyOps(), self._recipe, candidates[None], probability[None], usable_s).item())
+        visibility = np.asarray(night.visibility, dtype=float) if np.size(night.visibility) else None
+        rows = Rows(candidates[None], night.usable[None].astype(float), visibility, night.row_s)
+        counts = events_per_hour(NumpyOps(), self._recipe, rows, self._probability(booster, night)[None])
+        return Counts(counts.weighed.item(), counts.listed.item())
 
     def _boost(self, nights: Sequence[Windows], subjects: Ints) -> lightgbm.Booster:
         recipe = self._recipe
@@ -160,7 +148,6 @@ class Timeline(Estimator):
             "feature_fraction": 0.25,
             "extra_trees": recipe.extra_trees,
             "lambda_l2": 10,
-            "scale_pos_weight": recipe.positive_weight,
             "max_bin": 31,
             "bin_construct_sample_cnt": 10_000,
             "monotone_constraints": [int(rises) for rises in table_graph(recipe).rising],
@@ -170,23 +157,23 @@ class Timeline(Estimator):
 
     def _dataset(self, nights: Sequence[Windows], subjects: Ints) -> lightgbm.Dataset:
         """Sample at most `max_rows` labelled windows. Every subject weighs the same."""
-        _, subject, nights_of_subject = np.unique(subjects, return_inverse=True, return_counts=True)
-        weighted = list(zip(nights, nights_of_subject.mean() / nights_of_subject[subject], strict=True))
-        tables = [(night.features, night.labelled_rows, night.labels, weight) for night, weight in weighted]
+        night_weights = subject_weights(subjects) * len(subjects) / len(np.unique(subjects))
+        tables = [(at, night.features, night.labelled_rows, night.labels) for at, night in enumerate(nights)]
         if self.augment:
             tables += [
-                (night.copy_features, np.arange(len(night.copy_labels)), night.copy_labels, weight)
-                for night, weight in weighted
+                (at, night.copy_features, np.arange(len(night.copy_labels)), night.copy_labels)
+                for at, night in enumerate(nights)
             ]
-        labelled = sum(np.isfinite(labels).sum() for _, _, labels, _ in tables)
+        labelled = sum(np.isfinite(labels).sum() for *_, labels in tables)
         rng = np.random.default_rng(self.seed)
         rows, targets, weights = [], [], []
-        for features, labelled_rows, labels, weight in tables:
+        for at, features, labelled_rows, labels in tables:
             picked = np.isfinite(labels) & (rng.random(len(labels)) < self.max_rows / max(labelled, 1))
             if picked.any():
+                if_marked = self._recipe.marked_minute_weight if nights[at].by_minute else 1.0
                 rows.append(np.asarray(features)[labelled_rows[picked]])
                 targets.append(labels[picked])
-                weights.append(np.full(picked.sum(), weight))
+                weights.append(night_weights[at] * np.where(labels[picked] > 0, if_marked, 1.0))
         if not targets or len(np.unique(np.concatenate(targets))) < 2:
             raise InputError(
                 "timeline cannot be fitted: its training nights need usable stretches both with and without "
@@ -208,20 +195,23 @@ class Timeline(Estimator):
         return np.where(night.judged, ops.sigmoid(logit), 0.0)
 
     def events(self, night: Any) -> Events:
-        """The possible events of one night that have a probability above 50%."""
+        """The possible events of one night that are likely enough to be listed."""
         (windows,) = self._table([night], fitting=False)
-        called = self._probability(self.booster_, windows)[windows.peaks_s // windows.row_s] > 0.5
+        called = self._probability(self.booster_, windows)[windows.peaks_s // windows.row_s] > self._recipe.listed_above
         events = sensor_named(self.sensor).event_signs.spans(windows.peaks_s[called], np.asarray(windows.cue))
         return events.shifted(int(windows.start_s))
 
     def _predict(self, table: Sequence[Windows]) -> Floats:
-        return self._ahi(np.array([self._events_per_hour(self.booster_, night) for night in table]))
+        counts = np.array([self._events_per_hour(self.booster_, night) for night in table])
+        ahi: Floats = calibrated_ahi(NumpyOps(), Counts(*counts.T), self.calibration_)
+        return ahi
 
     def to_onnx(self) -> onnx.ModelProto:
-        return timeline_graph(self._recipe, lightgbm_trees(self.booster_), self._calibration)
+        return timeline_graph(self._recipe, lightgbm_trees(self.booster_), self.calibration_)
 
     def settings(self) -> dict[str, Any]:
-        return super().settings() | {"window_s": WINDOW_S} | asdict(self._calibration)
+        fixed = {"window_s": WINDOW_S, "listed_above": self._recipe.listed_above}
+        return super().settings() | fixed | asdict(self.calibration_)
 
     def importances(self) -> dict[str, float]:
         return shares(self.features_, self.booster_.feature_importance("gain"))

@@ -14,8 +14,11 @@ from ..serving.timeline_io import timeline_input, timeline_start_s
 from .graph.timeline import MOSTLY, TableGraph, table_graph
 from .sensors import TimelineRecipe
 
-_PLANTED_OVER_NOISE = 7
+_PLANTED_OVER_NOISE = 3
 """Where a wrist's breathing has less power than this, noise makes dips of its own. Planting there would teach them."""
+
+_STILL_AS_AN_APNEA = 1.7
+"""A `stillness` of 1.7 is a wave that moves a fifth as much as usual."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +47,12 @@ class Windows:
     """The labelled rows of its altered copies."""
     start_s: Ints
     """The second of the night in which the first window starts, as an array of no axes."""
+    by_minute: Mask
+    """Whether the labels come from marked minutes and not from scored events, as an array of no axes."""
+    visibility: Floats
+    """`[2, rows]` from `row_visibility`. Empty for a sensor whose signal is never faint."""
+    widening: Floats
+    """The factor on the night's interval, as an array of no axes."""
 
     @property
     def row_s(self) -> int:
@@ -76,16 +85,22 @@ def windows_of(recipe: TimelineRecipe, night: Night, reference: Reference | None
         scored = reference.window_labels(skipped + windows, WINDOW_S, recipe.label_reach_s)[skipped:]
         labels = np.where(_mostly_usable(out["usable"], windows), scored, np.nan)
 
+    by_minute = reference is not None and reference.events is None
     copy_features, copy_labels = [features[:0]], [labels[:0]]
-    if reference and np.isfinite(labels).any():
+    if np.isfinite(labels).any():
         # Scored events teach lone ones. Labels per minute come mostly from long runs, so there they are planted.
-        plantable = _shows_lone_events(graph, features[labelled_rows], out["clear"]) & (reference.events is None)
+        plantable = _shows_lone_events(graph, features[labelled_rows], out["clear"]) & by_minute
         for copy in recipe.altered_copies(night, signal, labels, plantable):
             altered = run(graph.content, copy.signal)
+            rows = altered["features"].T[_labelled_rows(altered)]
             marks = copy.labels_at(np.flatnonzero(altered["candidates"]))
+            if by_minute:
+                marks = _without_unmarked_pauses(graph, rows, marks)
             kept = _mostly_usable(altered["usable"], windows) & np.isfinite(marks)
-            copy_features.append(altered["features"].T[_labelled_rows(altered)[kept]])
+            copy_features.append(rows[kept])
             copy_labels.append(marks[kept])
+    if by_minute:
+        labels = _without_unmarked_pauses(graph, features[labelled_rows], labels)
     return Windows(
         features,
         out["usable"],
@@ -97,7 +112,17 @@ def windows_of(recipe: TimelineRecipe, night: Night, reference: Reference | None
         copy_features=np.concatenate(copy_features),
         copy_labels=np.concatenate(copy_labels),
         start_s=np.array(start_s),
+        by_minute=np.array(by_minute),
+        visibility=out.get("visibility", np.empty(0)),
+        widening=np.array(out["widening"].item() if "widening" in out else 1.0),
     )
+
+
+def _without_unmarked_pauses(graph: TableGraph, features: Floats, labels: Floats) -> Floats:
+    """Give no label to a full pause in an unmarked minute. Such labels miss short apneas, so it may well be one."""
+    by_name = dict(zip(graph.features, features.T, strict=True))
+    is_pause = by_name.get("stillness", 0) > _STILL_AS_AN_APNEA
+    return np.where(is_pause & (labels == 0), np.nan, labels)
 
 
 def _mostly_usable(usable_by_row: Floats, windows: int) -> Mask:

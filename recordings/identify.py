@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from .cohort import cohort_table
+from .cohort_file import cohort_table
 from .file_kinds import FileKind, kind_of
 from .files import head
 from .scoring import Scoring

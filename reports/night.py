@@ -58,6 +58,7 @@ def night_html(analysis: Analysis) -> str:
         name=Path(score.file).name,
         model=model_name(score),
         when=_when(score),
+        count_to_ahi=analysis.count_to_ahi,
         cutoffs=found.cutoffs,
         reasons=reason_words(night),
         figures=drawn,

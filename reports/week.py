@@ -13,6 +13,7 @@ from ..recordings.files import PathLike, write_atomic
 from ..recordings.scoring import Events
 from ..serving.analysis import Reading, Source, analyse_nights
 from ..serving.model import Model
+from ..serving.person import mean_in_words, same_person
 from ..serving.scoring import Analysis, Score, first_second_of, start_of
 from ..serving.spans import wording
 from ..serving.spans.chosen import When
@@ -40,6 +41,7 @@ def nights_html(analyses: Iterable[Analysis]) -> tuple[str, list[Score]]:
         name=Path(scores[0].file).name,
         model=model_name(scores[0]),
         nights=[(name, wording.times(score), score) for name, score in zip(names, scores, strict=True)],
+        mean=mean_in_words(same_person(scores)),
         spread=wording.spread(scores),
         warnings=wording.night_warnings(scores),
         actogram=actogram,

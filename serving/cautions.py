@@ -9,7 +9,7 @@ from ..features.night import Night
 from ..features.severity import SEVERITIES, severity_class
 from ..features.vitals import Rate
 from ..recordings.notices import Notice
-from .calibration import adapted_ahi, counted_to_ahi
+from .calibration import adaptations, ahi_in_format_2
 from .estimate import Estimate
 from .model import Model
 
@@ -60,7 +60,8 @@ def no_index_reason(found: Estimate) -> Notice:
     if hours(night.clear) < MIN_HOURS:
         sentence = (
             f"No index: single breaths stand above the noise for only {hours(night.clear):.1f} h, and at least 1 h is "
-            "needed. A wrist shows them when the hand lies on the body. If the device also has heartbeats, score those."
+            "needed. An accelerometer shows them when it rests on the chest or the belly, or on a hand that lies "
+            "there. If the device also has heartbeats, score those."
         )
         return Notice("too_little_clear", sentence, hours=hours(night.clear))
     missing = [name for name, value in found.features.items() if np.isnan(value)]
@@ -102,23 +103,26 @@ def about_signal(found: Estimate) -> list[Notice]:
 
 
 def about_faint_hours(model: Model, found: Estimate) -> list[Notice]:
-    """Warn of hours that would show only runs of events, and give the AHI of the other hours alone."""
+    """Warn of hours that would show only runs of events."""
     night = found.night
     faint_hours = hours(night.usable & ~night.clear)
     if found.events is None or np.isnan(found.ahi) or faint_hours < _MIN_NOTED_HOURS:
         return []
-    settings = model.metadata["settings"]
     clear_hours = hours(night.clear)
-    per_hour = np.count_nonzero(found.events.share_of(night.clear) > 0.5) / clear_hours
-    ahi = counted_to_ahi(NumpyOps(), per_hour, settings["slope"], settings["intercept"], settings.get("lift", 0))
-    ahi = max(ahi, 0)
-    for gain, shift in model.metadata.get("adapted", ()):
-        ahi = adapted_ahi(NumpyOps(), ahi, gain, shift)
     sentence = (
         f"For {faint_hours:.1f} h of the {found.counted_hours:.1f} analysed, breathing was steady but too faint to "
-        f"show lone events. The other {clear_hours:.1f} h alone give an AHI of {ahi:.1f}."
+        "show lone events. "
     )
-    return [Notice("faint_hours", sentence, hours=faint_hours, clear_hours=clear_hours, clear_ahi=ahi)]
+    if found.weighs_hours:
+        clear_ahi = found.ahi
+        sentence += f"The AHI rests on the other {clear_hours:.1f} h, and its interval is wider for that."
+    else:
+        per_hour = np.count_nonzero(found.events.share_of(night.clear) > 0.5) / clear_hours
+        clear_ahi = ahi_in_format_2(per_hour, model.metadata["settings"])
+        for adaptation in adaptations(model.metadata):
+            clear_ahi = float(adaptation.ahi(NumpyOps(), clear_ahi))
+        sentence += f"The other {clear_hours:.1f} h alone give an AHI of {clear_ahi:.1f}."
+    return [Notice("faint_hours", sentence, hours=faint_hours, clear_hours=clear_hours, clear_ahi=clear_ahi)]
 
 
 def about_disagreement(by_movement: str | None, by_beats: str | None, beats_ahi: float | None) -> list[Notice]:
@@ -128,7 +132,7 @@ def about_disagreement(by_movement: str | None, by_beats: str | None, beats_ahi:
     if abs(SEVERITIES.index(by_movement) - SEVERITIES.index(by_beats)) < _FAR_APART_CLASSES:
         return []
     sentence = (
-        f"The wrist's movement reads as {by_movement}, but the same device's heartbeats read as {by_beats} "
+        f"The accelerometer reads as {by_movement}, but the same device's heartbeats read as {by_beats} "
         f"({beats_ahi:.0f} an hour). At least one is far off: trust neither."
     )
     return [Notice("beats_disagree", sentence, by_movement=by_movement, by_beats=by_beats)]

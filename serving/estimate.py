@@ -42,6 +42,10 @@ class Estimate:
     refusal: Notice | None = None
     refused_by_model: bool | None = None
     """The model file's own output `refused`, where it has one."""
+    widening: float = 1.0
+    """The factor on the interval's half-width. Above 1 where part of the night was too faint to show events."""
+    weighs_hours: bool = False
+    """Whether the AHI rests on the hours of strongest breathing."""
 
 
 def estimate(model: Model, night: Night) -> Estimate:
@@ -116,12 +120,13 @@ def _timeline(model: Model, night: Night) -> Estimate:
     out = timeline_outputs(model.content, night, format_version)
     sensor = night.sensor_type
     verdict = _verdict(out, night, format_version)
+    listed_above = model.metadata["settings"].get("listed_above", 0.5)
     evidence = Evidence(
         f"{sensor.words.trace} (natural log)",
         1,
         {sensor.words.trace: np.where(out["usable"] > 0, out["trace"], np.nan)},
         f"An event is called at each {sensor.words.sign_of_event} "
-        "where the model puts the probability of disturbed breathing above 50%.",
+        f"where the model puts the probability of disturbed breathing above {listed_above:.0%}.",
     )
     return Estimate(
         night.judged(verdict),
@@ -133,6 +138,8 @@ def _timeline(model: Model, night: Night) -> Estimate:
         probability=out["probability"],
         evidence=evidence,
         refused_by_model=bool(out["refused"].item()) if "refused" in out else None,
+        widening=out["widening"].item() if "widening" in out else 1.0,
+        weighs_hours="widening" in out,
     )
 
 

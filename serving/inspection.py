@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..recordings.clock import iso
-from ..recordings.cohort import Cohort, open_night, placed_on, read_cohort
+from ..recordings.cohort import Cohort, open_night, placed_on
+from ..recordings.cohort_file import read_cohort
 from ..recordings.cohorts.reference import TimeAxis, reference_in
 from ..recordings.errors import InputError
 from ..recordings.files import PathLike, main_part, parts_of
@@ -60,6 +61,8 @@ def describe_model(model: Model) -> dict[str, Any]:
 
 def _cohort(cohort: Cohort) -> dict[str, Any]:
     ahi = [night.ahi for night in cohort.nights if night.ahi is not None]
+    references = Counter(column for night in cohort.nights for column in night.scorings)
+    references.update("ahi_as_range" for night in cohort.nights if night.ahi_range)
     warnings = list(cohort.warnings)
     for night in cohort.nights:
         lazy = open_night(night)
@@ -71,7 +74,7 @@ def _cohort(cohort: Cohort) -> dict[str, Any]:
         "subjects": len(cohort.subjects),
         "sensors": dict(Counter(night.sensor for night in cohort.nights)),
         "ahi_range": [min(ahi), max(ahi)] if ahi else None,
-        "references": {"ahi": len(ahi), **Counter(column for night in cohort.nights for column in night.scorings)},
+        "references": {"ahi": len(ahi), **references},
         "subgroups": list(dict.fromkeys(column for night in cohort.nights for column in night.groups)),
         "simulated": any(night.simulated for night in cohort.nights),
         **warning_fields(warnings),

@@ -14,6 +14,7 @@ from ..recordings.lazy import LazyRecording, Span
 from ..recordings.notices import Notice, notices_of, warning_fields
 from ..recordings.recording import Recording
 from . import cautions
+from .count_to_ahi import count_to_ahi
 from .estimate import Estimate, estimate
 from .model import Model, load_model
 from .model_cautions import about_model
@@ -31,7 +32,8 @@ def night_result(model: Model, recording: Recording, *, windowed: bool = False) 
         each_part = np.array([estimate(model, part).ahi for part in parts])
         found = replace(found, ahi=moments.mean_without_outliers(each_part))
     score = _with_device_beats(_score(model, found, windowed=windowed), found.night)
-    return Analysis(score, found.night, found)
+    counting = count_to_ahi(model, score, weighs_hours=found.weighs_hours, windowed=windowed)
+    return Analysis(score, found.night, found, counting)
 
 
 def several_nights_result(model: Model, lazy: LazyRecording, span: Span) -> Analysis:
@@ -101,9 +103,11 @@ def _score(model: Model, found: Estimate, *, windowed: bool) -> Score:
     if reason:
         return without_index
     score = replace(without_index, ahi=found.ahi, severity=_severity(found), events=_listed_events(found))
+    if score.events is not None:
+        score = replace(score, events_per_hour=round(len(score.events) / hours(night.usable), 3))
     if windowed:  # The model's errors were measured on whole nights.
         return score
-    return _with_uncertainty(score, found.ahi, model.metadata)
+    return _with_uncertainty(score, found, model.metadata)
 
 
 def _severity(found: Estimate) -> str | None:
@@ -119,14 +123,14 @@ def _listed_events(found: Estimate) -> tuple[Event, ...] | None:
     return tuple(Event(round(onset_s, 2), round(duration_s, 2)) for onset_s, duration_s in spans)
 
 
-def _with_uncertainty(score: Score, ahi: float, metadata: Metadata) -> Score:
+def _with_uncertainty(score: Score, found: Estimate, metadata: Metadata) -> Score:
     half_width = interval_width(metadata)
     if half_width is not None:
-        low, high = ahi_interval(ahi, half_width)
+        low, high = ahi_interval(found.ahi, half_width * found.widening)
         score = replace(score, ahi_interval=(round(low, 3), round(high, 3)))
     half_width = chance_width(metadata)
     if half_width is not None:
-        score = replace(score, chance_over=chance_over(ahi, half_width))
+        score = replace(score, chance_over=chance_over(found.ahi, half_width * found.widening))
     return score
 
 

@@ -1,6 +1,6 @@
 """What `score` gives: for a night, and for a person's nights together."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from datetime import datetime, time, timedelta
 from typing import TYPE_CHECKING, Any
@@ -47,14 +47,15 @@ class Score:
     Attributes:
         ahi_interval: Holds the reference AHI in 90% of nights like those that the model was trained on.
         denominator: Whether events were counted per hour of usable `recording` or of estimated `sleep`.
-        events: None where the model places none, or there is no index. A calibration maps their rate to `ahi`.
+        events: None where the model places none, or there is no index.
+        events_per_hour: The listed `events` over `analyzed_hours`, before any calibration.
         excluded_hours: What was left out of `analyzed_hours`, by reason.
         reason: Why there is no `ahi`. It is also the first of the `warnings`.
         simulated: Whether the night, or the model's training data, is simulated.
         start: When the part that was scored begins, in ISO form on the recording's own clock.
         span_s: Where that part begins and ends on the file's axis, as the events' times are.
         carried_over: Whether the model learned from another kind of sensor, and is unvalidated on this one.
-        faint_hours: Of a wrist's `analyzed_hours`, those in which only runs of events would show.
+        faint_hours: Of an accelerometer's `analyzed_hours`, those in which only runs of events would show.
         probability: Of disturbed breathing, per 30 s from the start of `span_s`. NaN where unusable.
         chance_over: By AHI ("5", "15", "30"), the probability that a laboratory would find that or more.
         warning_codes: A stable code for each of the `warnings`, and `warning_values` the figures behind each.
@@ -87,6 +88,7 @@ class Score:
     chance_over: dict[str, float] | None = None
     warning_codes: tuple[str, ...] = ()
     warning_values: tuple[dict[str, Any], ...] = field(default=(), repr=False)
+    events_per_hour: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """What `score --json` prints."""
@@ -124,6 +126,7 @@ class Score:
             **{name: getattr(self, name) for name in last},
             "warnings": " ".join(self.warnings),
             "warning_codes": " ".join(self.warning_codes),
+            "events_per_hour": self.events_per_hour,
         }
 
     def event_rows(self) -> list[Row]:
@@ -154,6 +157,7 @@ class Score:
     def _repr_html_(self) -> str:
         cells = {
             "AHI": self.ahi,
+            "Events listed/h": self.events_per_hour,
             "90% interval": self.ahi_interval,
             "Severity": self.severity,
             "Chance of 15+": shown_chance(self.chance_over["15"]) if self.chance_over else None,
@@ -198,11 +202,20 @@ class Analysis:
     score: Score
     night: Night
     estimate: Estimate
+    count_to_ahi: str = ""
+    """A sentence on how the listed events become the AHI."""
 
 
 @dataclass(frozen=True)
 class PersonScore:
-    """One person's nights together. Their result is the highest night, as in Mosquera-Lopez et al."""
+    """One person's nights together. `severity` is that of the highest night, as in Mosquera-Lopez et al.
+
+    Attributes:
+        mean_ahi: Over the scored nights, each weighted by its hours analysed.
+        mean_ahi_interval: A 90% interval, as wide as one night's: errors that recur every night don't average out.
+        mean_severity: By the clinical cutoffs.
+        analyzed_hours: Of the scored nights together.
+    """
 
     nights: int
     scored_nights: int
@@ -212,14 +225,8 @@ class PersonScore:
     """Highest less lowest, given two nights."""
     severity: str | None
     highest_file: str | None
-
-
-def same_person(scores: Sequence[Score]) -> PersonScore:
-    """Sum up several nights of one person."""
-    scored = [score for score in scores if score.ahi is not None]
-    if not scored:
-        return PersonScore(len(scores), 0, None, None, None, None, None)
-    scored.sort(key=lambda score: score.ahi or 0)
-    lowest, highest = scored[0], scored[-1]
-    spread = round((highest.ahi or 0) - (lowest.ahi or 0), 3) if len(scored) > 1 else None
-    return PersonScore(len(scores), len(scored), highest.ahi, lowest.ahi, spread, highest.severity, highest.file)
+    mean_ahi: float | None = None
+    mean_ahi_interval: tuple[float, float] | None = None
+    mean_severity: str | None = None
+    nights_at_15_or_more: int = 0
+    analyzed_hours: float = 0.0

@@ -12,16 +12,17 @@ from scipy.special import ndtri, stdtrit
 
 from ..features.maths.ops import NumpyOps
 from ..features.severity import CLINICAL_CUTOFFS
-from ..models.calibration import LEVEL
+from ..models.calibration import LEVEL, subject_weights
 from ..models.folds import Fold
 from ..models.graph.recorder import Graph
 from ..models.graph.uncertainty import drop_uncertainty
+from ..models.references import Bounds, has_reference, is_range, nearest_ahi
 from ..recordings.cohort import Cohort
 from ..recordings.errors import InputError, counted
 from ..recordings.files import PathLike
 from ..recordings.notices import Notice
-from ..recordings.recording import Floats, Ints
-from ..serving.calibration import adapted_ahi
+from ..recordings.recording import Floats, Ints, Mask
+from ..serving.calibration import ADAPTED_PREFIX, Adaptation, adaptations
 from ..serving.model import Model, check_suits, data_credit
 from ..serving.model_file import Metadata
 from ..serving.uncertainty import interval_width
@@ -29,7 +30,7 @@ from .model_writer import Fitting, cohort_facts, held_out_facts, sealed
 from .pipeline.candidates import Candidate, cohort_sensor
 from .pipeline.extract import frozen_results
 from .pipeline.study import Study
-from .pipeline.validation import frozen_outcome, outcome_of
+from .pipeline.validation import frozen_outcome, outcome_of, widening_in
 from .results import model_result
 from .tracking import resolve_model
 
@@ -41,6 +42,9 @@ _USUAL_ERROR = 1.0
 """The spread of errors on that scale, for a parent that has no interval."""
 _PRIOR_SUBJECTS = 3
 """The parent's spread of errors counts as much as this many local subjects."""
+
+_REFITS_WITH_RANGES = 10
+
 _REFITTED_INTERVALS = 100
 """Up to this many subjects, each held-out interval is made without its own subject. Beyond, one changes nothing."""
 
@@ -58,7 +62,7 @@ def to_adapt(parent: Model | PathLike, cohort: Cohort, kind: str | None, *, has_
         raise InputError(
             f"--adapt keeps the kind and the settings of {model.name}. Leave out --model, --set, --tune and --hold-out."
         )
-    _check_enough(cohort.name, len({night.subject for night in cohort.nights if night.ahi is not None}), "an AHI")
+    _check_enough(cohort.name, len({night.subject for night in cohort.nights if night.has_ahi}), "an AHI")
     return Candidate(model.name, frozen_results(model), frozen=model)
 
 
@@ -69,22 +73,27 @@ def _check_enough(name: str, subjects: int, what: str) -> None:
         )
 
 
-def fit_calibration(estimates: Floats, ahi: Floats, people: Ints, parent_error: float) -> tuple[float, float]:
-    """Fit the line's gain and shift, with every subject weighing the same. `parent_error` is from `error_of`."""
+def fit_adaptation(estimates: Floats, bounds: Bounds, people: Ints, parent_error: float) -> Adaptation:
+    """Fit the line, with every subject weighing the same. `parent_error` is from `error_of`.
+
+    A night with a range is fitted again and again to the AHI in that range that is nearest to its estimate.
+    """
+    line = Adaptation(1.0, 0.0)
+    for _ in range(_REFITS_WITH_RANGES if is_range(bounds).any() else 1):
+        ahi = nearest_ahi(line.ahi(NumpyOps(), estimates), bounds)
+        line = _line_to(estimates, ahi, subject_weights(people), parent_error)
+    return line
+
+
+def _line_to(estimates: Floats, ahi: Floats, weights: Floats, parent_error: float) -> Adaptation:
     x, y = np.sqrt(estimates + 1), np.sqrt(ahi + 1)
-    weights = _weights(people)
     centre = np.average(x, weights=weights)
     gap = np.average(y - x, weights=weights)
     variance = _pooled_variance(y - x - gap, weights, parent_error, fitted=1)
     shift = gap * weights.sum() / (weights.sum() + variance / _SHIFT_SPREAD**2)
     tilt = weights @ ((x - centre) * (y - x)) / (weights @ np.square(x - centre) + variance / _GAIN_SPREAD**2)
     gain = max(1 + float(tilt), _MIN_GAIN)
-    return gain, float(shift + (1 - gain) * centre)
-
-
-def _weights(people: Ints) -> Floats:
-    _, person, nights = np.unique(people, return_inverse=True, return_counts=True)
-    return 1 / nights[person]
+    return Adaptation(gain, float(shift + (1 - gain) * centre))
 
 
 def _pooled_variance(errors: Floats, weights: Floats, parent_error: float, fitted: int = 0) -> float:
@@ -93,21 +102,31 @@ def _pooled_variance(errors: Floats, weights: Floats, parent_error: float, fitte
     )
 
 
-def _left_out(estimates: Floats, ahi: Floats, people: Ints, parent_error: float) -> Floats:
+def _left_out(estimates: Floats, bounds: Bounds, people: Ints, parent_error: float) -> Floats:
     """Each night's estimate, by the calibration that the other subjects give."""
-    found = np.empty(len(ahi))
+    found = np.empty(len(bounds))
     for own in (people == person for person in np.unique(people)):
-        gain, shift = fit_calibration(estimates[~own], ahi[~own], people[~own], parent_error)
-        found[own] = adapted_ahi(NumpyOps(), estimates[own], gain, shift)
+        line = fit_adaptation(estimates[~own], bounds[~own], people[~own], parent_error)
+        found[own] = line.ahi(NumpyOps(), estimates[own])
     return found
 
 
-def half_width(estimates: Floats, ahi: Floats, people: Ints, parent_error: float) -> float:
-    """A Student interval on the left-out errors, which is wide where subjects are few."""
-    errors = np.sqrt(_left_out(estimates, ahi, people, parent_error) + 1) - np.sqrt(ahi + 1)
-    weights = _weights(people)
-    spread = np.sqrt(_pooled_variance(errors, weights, parent_error))
-    return round(float(stdtrit(weights.sum() - 1 + _PRIOR_SUBJECTS, (1 + LEVEL) / 2) * spread), 4)
+def half_width(estimates: Floats, bounds: Bounds, people: Ints, parent_error: float) -> float:
+    """A Student interval on the left-out errors, which is wide where subjects are few.
+
+    The distance to a range is only the least that an error can be. So ranges can widen it, but never narrow it.
+    """
+    left_out = _left_out(estimates, bounds, people, parent_error)
+    errors = np.sqrt(left_out + 1) - np.sqrt(nearest_ahi(left_out, bounds) + 1)
+
+    def from_nights(kept: Mask) -> float:
+        if not kept.any():
+            return float(ndtri((1 + LEVEL) / 2) * parent_error)
+        weights = subject_weights(people[kept])
+        spread = np.sqrt(_pooled_variance(errors[kept], weights, parent_error))
+        return float(stdtrit(weights.sum() - 1 + _PRIOR_SUBJECTS, (1 + LEVEL) / 2) * spread)
+
+    return round(max(from_nights(has_reference(bounds)), from_nights(~is_range(bounds))), 4)
 
 
 def error_of(metadata: Metadata) -> float:
@@ -124,22 +143,23 @@ def adapted(candidate: Candidate, study: Study, run_id: str | None) -> Fitting:
     before = [frozen_outcome(candidate, arrays) for arrays in results]
     estimates = np.array([outcome.ahi for outcome in before])
     is_test = np.array([night.row.split == "test" for night in study.nights])
-    rows = np.flatnonzero(np.isfinite(estimates + study.ahi) & ~is_test)
+    rows = np.flatnonzero(np.isfinite(estimates) & has_reference(study.bounds) & ~is_test)
     _check_enough("The cohort", len(np.unique(study.people[rows])), f"both an AHI and an index from {parent.name}")
 
     def evidence(kept: Ints) -> tuple[Floats, Floats, Ints, float]:
-        return estimates[kept], study.ahi[kept], study.people[kept], error_of(parent.metadata)
+        return estimates[kept], study.bounds[kept], study.people[kept], error_of(parent.metadata)
 
-    line = fit_calibration(*evidence(rows))
+    line = fit_adaptation(*evidence(rows))
     width = half_width(*evidence(rows))
     folds, validation = _folds(study)
     after = {}
     for train, test in folds:
         others = evidence(np.intersect1d(train, rows))
-        gain, shift = fit_calibration(*others)
+        own_line = fit_adaptation(*others)
         own_width = half_width(*others) if len(folds) <= _REFITTED_INTERVALS else width
         for at in test.tolist():
-            moved = outcome_of(float(adapted_ahi(NumpyOps(), estimates[at], gain, shift)), CLINICAL_CUTOFFS, own_width)
+            ahi = float(own_line.ahi(NumpyOps(), estimates[at]))
+            moved = outcome_of(ahi, CLINICAL_CUTOFFS, own_width, widening=widening_in(results[at]))
             after[at] = replace(moved, events=before[at].events, probability=before[at].probability)
     scored = [at for at in after if np.isfinite(estimates[at])]
     parents_result = model_result(study, {at: before[at] for at in after}, scored, None)
@@ -170,10 +190,11 @@ def _about_gain(parent: Model, before: float | None, after: float | None) -> lis
     return [Notice("adapting_did_not_help", sentence, mae_before=before, mae=after)]
 
 
-def _metadata(parent: Model, line: tuple[float, float], cohort: Metadata, features: Floats) -> Metadata:
+def _metadata(parent: Model, line: Adaptation, cohort: Metadata, features: Floats) -> Metadata:
     """The parent's metadata, with the local cohort in place of its own and the features' ranges widened to it."""
     old = parent.metadata
     old_cohort = old["cohort"]
+    lines = [*adaptations(old), line]
     columns = dict(zip(old["features"], features.T, strict=True))
     seen = {name: np.r_[limits, columns[name]] for name, limits in old["ranges"].items()}
     return old | {
@@ -181,7 +202,8 @@ def _metadata(parent: Model, line: tuple[float, float], cohort: Metadata, featur
             **{name: old.get(name) for name in ("model", "checksum", "mlflow_run_id")},
             **{name: old_cohort.get(name) for name in ("nights", "subjects", "hash")},
         },
-        "adapted": [*old.get("adapted", ()), line],
+        "adapted": [(own.gain, own.shift) for own in lines],
+        "adapted_floors": [own.floor_share for own in lines],
         "cutoffs": CLINICAL_CUTOFFS,
         "cohort": {
             **cohort,
@@ -193,13 +215,13 @@ def _metadata(parent: Model, line: tuple[float, float], cohort: Metadata, featur
     }
 
 
-def _with_calibration(parent: Model, line: tuple[float, float], metadata: Metadata) -> bytes:
+def _with_calibration(parent: Model, line: Adaptation, metadata: Metadata) -> bytes:
     """The parent's graph, whose `ahi` goes through the line before it comes out."""
     model = onnx.load_from_string(parent.content or b"")
     drop_uncertainty(model)
-    prefix = f"adapted{len(metadata['adapted'])}_"
+    prefix = f"{ADAPTED_PREFIX}{len(metadata['adapted'])}_"
     g = Graph(f"{prefix}parent", ["nights"], prefix)
-    added = g.build(ahi=(adapted_ahi(g, g.input, *line), ["nights"])).graph
+    added = g.build(ahi=(line.ahi(g, g.input), ["nights"])).graph
     for node in model.graph.node:
         if node.name == "ahi":
             node.name = g.input.name

@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from ..features.night import Night
-from ..recordings.cohort import Cohort, CohortNight, cohort_table, files_of, open_night, read_cohort, with_absolute_path
+from ..recordings.cohort import Cohort, CohortNight, files_of, open_night, with_absolute_path
+from ..recordings.cohort_file import cohort_table, read_cohort
 from ..recordings.cohorts.reference import TimeAxis, place
 from ..recordings.errors import InputError
 from ..recordings.files import PathLike, check_writable, csv_text, relative_path, write_atomic

@@ -9,10 +9,11 @@ import numpy as np
 import onnx
 
 from ..features.methods import RULES
-from ..features.severity import CLINICAL_CUTOFFS, SEVERITIES
+from ..features.severity import SEVERITIES
 from ..models.base import Estimator, NightEstimator
 from ..models.calibration import LEVEL
 from ..models.graph.uncertainty import set_uncertainty
+from ..models.references import as_bounds, settled_class
 from ..models.timeline import Timeline
 from ..recordings.errors import ApneakitError
 from ..recordings.recording import Floats, Ints
@@ -101,17 +102,20 @@ def file_bytes(
 
 
 def ahi_facts(each_night: Floats, subjects: int) -> Metadata:
-    ahi = each_night[np.isfinite(each_night)]
+    """`each_night` holds AHIs or `Bounds`. A range counts for a class only if it settles it."""
+    bounds = as_bounds(each_night)
+    ends = bounds[np.isfinite(bounds)]
+    classes = settled_class(bounds)
     return {
-        "nights": len(each_night),
+        "nights": len(bounds),
         "subjects": subjects,
-        "ahi_range": [float(ahi.min()), float(ahi.max())] if len(ahi) else None,
-        "nights_by_severity": np.bincount(np.digitize(ahi, CLINICAL_CUTOFFS), minlength=len(SEVERITIES)).tolist(),
+        "ahi_range": [float(ends.min()), float(ends.max())] if len(ends) else None,
+        "nights_by_severity": [int((classes == at).sum()) for at in range(len(SEVERITIES))],
     }
 
 
 def cohort_facts(study: Study, rows: Ints) -> Metadata:
-    return ahi_facts(study.ahi[rows], len(np.unique(study.people[rows]))) | {
+    return ahi_facts(study.bounds[rows], len(np.unique(study.people[rows]))) | {
         "hash": study.content_hash(rows),
         "simulated": any(study.nights[at].row.simulated for at in rows),
         "fingerprints": sorted({study.nights[at].fingerprint[:FINGERPRINT_DIGITS] for at in rows}),
@@ -150,7 +154,7 @@ def _check(content: bytes, estimator: Estimator, study: Study, rows: Ints, table
             out = timeline_outputs(content, used_night(study.nights[rows[at]]))
             probability = estimator.probability(table[at])
             pairs.append((out["probability"], probability))
-            may_round_either_way = (np.abs(probability - 0.5) < 1e-5).any()
+            may_round_either_way = (np.abs(probability - estimator.settings()["listed_above"]) < 1e-5).any()
             if not (out["refused"] or may_round_either_way):
                 pairs.append((out["ahi"], estimator.predict([table[at]])))
     if not all(np.allclose(got, want, rtol=0, atol=TOLERANCE, equal_nan=True) for got, want in pairs):

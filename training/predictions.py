@@ -22,8 +22,10 @@ def prediction_rows(nights: ByModel, simulated: bool) -> list[dict[str, object]]
             values = asdict(night)
             interval = values.pop("interval")
             chances = values.pop("chance_over") or {}
+            stated_range = values.pop("reference_range")
             row = {"model": model, **values, **ends("interval", interval), "simulated": simulated}
-            rows.append(row | {f"chance_over_{ahi:g}": chances.get(f"{ahi:g}") for ahi in CLINICAL_CUTOFFS})
+            row |= {f"chance_over_{ahi:g}": chances.get(f"{ahi:g}") for ahi in CLINICAL_CUTOFFS}
+            rows.append(row | {"reference_range": stated_range})
     return rows
 
 

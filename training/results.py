@@ -8,6 +8,8 @@ import numpy as np
 
 from ..features.gate.usable import WINDOW_S
 from ..features.severity import CLINICAL_CUTOFFS, SEVERITIES
+from ..models.references import reaches, settled_class
+from ..recordings.cohorts.ahi_range import range_text
 from ..recordings.cohorts.reference import MIN_OVERLAP_S
 from ..recordings.recording import Floats, Mask
 from . import metrics
@@ -29,6 +31,8 @@ class NightResult:
     interval: Interval | None
     severity: str | None
     chance_over: dict[str, float] | None = None
+    reference_range: str | None = None
+    """As the cohort gives it, such as "<5". `reference` is then None."""
 
 
 @dataclass(frozen=True)
@@ -88,7 +92,7 @@ class ModelResult:
 def model_result(
     study: Study, outcomes: dict[int, Outcome], rows: Sequence[int], prevalence: float | None
 ) -> ModelResult:
-    """Sum up a model's outcomes. `rows` are the nights that count."""
+    """Sum up a model's outcomes. `rows` are the nights that count. A range counts only for the classes it settles."""
     with_ahi = [at for at in rows if np.isfinite(study.ahi[at])]
     judged = [outcomes[at] for at in with_ahi]
     truth, people = study.ahi[with_ahi], study.people[with_ahi]
@@ -96,24 +100,12 @@ def model_result(
     errors = np.abs(guess - truth)
     mae_ci = mean_interval(errors, people)
 
-    has_class = np.array([outcome.severity is not None for outcome in judged], dtype=bool)
-    true_class = np.digitize(truth[has_class], CLINICAL_CUTOFFS)
-    called_class = np.array([outcome.severity for outcome in judged if outcome.severity is not None], dtype=int)
+    settled = settled_class(study.bounds)
+    classed = [at for at in rows if np.isfinite(settled[at]) and outcomes[at].severity is not None]
+    true_class = np.array(settled[classed], dtype=int)
+    called_class = np.array([outcomes[at].severity for at in classed], dtype=int)
     classes = metrics.class_agreement(true_class, called_class)
-    thresholds = {}
-    for below, cutoff in enumerate(CLINICAL_CUTOFFS):
-        name = f"{cutoff:g}"
-        has_it = truth >= cutoff
-        called = called_class > below
-        chances = np.array([(outcome.chance_over or {}).get(name, np.nan) for outcome in judged])
-        thresholds[name] = {
-            "auc": metrics.auc(has_it, guess),
-            **asdict(metrics.screening(has_it[has_class], called, prevalence)),
-            **diagnostic.rates(has_it[has_class], called, people[has_class]),
-            "auc_ci": diagnostic.auc_interval(has_it, guess, people),
-            **diagnostic.brier(has_it, chances),
-            "likelihood_bands": diagnostic.likelihood_bands(has_it, guess),
-        }
+    thresholds = {f"{cutoff:g}": _at_cutoff(study, outcomes, rows, cutoff, prevalence) for cutoff in CLINICAL_CUTOFFS}
 
     intervals = [(ahi, *outcome.interval) for ahi, outcome in zip(truth, judged, strict=True) if outcome.interval]
     covered = sum(low <= ahi <= high for ahi, low, high in intervals)
@@ -136,9 +128,32 @@ def model_result(
         median_absolute_error=float(np.median(errors)) if with_ahi else None,
         icc_ci=diagnostic.icc_interval(truth, guess, people),
         interval_width=float(np.median(widths)) if widths else None,
-        per_class=diagnostic.per_class(true_class, called_class, people[has_class]),
+        per_class=diagnostic.per_class(true_class, called_class, study.people[classed]),
         reliability=diagnostic.reliability(truth[has_chances], all_chances),
     )
+
+
+def _at_cutoff(
+    study: Study, outcomes: dict[int, Outcome], rows: Sequence[int], cutoff: float, prevalence: float | None
+) -> dict[str, Any]:
+    """The figures for finding an AHI of `cutoff` or more, on the nights whose reference settles that."""
+    reached = reaches(study.bounds, cutoff)
+    settled = [at for at in rows if np.isfinite(reached[at])]
+    judged = [outcomes[at] for at in settled]
+    has_it, people = reached[settled] > 0, study.people[settled]
+    guess = np.array([outcome.ahi for outcome in judged])
+    chances = np.array([(outcome.chance_over or {}).get(f"{cutoff:g}", np.nan) for outcome in judged])
+    has_class = np.array([outcome.severity is not None for outcome in judged], dtype=bool)
+    called_class = np.array([outcome.severity for outcome in judged if outcome.severity is not None], dtype=int)
+    called = called_class > CLINICAL_CUTOFFS.index(cutoff)
+    return {
+        "auc": metrics.auc(has_it, guess),
+        **asdict(metrics.screening(has_it[has_class], called, prevalence)),
+        **diagnostic.rates(has_it[has_class], called, people[has_class]),
+        "auc_ci": diagnostic.auc_interval(has_it, guess, people),
+        **diagnostic.brier(has_it, chances),
+        "likelihood_bands": diagnostic.likelihood_bands(has_it, guess),
+    }
 
 
 def results_by_site(
@@ -158,14 +173,18 @@ def results_by_site(
 
 def unreferenced_result(nights: list[NightResult]) -> ModelResult:
     """Estimates alone, with no figures."""
-    return replace(model_result(Study([], np.empty(0), np.empty(0, dtype=int), [], {}), {}, [], None), nights=nights)
+    return replace(
+        model_result(Study([], np.empty((0, 2)), np.empty(0, dtype=int), [], {}), {}, [], None), nights=nights
+    )
 
 
 def _night_result(night: NightData, outcome: Outcome) -> NightResult:
     severity = None if outcome.severity is None else SEVERITIES[outcome.severity]
     estimate = None if np.isnan(outcome.ahi) else outcome.ahi
+    row = night.row
+    stated_range = range_text(row.ahi_range) if row.ahi_range else None
     return NightResult(
-        night.row.night, night.row.subject, night.row.ahi, estimate, outcome.interval, severity, outcome.chance_over
+        row.night, row.subject, row.ahi, estimate, outcome.interval, severity, outcome.chance_over, stated_range
     )
 
 

@@ -151,18 +151,18 @@ def _fitted(
         (final,) = tested.fits
         half_width, cautious = final.half_width, final.cautious_width
     else:
-        ahi, people = study.ahi[rows], study.people[rows]
-        final = fit(candidate.estimator, table, ahi, people, tune=tune, seed=seed)
+        bounds, people = study.bounds[rows], study.people[rows]
+        final = fit(candidate.estimator, table, bounds, people, tune=tune, seed=seed)
         trials.append(final.trials)
         estimates = np.array([tested.outcomes[at].ahi for at in rows.tolist()])
-        half_width = interval_half_width(estimates, ahi, people, study.sites_of(rows))
-        cautious = cautious_half_width(estimates, ahi, people)
+        half_width = interval_half_width(estimates, bounds, people, study.sites_of(rows))
+        cautious = cautious_half_width(estimates, bounds, people)
 
     facts = held_out_facts(result, half_width, validation, run_id, per_window=candidate.name == "timeline")
     notes = list(dict.fromkeys([*tested.notes, *final.estimator.notes_]))
     if half_width is None:
         facts["cautious_half_width"] = cautious
-        sentence = "Fewer than 9 subjects have an AHI and an estimate, so this model gives no ahi_interval."
+        sentence = "Fewer than 9 subjects have an exact AHI and an estimate, so this model gives no ahi_interval."
         notes.append(Notice("no_interval", sentence))
     content = model_bytes(candidate.name, sensor, final.estimator, study, rows, table, facts)
     return Fitting(content, result, notes, trials)

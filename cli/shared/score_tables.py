@@ -16,6 +16,7 @@ def _figures(score: "Score") -> dict[str, str]:
         "90% interval": between(score.ahi_interval),
         "severity": "no index" if score.ahi is None else score.severity or "-",
         "chance of 15+": shown_chance(score.chance_over["15"]) if score.chance_over else "-",
+        "events/h": figure(score.events_per_hour),
         "hours used": f"{score.analyzed_hours:.1f} of {score.recording_hours:.1f}",
         "heart/min": figure(score.heart_rate_bpm, 0),
         "breaths/min": figure(score.breathing_rate_per_min, 0),
@@ -38,14 +39,17 @@ def show(scores: "list[Score]") -> None:
     table(list(rows[0]), [list(row.values()) for row in rows], always=["AHI"])
 
 
-def show_nights(scores: "list[Score]") -> None:
+def show_nights(scores: "list[Score]", *, with_mean: bool) -> None:
     """Print a row for each of one recording's nights."""
     from ...recordings.clock import is_dated
+    from ...serving.person import mean_in_words, same_person
     from ...serving.scoring import shown_name, start_of
     from ...serving.spans.wording import night_names, spread, times
 
     first = scores[0]
     say(f"{shown_name(first)}, by {first.model} on {_channels(first)}:")
+    if with_mean and len(scores) > 1:
+        say(mean_in_words(same_person(scores)))
     start = start_of(first)
     heading = "night of" if start and is_dated(start) else "night"
     rows = [

@@ -12,7 +12,7 @@ from ...features.sensors import sensor_named
 from ...models.graph.program import IGNORED, Outputs, Series
 from ...models.graph.uncertainty import uncertainty
 from ...reports.style import render
-from ...serving.calibration import adapted_ahi
+from ...serving.calibration import adaptations
 from ...serving.model import Model
 from ..vectors import Vectors
 from .limits import LIMITS, MAX_HOURS, NO_INDEX_REASONS
@@ -94,9 +94,9 @@ def _figures(model: Model, outputs: Outputs) -> dict[str, Series]:
     ahi = outputs["ahi"]
     g = ahi.program
     if model.kind == "timeline":
-        for gain, shift in model.metadata.get("adapted", ()):
-            ahi = adapted_ahi(g, ahi, gain, shift)
-    doubt = uncertainty(g, ahi, model.metadata)
+        for adaptation in adaptations(model.metadata):
+            ahi = adaptation.ahi(g, ahi)
+    doubt = uncertainty(g, ahi, model.metadata, outputs.get("widening", 1.0))
     return {
         "ahi": ahi,
         **dict(zip(("low", "high"), doubt["ahi_interval"], strict=True)),

@@ -103,6 +103,7 @@ def wrist_gate(ops: Ops, acceleration: Array) -> Gate:
         known=calm * ops.repeat(settled, BLOCK_S),  # With no posture to pool over, a block's gain means nothing.
         clear=usable * clear,
         strength=ops.repeat(ops.log(ops.minimum(over_noise, _STRONG) + 1), BLOCK_S),
+        at_rest=(1 - excluded["missing"]) * (1 - excluded["flat"]) * (1 - body.up),
         breathing=breathing,
     )
 

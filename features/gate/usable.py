@@ -57,6 +57,8 @@ class Gate:
     """Where that differs from `usable`: the seconds in which single breaths stand above the noise."""
     strength: Array = None
     """Where the noise is known: the logarithm of the breathing's power over it."""
+    at_rest: Array = None
+    """With `clear`: the seconds in which the sensor measures and its wearer is not up."""
     breathing: Array = None
     """Where the breathing had to be found among several axes: its one row at 4 Hz."""
 

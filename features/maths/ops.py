@@ -35,6 +35,8 @@ class Arithmetic(Protocol):
 
     def log(self, x: Array) -> Array: ...
 
+    def exp(self, x: Array) -> Array: ...
+
     def sqrt(self, x: Array) -> Array: ...
 
     def maximum(self, a: Array, b: Array) -> Array: ...
@@ -101,6 +103,9 @@ class NumpyOps:
 
     def log(self, x: Array) -> Array:
         return np.log(x)
+
+    def exp(self, x: Array) -> Array:
+        return np.exp(x)
 
     def sqrt(self, x: Array) -> Array:
         return np.sqrt(x)
@@ -189,3 +194,8 @@ def band_kernels(band_hz: tuple[float, float], seconds: float, rate_hz: float) -
     kernels = np.array([np.cos(phase), np.sin(phase)]) * 2 * lowpass / lowpass.sum()
     without_offset: Floats = kernels - kernels.sum(axis=1, keepdims=True) * taper / taper.sum()
     return without_offset
+
+
+def ramp(ops: Arithmetic, x: Array, zero_at: float, one_at: float) -> Array:
+    """0 on one side of a stretch of `x`, 1 on the other, and a straight line between."""
+    return ops.minimum(ops.maximum((x - zero_at) / (one_at - zero_at), 0.0), 1.0)

@@ -1,4 +1,4 @@
-"""An IMU: three accelerometer axes, and three of a gyroscope if it has one.
+"""An IMU: three accelerometer axes, and three of a gyroscope if it has one. It may be on a wrist or on the chest.
 
 The rules read its axes as they would a belt. Its `timeline` finds the breathing per posture: see body/wrist.py.
 """
@@ -104,7 +104,7 @@ def _plotted(night: Night) -> tuple[Floats, str]:
         return waveform.plotted(night)
     hidden = np.repeat(night.excluded["up_and_about"] | night.excluded["missing"], RATE_HZ)
     wave = bandpass(night.breathing[0], RATE_HZ, _PLOTTED_BAND_HZ)
-    return np.where(hidden, np.nan, wave), "Breathing in the wrist\n(scaled per posture)"
+    return np.where(hidden, np.nan, wave), "Breathing movement\n(scaled per posture)"
 
 
 WRIST = replace(
@@ -113,7 +113,7 @@ WRIST = replace(
     words=replace(
         BELT.words,
         source="an accelerometer",
-        worn_on="a wrist",
+        worn_on="a body-worn accelerometer",
         sign_of_bed="rest with the device worn",
         if_unusable="",
     ),

@@ -7,7 +7,7 @@ The table has a row for each 15 s, and so for each possible event. What changes 
 second, not over a fixed window. So an event is judged alike wherever the night happened to start.
 """
 
-from ...features.gate.usable import BREATH_SIZE_BAND_HZ, WINDOW_S, Gate, band_power
+from ...features.gate.usable import BREATH_SIZE_BAND_HZ, RATE_HZ, WINDOW_S, Gate, band_power
 from ...features.maths.ops import mean_where, widen
 from .front_end import (
     TINY,
@@ -45,6 +45,8 @@ _MIN_KNOWN_SHARE = 0.1
 _BURST_LN = 0.3
 """A third above the usual size."""
 _HEAVE_FROM_HZ = 0.03
+_MIN_PATH = 0.03
+"""In usual breaths per second. Less than this is the sensor's noise."""
 
 _HALF_HOUR = 61
 """In windows."""
@@ -68,6 +70,11 @@ def breathing_front_end(g: Program, gate: Gate) -> FrontEnd:
     pause = g.highest(0 - g.highest(level, 9), 91)
     usual_level = mean_where(g, over(g, level, 1), kept, _HALF_HOUR)
     lone_depths, around_lone = _lone_dip(g, level, cue)
+    if gate.strength is None:  # In a wrist's noise nothing lies still, and its gate has taken out the baseline's steps.
+        per_second = g.mean(g.mean(gate.wave, RATE_HZ + 1), RATE_HZ, RATE_HZ)
+        usual_size = g.sqrt(usual_power + 1e-30)
+        lone_depths |= _stillness(g, per_second / usual_size, usable)
+        lone_depths |= _steady_baseline(g, per_second, usual_size)
     rising = {
         **_dips(g, dip, centred),
         **_rhythm(g, centred),
@@ -205,6 +212,29 @@ def _lone_dip(g: Program, level: Series, cue: Series) -> tuple[Features, Feature
         "lone_burst_both_sides": g.minimum(g.shift(burst, 18), g.shift(burst, -18)),
     }
     return deeper, around
+
+
+def _stillness(g: Program, wave: Series, usable: Series) -> Features:
+    """How little the wave moves at its stillest. A pause of 10 s shows here, where the filter for breaths blurs it."""
+    moved = abs(wave - g.shift(wave, 1))
+    path = g.log(g.mean(moved, 7) + _MIN_PATH)
+    stillest = lowest(g, path, 11)
+    return {
+        "stillness": mean_where(g, path, usable, _USUAL_OVER_S) - stillest,
+        "stillness_vs_4h": 0 - stillest,
+    }
+
+
+def _steady_baseline(g: Program, wave: Series, usual_size: Series) -> Features:
+    """How little the baseline moves nearby. Ordinary breaths between two movements look like a dip."""
+    baseline = g.mean(g.mean(wave, 7), 5)
+    step = g.log(abs(g.shift(baseline, 5) - g.shift(baseline, -5)) / usual_size + 0.1)
+    nearby = g.highest(step, 61)
+    return {
+        "steady_baseline_60s": 0 - nearby,
+        "steady_baseline_120s": 0 - g.highest(step, 121),
+        "steady_baseline_5min": 0 - g.mean(nearby, 301),
+    }
 
 
 def _dips(g: Program, dip: Series, centred: Series) -> Features:

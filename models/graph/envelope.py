@@ -19,7 +19,7 @@ from ...features.gate.usable import RATE_HZ, RULE_RATE_HZ
 from ...features.maths.dsp import odd_size
 from ...features.maths.ops import mean_where
 from ...recordings.recording import Floats
-from ...serving.calibration import adapted_ahi
+from ...serving.calibration import ADAPTED_PREFIX, FLOOR_SHARE, Adaptation, with_floor
 from .night import index_outputs, is_enough
 from .program import Program, Series
 from .program_as_onnx import as_onnx
@@ -29,8 +29,8 @@ _SPOILT = 1e4
 """Added to a dip's length for each of its samples that is unusable, so that it is too long to count."""
 
 
-def envelope_graph(rule: EnvelopeRule, fitted: bytes, adaptations: Sequence[Sequence[float]] = ()) -> onnx.ModelProto:
-    """`fitted` is the model file, whose graph takes the rule's index to the AHI, and `adaptations` its `adapted`."""
+def envelope_graph(rule: EnvelopeRule, fitted: bytes, adaptations: Sequence[Adaptation] = ()) -> onnx.ModelProto:
+    """`fitted` is the model file, whose graph takes the rule's index to the AHI."""
     g = Program(channels=1)
     gate = breathing_gate(g, g.input)
     fast, slow = _envelopes(g, rule, g.input)
@@ -44,10 +44,11 @@ def envelope_graph(rule: EnvelopeRule, fitted: bytes, adaptations: Sequence[Sequ
     usable_s = g.sum(gate.usable, 1)
     dropouts = g.maximum(g.sum(g.shift(gate.usable, 1) > gate.usable, 1) - 1.0, 0.0)
     seen_s = g.maximum(usable_s - mean_event_s * dropouts, 1.0)  # See `features.counting.event_weights`.
-    slope, intercept = _fitted_line(fitted)
-    ahi = g.maximum(events * 3600.0 / seen_s * slope + intercept, 0.0)
-    for gain, shift in adaptations:
-        ahi = adapted_ahi(g, ahi, gain, shift)
+    slope, intercept, floor_share = _fitted_line(fitted)
+    scaled_index = events * 3600.0 / seen_s * slope
+    ahi = with_floor(g, g.maximum(scaled_index + intercept, 0.0), scaled_index, floor_share)
+    for adaptation in adaptations:
+        ahi = adaptation.ahi(g, ahi)
 
     refused = no_steady_breathing(g, gate.wave, gate.usable, ahi)
     index = index_outputs(g, ahi, usable_s, is_enough(usable_s), refused)
@@ -60,8 +61,8 @@ def envelope_graph(rule: EnvelopeRule, fitted: bytes, adaptations: Sequence[Sequ
     return as_onnx(index, only_in_stream=only_in_stream)
 
 
-def _fitted_line(fitted: bytes) -> tuple[float, float]:
-    """Read the slope and the intercept from a fitted rule's graph, which begins with that line."""
+def _fitted_line(fitted: bytes) -> tuple[float, float, float]:
+    """Read the slope, the intercept and the floor's share from a fitted rule's graph, which begins with that line."""
     graph = onnx.load_from_string(fitted).graph
     constants = {constant.name: numpy_helper.to_array(constant) for constant in graph.initializer}
 
@@ -69,7 +70,9 @@ def _fitted_line(fitted: bytes) -> tuple[float, float]:
         node = next(node for node in graph.node if node.op_type == operator)
         return float(constants[node.input[1]].item())
 
-    return first_constant_of("Mul"), first_constant_of("Add")
+    own_nodes = [node for node in graph.node if not node.name.startswith(ADAPTED_PREFIX)]
+    has_floor = any(node.op_type == "Min" for node in own_nodes)
+    return first_constant_of("Mul"), first_constant_of("Add"), FLOOR_SHARE if has_floor else 0.0
 
 
 def _envelopes(g: Program, rule: EnvelopeRule, x: Series) -> tuple[Series, Series]:

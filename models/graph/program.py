@@ -24,7 +24,7 @@ IGNORED = 3e38
 
 ELEMENTWISE = (
     *("add", "subtract", "multiply", "divide", "greater", "less", "maximum", "minimum", "where"),
-    *("abs", "log", "sqrt", "sigmoid", "finite"),
+    *("abs", "log", "exp", "sqrt", "sigmoid", "finite"),
 )
 ACROSS_ROWS = ("rows", "stack", "sum_rows", "max_rows", "fold", "matmul", "trees")
 WINDOWED = ("mean", "highest", "nth_highest", "quantile", "fir")
@@ -150,6 +150,9 @@ class Program:
 
     def log(self, x: Array) -> Series:
         return self.elementwise("log", x)
+
+    def exp(self, x: Array) -> Series:
+        return self.elementwise("exp", x)
 
     def sqrt(self, x: Array) -> Series:
         return self.elementwise("sqrt", x)

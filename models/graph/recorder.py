@@ -139,6 +139,9 @@ class Graph:
     def log(self, x: Array) -> Node:
         return self.op("Log", x)
 
+    def exp(self, x: Array) -> Node:
+        return self.op("Exp", x)
+
     def sqrt(self, x: Array) -> Node:
         return self.op("Sqrt", x)
 

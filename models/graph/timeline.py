@@ -5,30 +5,26 @@ Those steps are written against `Ops`: fitting runs them in NumPy, and the model
 
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 import onnx
 
 from ...features.gate.usable import WINDOW_S
-from ...features.maths.ops import Array, Ops
-from ...serving.calibration import counted_to_ahi
+from ...features.maths.ops import Array, Ops, ramp
+from ...serving.calibration import FLOOR_SHARE
+from ..calibration import Calibration
 from ..sensors import TimelineRecipe
 from .front_end import FrontEnd, over
 from .night import index_outputs, is_enough
 from .program import Program
 from .program_as_onnx import as_onnx
 from .trees import Tree, nested
+from .visibility import interval_widening, per_visible_hour, row_visibility
 
 MOSTLY = 0.505
 """A row or window is judged where more of it is usable. Just over a half, so that rounding does not decide at 15 s."""
 _TINY_WEIGHT = 1e-9
-
-
-@dataclass(frozen=True)
-class Calibration:
-    slope: float = 1.0
-    intercept: float = 0.0
-    lift: float = 0.0
 
 
 def smoothed_logit(ops: Ops, recipe: TimelineRecipe, logit: Array, judged: Array) -> Array:
@@ -39,14 +35,40 @@ def smoothed_logit(ops: Ops, recipe: TimelineRecipe, logit: Array, judged: Array
     return ops.fir(logit * judged, kernel) / (ops.fir(judged, kernel) + _TINY_WEIGHT)
 
 
-def events_per_hour(ops: Ops, recipe: TimelineRecipe, candidates: Array, probability: Array, usable_s: Array) -> Array:
-    """Count possible events by their probability. Per row, `candidates` is their number, and 0 if it is not judged."""
-    return ops.sum(candidates * recipe.event_weight(ops, probability), 1) * 3600.0 / ops.maximum(usable_s, 1.0)
+class Rows(NamedTuple):
+    """What the count needs of each row of a night's table. Each array is `[1, rows]`."""
+
+    candidates: Array
+    """The number of possible events, and 0 where the row is not judged."""
+    usable: Array
+    """The usable share of its seconds."""
+    visibility: Array | None
+    """From `row_visibility`, for a sensor whose breathing may be faint."""
+    row_s: int
 
 
-def calibrated_ahi(ops: Ops, recipe: TimelineRecipe, per_hour: Array, calibration: Calibration) -> Array:
-    slope, intercept, lift = calibration.slope, calibration.intercept, calibration.lift
-    return ops.maximum(counted_to_ahi(ops, per_hour, slope, intercept, lift, from_zero=recipe.line_from_zero), 0.0)
+class Counts(NamedTuple):
+    """A night's events per hour."""
+
+    weighed: Array
+    """With doubtful events counted in part. The calibration starts from this."""
+    listed: Array
+    """Those that the result lists, per usable hour."""
+
+
+def events_per_hour(ops: Ops, recipe: TimelineRecipe, rows: Rows, probability: Array) -> Counts:
+    usable_hours = ops.maximum(ops.sum(rows.usable, 1) * float(rows.row_s), 1.0) / 3600.0
+    listed = ops.sum(rows.candidates * (probability > recipe.listed_above), 1) / usable_hours
+    counts = rows.candidates * ramp(ops, probability, *recipe.counts_between)
+    if rows.visibility is None:
+        return Counts(ops.sum(counts, 1) / usable_hours, listed)
+    return Counts(per_visible_hour(ops, counts, rows.usable, rows.visibility, rows.row_s), listed)
+
+
+def calibrated_ahi(ops: Ops, counts: Counts, calibration: Calibration) -> Array:
+    """A night with listed events never reads 0, whatever the calibration and however faint their hours were."""
+    floor = counts.listed * (FLOOR_SHARE * min(calibration.slope, 1.0))
+    return ops.maximum(calibration.ahi(ops, counts.weighed), floor)
 
 
 def _front_end(recipe: TimelineRecipe) -> tuple[Program, FrontEnd]:
@@ -75,6 +97,9 @@ def table_graph(recipe: TimelineRecipe) -> TableGraph:
         "candidates": front.candidates,
         "cue": front.cue * front.gate.usable,
     }
+    if front.gate.strength is not None:
+        outputs["visibility"] = row_visibility(g, front.gate, front.row_s)
+        outputs["widening"] = interval_widening(g, front.gate)
     model = as_onnx(outputs)
     rising = [name in front.rising for name in front.features]
     return TableGraph(model.SerializeToString(), list(front.features), rising, front.row_s)
@@ -85,13 +110,15 @@ def timeline_graph(recipe: TimelineRecipe, trees: list[Tree], calibration: Calib
     g, front = _front_end(recipe)
     gate = front.gate
     row_s = front.row_s
-    judged = g.mean(gate.usable, row_s, row_s) > MOSTLY
+    usable = g.mean(gate.usable, row_s, row_s)
+    judged = usable > MOSTLY
     logit = smoothed_logit(g, recipe, g.trees(front.table, [nested(tree) for tree in trees]), judged)
     probability = g.sigmoid(logit)
     usable_s = g.sum(gate.usable, 1)
     candidates = g.mean(front.candidates, row_s, row_s) * float(row_s) * judged
-    per_hour = events_per_hour(g, recipe, candidates, probability, usable_s)
-    ahi = calibrated_ahi(g, recipe, per_hour, calibration)
+    visibility = None if gate.strength is None else row_visibility(g, gate, row_s)
+    counts = events_per_hour(g, recipe, Rows(candidates, usable, visibility, row_s), probability)
+    ahi = calibrated_ahi(g, counts, calibration)
     index = index_outputs(g, ahi, usable_s, is_enough(g.sum(front.clear, 1)), recipe.refused(g, gate, ahi))
 
     rows_per_window = WINDOW_S // row_s
@@ -100,7 +127,7 @@ def timeline_graph(recipe: TimelineRecipe, trees: list[Tree], calibration: Calib
         "ahi": index["ahi"],
         "analyzed_hours": index["analyzed_hours"],
         "probability": g.where(over(g, gate.usable, 1) > MOSTLY, by_window, np.nan),
-        "event_peak": front.candidates * g.repeat((logit > 0) * judged, row_s),
+        "event_peak": front.candidates * g.repeat((probability > recipe.listed_above) * judged, row_s),
         "usable": gate.usable,
         "excluded": g.stack(list(gate.excluded.values())),
         "trace": front.trace,
@@ -111,5 +138,7 @@ def timeline_graph(recipe: TimelineRecipe, trees: list[Tree], calibration: Calib
         outputs["clear"] = gate.clear
     if gate.breathing is not None:
         outputs["breathing"] = gate.breathing
+    if gate.strength is not None:
+        outputs["widening"] = interval_widening(g, gate)
     outputs["refused"] = index["refused"]
     return as_onnx(outputs, only_in_stream=recipe.for_device(g, gate))

@@ -11,6 +11,7 @@ from ..notices import Notice
 from ..numbers import MISSING
 from ..scoring import MAX_AHI
 from ..text import Table, find_table, key, read_document
+from .ahi_range import ahi_range, range_text
 from .columns import OWN_COLUMNS
 from .ids import Matches, match_ids
 from .workbook import is_workbook, read_sheets, table_in_sheets
@@ -147,7 +148,11 @@ def _id_column(table: Table, nights: Mapping[str, str], chosen: str | None, ahi:
     return name, matches[name]
 
 
-def _ahi_value(cell: str) -> float | None:
+def _ahi_value(cell: str) -> float | str | None:
+    """A number, or the text of a range."""
+    stated_range = ahi_range(cell)
+    if stated_range:
+        return range_text(stated_range)
     if not re.fullmatch(r"[0-9]+([.,][0-9]*)?", cell):
         return None
     ahi = float(cell.replace(",", "."))

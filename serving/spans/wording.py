@@ -7,7 +7,8 @@ from statistics import median
 from ...recordings.clock import is_dated
 from ...recordings.errors import counted
 from ...recordings.notices import Notice, about, notices_of
-from ..scoring import Score, same_person, start_of
+from ..person import same_person
+from ..scoring import Score, start_of
 
 
 def night_names(scores: Sequence[Score]) -> list[str]:

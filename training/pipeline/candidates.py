@@ -68,7 +68,7 @@ def cohort_sensor(cohort: Cohort) -> str:
 
 def trainable(cohort: Cohort) -> list[str]:
     """The models that suit a cohort's sensor and its kind of reference."""
-    has_ahi = any(night.ahi is not None for night in cohort.nights)
+    has_ahi = any(night.has_ahi for night in cohort.nights)
     has_labels = any(night.has_labels for night in cohort.nights)
     return [name for name in model_names(cohort_sensor(cohort)) if (has_labels if name == "timeline" else has_ahi)]
 

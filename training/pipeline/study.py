@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from ...models.folds import Fold, subject_folds
-from ...recordings.cohort import Cohort, CohortNight, pool, pool_nights, read_cohort
+from ...models.references import Bounds, exact_ahi, is_range
+from ...recordings.cohort import Cohort, CohortNight, pool, pool_nights
+from ...recordings.cohort_file import read_cohort
 from ...recordings.errors import InputError, counted
 from ...recordings.files import PathLike
 from ...recordings.notices import Notice, about
@@ -34,8 +36,8 @@ FOLDS = 5
 @dataclass(frozen=True, eq=False)
 class Study:
     nights: list[NightData]
-    ahi: Floats
-    """NaN where a night has none."""
+    bounds: Bounds
+    """The two ends of each night's reference AHI."""
     people: Ints
     """A number per subject. Subjects who share a recording share it too."""
     warnings: list[str]
@@ -44,6 +46,11 @@ class Study:
     """The pairs of nights that hold the same recording."""
     hold_out: str | None = None
     """The column whose values are left out one at a time."""
+
+    @property
+    def ahi(self) -> Floats:
+        """NaN where a night has none, or only a range."""
+        return exact_ahi(self.bounds)
 
     @property
     def sites(self) -> list[str] | None:
@@ -72,7 +79,8 @@ class Study:
         for at in range(len(self.nights)) if rows is None else sorted(set(rows.tolist())):
             night = self.nights[at]
             row = night.row
-            line = f"{night.fingerprint} {row.channel} {row.ahi} {labels_hash(night.reference)} {self.people[at]}"
+            ahi = row.ahi_range or row.ahi
+            line = f"{night.fingerprint} {row.channel} {ahi} {labels_hash(night.reference)} {self.people[at]}"
             if row.from_s is not None or row.to_s is not None:
                 line += f" {night.span_s}"
             lines.append(line)
@@ -98,8 +106,8 @@ class Study:
             return [(train, test)], "a fixed split into training and test nights"
         subjects = len(np.unique(self.people))
         if subjects <= MAX_LEAVE_ONE_OUT:
-            return subject_folds(self.people, self.ahi, subjects, seed), "leaving one subject out at a time"
-        return subject_folds(self.people, self.ahi, FOLDS, seed), f"{FOLDS} folds grouped by subject"
+            return subject_folds(self.people, self.bounds, subjects, seed), "leaving one subject out at a time"
+        return subject_folds(self.people, self.bounds, FOLDS, seed), f"{FOLDS} folds grouped by subject"
 
 
 def open_cohorts(
@@ -163,8 +171,9 @@ def load_study(
         warnings += about_subjects_in_several_sites(column, site_names([night.row for night in nights], column), people)
     else:
         warnings += about_subjects_on_both_sides(nights, people)
-    ahi = np.array([night.row.ahi for night in nights], dtype=float)
-    return Study(nights, ahi, people, warnings, skipped, repeats, column)
+    bounds = np.array([night.row.ahi_bounds for night in nights], dtype=float)
+    warnings += _about_ranges(bounds)
+    return Study(nights, bounds, people, warnings, skipped, repeats, column)
 
 
 def _extracted(
@@ -187,6 +196,17 @@ def _extracted(
         else:
             nights.append(result)
     return nights, failed
+
+
+def _about_ranges(bounds: Bounds) -> list[Notice]:
+    ranges = int(is_range(bounds).sum())
+    if not ranges:
+        return []
+    sentence = (
+        f"The reference is a range for {ranges} of {counted(len(bounds), 'night')}. Those count for the classes that "
+        "they settle, and in no MAE, correlation or coverage."
+    )
+    return [Notice("reference_ranges", sentence, ranges=ranges, nights=len(bounds))]
 
 
 def _misplaced(nights: list[NightData]) -> list[Notice]:

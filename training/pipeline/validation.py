@@ -14,6 +14,7 @@ from ...models.base import Estimator
 from ...models.calibration import cautious_half_width, interval_half_width
 from ...models.fitted_rule import FittedRule
 from ...models.folds import Fold, subject_folds
+from ...models.references import Bounds, nearest_ahi
 from ...models.timeline import Timeline
 from ...recordings.errors import InputError, brief
 from ...recordings.recording import Floats, Ints
@@ -70,27 +71,27 @@ class HeldOut:
 
 
 def fit(
-    template: Estimator, table: Any, ahi: Floats, people: Ints, *, tune: bool, seed: int, sites: Sequence[str] = ()
+    template: Estimator, table: Any, bounds: Bounds, people: Ints, *, tune: bool, seed: int, sites: Sequence[str] = ()
 ) -> Fitted:
     """Tune, fit and find the interval, from these nights alone. With several sites, the interval is for a new one."""
     trials = []
     fits = []
     for settings in _trials(template) if tune else [{}]:
-        estimator = _fit(clone(template).set_params(**settings), table, ahi, people)
-        estimates = _out_of_fold(estimator, table, ahi, people, seed)
-        errors = np.abs(estimates - ahi)
+        estimator = _fit(clone(template).set_params(**settings), table, bounds, people)
+        estimates = _out_of_fold(estimator, table, bounds, people, seed)
+        errors = np.abs(estimates - nearest_ahi(estimates, bounds))
         trials.append(Trial(settings, float(np.nanmean(errors)) if np.isfinite(errors).any() else np.inf))
         fits.append((estimator, estimates))
     estimator, estimates = fits[int(np.argmin([trial.mae for trial in trials]))]
     if len(set(sites)) > 1:
-        folds = site_folds(sites, people, may_train=np.ones(len(ahi), dtype=bool))
-        from_other_sites = _predicted(estimator, table, ahi, people, folds)
+        folds = site_folds(sites, people, may_train=np.ones(len(bounds), dtype=bool))
+        from_other_sites = _predicted(estimator, table, bounds, people, folds)
         estimates = np.where(np.isnan(from_other_sites), estimates, from_other_sites)
     return Fitted(
         estimator,
-        interval_half_width(estimates, ahi, people, sites),
+        interval_half_width(estimates, bounds, people, sites),
         trials if len(trials) > 1 else [],
-        cautious_half_width(estimates, ahi, people),
+        cautious_half_width(estimates, bounds, people),
     )
 
 
@@ -101,25 +102,25 @@ def _trials(template: Estimator) -> list[dict[str, Any]]:
     return [trial for at, trial in enumerate(trials) if trial not in trials[:at]]
 
 
-def _fit(estimator: Estimator, table: Any, ahi: Floats, people: Ints) -> Estimator:
+def _fit(estimator: Estimator, table: Any, bounds: Bounds, people: Ints) -> Estimator:
     try:
-        estimator.fit(table, ahi, people)
+        estimator.fit(table, bounds, people)
     except LightGBMError as error:
         raise InputError(f"LightGBM refuses these settings ({brief(error)}). Change them.") from error
     return estimator
 
 
-def _out_of_fold(fitted: Estimator, table: Any, ahi: Floats, people: Ints, seed: int) -> Floats:
+def _out_of_fold(fitted: Estimator, table: Any, bounds: Bounds, people: Ints, seed: int) -> Floats:
     if isinstance(fitted, Timeline):  # Its calibration has made these already.
         return fitted.held_out_
-    return _predicted(fitted, table, ahi, people, subject_folds(people, ahi, FOLDS, seed))
+    return _predicted(fitted, table, bounds, people, subject_folds(people, bounds, FOLDS, seed))
 
 
-def _predicted(fitted: Estimator, table: Any, ahi: Floats, people: Ints, folds: Sequence[Fold]) -> Floats:
-    estimates = np.full(len(ahi), np.nan)
+def _predicted(fitted: Estimator, table: Any, bounds: Bounds, people: Ints, folds: Sequence[Fold]) -> Floats:
+    estimates = np.full(len(bounds), np.nan)
     for train, test in folds:
         try:
-            estimates[test] = _fit(clone(fitted), table[train], ahi[train], people[train]).predict(table[test])
+            estimates[test] = _fit(clone(fitted), table[train], bounds[train], people[train]).predict(table[test])
         except InputError:  # Too few nights for this inner fold.
             continue
     return estimates
@@ -139,8 +140,8 @@ def held_out(
 
     def run_fold(fold: Fold) -> tuple[Fitted, dict[int, Outcome]]:
         train, test = fold
-        ahi, people, sites = study.ahi[train], study.people[train], study.sites_of(train)
-        fitted = fit(template, table[train], ahi, people, tune=tune, seed=seed, sites=sites)
+        bounds, people, sites = study.bounds[train], study.people[train], study.sites_of(train)
+        fitted = fit(template, table[train], bounds, people, tune=tune, seed=seed, sites=sites)
         return fitted, dict(zip(test.tolist(), _outcomes(fitted, table[test]), strict=True))
 
     fits = []
@@ -155,7 +156,8 @@ def held_out(
 def _outcomes(fitted: Fitted, table: Any) -> Iterator[Outcome]:
     estimator = fitted.estimator
     for night, ahi in zip(table, estimator.predict(table).tolist(), strict=True):
-        outcome = outcome_of(ahi, estimator.cutoffs_, fitted.half_width, fitted.cautious_width)
+        widening = float(night.widening) if isinstance(estimator, Timeline) else 1.0
+        outcome = outcome_of(ahi, estimator.cutoffs_, fitted.half_width, fitted.cautious_width, widening)
         if isinstance(estimator, Timeline):
             outcome = replace(outcome, events=estimator.events(night), probability=estimator.probability(night))
         yield outcome
@@ -192,7 +194,7 @@ def place_rule_events(results: Sequence[HeldOut], study: Study, folds: Sequence[
 
 
 def outcome_of(
-    ahi: float, cutoffs: Sequence[float], half_width: float | None, cautious: float | None = None
+    ahi: float, cutoffs: Sequence[float], half_width: float | None, cautious: float | None = None, widening: float = 1.0
 ) -> Outcome:
     """Add the class, the interval and the chances to an AHI. `cautious` gives chances where there is no interval."""
     if np.isnan(ahi):
@@ -201,14 +203,19 @@ def outcome_of(
     return Outcome(
         ahi,
         severity=severity_class(ahi, cutoffs) if len(cutoffs) else None,
-        interval=None if half_width is None else ahi_interval(ahi, half_width),
-        chance_over=None if for_chances is None else chance_over(ahi, for_chances),
+        interval=None if half_width is None else ahi_interval(ahi, half_width * widening),
+        chance_over=None if for_chances is None else chance_over(ahi, for_chances * widening),
     )
 
 
 def frozen_outcome(candidate: Candidate, arrays: Arrays) -> Outcome:
     metadata = candidate.frozen.metadata if candidate.frozen else {}
     ahi, cutoffs = arrays["ahi"].item(), arrays["cutoffs"].tolist()
-    outcome = outcome_of(ahi, cutoffs, interval_width(metadata), chance_width(metadata))
+    outcome = outcome_of(ahi, cutoffs, interval_width(metadata), chance_width(metadata), widening_in(arrays))
     probability = np.asarray(arrays["probability"]) if "probability" in arrays else None
     return replace(outcome, events=events_in(arrays), probability=probability)
+
+
+def widening_in(arrays: Arrays) -> float:
+    """The factor on a frozen model's interval for one night."""
+    return float(arrays.get("widening", 1.0))

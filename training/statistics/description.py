@@ -7,7 +7,9 @@ from importlib.metadata import version
 import numpy as np
 
 from ...features.sensors import sensor_named
-from ...features.severity import SEVERITIES, severity_class
+from ...features.severity import SEVERITIES
+from ...models.references import is_range, settled_class
+from ...recordings.cohorts.ahi_range import range_text
 from ...recordings.errors import counted
 from ..pipeline.candidates import Candidate
 from ..pipeline.study import Study
@@ -36,9 +38,14 @@ def _described(study: Study, rows: list[int]) -> dict[str, str]:
     ahi = [value for value in study.ahi[rows].tolist() if np.isfinite(value)]
     if ahi:
         cells["Reference AHI, median (quartiles)"] = _quartiles(ahi)
-        classes = Counter(SEVERITIES[severity_class(value)] for value in ahi)
-        for name in SEVERITIES:
-            cells[f"{name.capitalize()} nights"] = f"{classes[name]} ({classes[name] / len(ahi):.0%})"
+    ranges = Counter(range_text(night.row.ahi_range) for night in nights if night.row.ahi_range)
+    if ranges:
+        cells["Reference given as a range"] = ", ".join(f"{text}: {count}" for text, count in sorted(ranges.items()))
+    classes = settled_class(study.bounds[rows])
+    classes = classes[np.isfinite(classes)]
+    if len(classes):
+        for at, name in enumerate(SEVERITIES):
+            cells[f"{name.capitalize()} nights"] = f"{(classes == at).sum()} ({(classes == at).mean():.0%})"
     subjects = [nights[at].row.groups for at in first_of_subject]
     for column in dict.fromkeys(name for groups in subjects for name in groups if name != study.hold_out):
         summary = _column_summary(column, [groups[column] for groups in subjects if column in groups])
@@ -91,6 +98,12 @@ def methods_paragraph(
     if frozen:
         sentences.append(f"{_listed(frozen)} applied unchanged.")
     sentences.append(f"Figures are on the {scored} of {counted(tested, 'test night')} that every ranked model scored.")
+    ranges = int(is_range(study.bounds).sum())
+    if ranges:
+        sentences.append(
+            f"For {counted(ranges, 'night')} the reference was a range, which counted only for the severity classes "
+            "and cutoffs that it settles."
+        )
     if np.isfinite(study.ahi).any():
         sentences += [
             "Agreement with the reference AHI is given as the mean and median absolute error, Bland–Altman limits and "

@@ -22,7 +22,7 @@ def accuracy_verdict(results: dict[str, ModelResult], pairs: list[Pair], subject
     errors = {name: result.mae for name, result in results.items() if result.mae is not None}
     models = sorted((name for name in errors if name != BASELINE), key=errors.__getitem__)
     if not models:
-        return "No night has both a reference AHI and an estimate from every model, so the models are not ranked."
+        return _without_errors(results)
     best, *rivals = models
     against = {pair.a if pair.b == best else pair.b: pair for pair in pairs if best in (pair.a, pair.b)}
     words = [_measured(best, rivals, errors)]
@@ -39,6 +39,17 @@ def accuracy_verdict(results: dict[str, ModelResult], pairs: list[Pair], subject
         words.append(
             f"The test allows for {len(pairs)} pairs, so one between fewer models, chosen beforehand, is sharper."
         )
+    return " ".join(words)
+
+
+def _without_errors(results: dict[str, ModelResult]) -> str:
+    """Where no night has an exact AHI. Ranges may still say on which side of a cutoff each night lies."""
+    words = ["No night has both an exact reference AHI and an estimate from every model, so the models are not ranked."]
+    for cutoff in ("5", "15", "30"):
+        tests = {name: result.thresholds[cutoff] for name, result in results.items()}
+        right = [f"{test['accuracy']:.0%} for {name}" for name, test in tests.items() if test["accuracy"] is not None]
+        if right and any(test["auc"] is not None for test in tests.values()):
+            words.append(f"The share of nights on the right side of {cutoff} is {_listed(right)}.")
     return " ".join(words)
 
 

@@ -107,7 +107,7 @@ static void run_to_the_end(night *n) {
 /* ---- The result ---- */
 
 static int no_index(apneakit_result *result, apneakit_reason why) {
-    const apneakit_result none = {NAN, 0, {NAN, NAN}, {NAN, NAN, NAN}, 0, -1, why, 0, {0}, 0};
+    const apneakit_result none = {NAN, 0, {NAN, NAN}, {NAN, NAN, NAN}, 0, -1, why, 0, {0}, 0, NAN};
     if (result) *result = none;
     return -1;
 }
@@ -134,6 +134,7 @@ static void write_result(night *n, apneakit_result *result) {
 
     result->ahi = figures[FIGURE_AHI];
     result->events = n->events;
+    result->events_per_hour = (float)n->events / result->analyzed_hours;
     memcpy(result->ahi_interval, &figures[FIGURE_LOW], sizeof result->ahi_interval);
     memcpy(result->chance_over, &figures[FIGURE_OVER_5], sizeof result->chance_over);
     result->severity = 0;

@@ -52,6 +52,7 @@ typedef struct {
     float recording_hours;
     float left_out_hours[APNEAKIT_LEFT_OUT_REASONS];
     uint32_t events;       /* How many were found. 0 with no index. */
+    float events_per_hour; /* Those over `analyzed_hours`, before any calibration. NaN with no index. */
 } apneakit_result;
 
 typedef struct {

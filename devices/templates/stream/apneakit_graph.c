@@ -65,6 +65,7 @@ static float elementwise(const word *memory, const step *s, int32_t sample, int 
     case WHERE: return a > 0 ? b : operand(memory, s, 2, sample, row);
     case ABS: return fabsf(a);
     case LOG: return logf(a);
+    case EXP: return expf(a);
     case SQRT: return sqrtf(a);
     case SIGMOID: return 1 / (1 + expf(-a));
     default: return fabsf(a) < LARGEST_SAMPLE;
