@@ -113,7 +113,7 @@ WRIST = replace(
     words=replace(
         BELT.words,
         source="an accelerometer",
-        worn_on="a body-worn accelerometer",
+        worn_on="a wrist or a chest",
         sign_of_bed="rest with the device worn",
         if_unusable="",
     ),

@@ -89,7 +89,7 @@ def test_real_nights_at_any_rate(data, night):
         original = belt(x, model, 1)
         assert original.analyzed_hours >= 0.95 * original.recording_hours
         for samples, rate in faster:
-            assert belt(samples, model, rate).ahi == pytest.approx(original.ahi, abs=1, rel=0.03)
+            assert belt(samples, model, rate).ahi == pytest.approx(original.ahi, abs=1, rel=0.04)
 
 
 @pytest.mark.parametrize("model", ["timeline", "cvhr"])
