@@ -17,19 +17,11 @@ def test_belts(data):
     assert [night.estimate < 5 for night in found["timeline"].nights if night.reference < 5] == [True] * 4
 
 
-def test_heartbeats(data):
-    found = compare(data / "apnea-ecg-beats/cohort.csv", track=False).models
-    timeline = found["timeline"]
-    assert timeline.epoch_auc >= 0.92
-    assert timeline.epoch_accuracy >= 0.845
-    assert timeline.r >= 0.84
-    assert timeline.mae <= 9.8
-    assert found["cvhr"].r >= 0.70
-    assert found["boosting"].mae < min(found["cvhr"].mae, found["two-stage"].mae)
-    for name in ("cvhr", "boosting", "timeline"):
-        assert 0.82 <= found[name].interval_coverage <= 0.97, name
-    folder = data / "apnea-ecg-beats"
-    challenge = compare(
-        folder / "challenge-learning.csv", ["timeline"], test=folder / "challenge-test.csv", track=False
-    )
-    assert challenge.models["timeline"].epoch_accuracy >= 0.89
+def test_heartbeats_in_a_laboratory_that_the_model_has_not_seen(data):
+    training = [data / "ucddb-beats/cohort.csv", data / "hugcdn-oxi/cohort-beats.csv"]
+    models = ["cvhr@published", "timeline"]
+    found = compare(training, models, test=data / "apnea-ecg-beats/cohort.csv", track=False).models
+    assert found["timeline"].mae <= 10.3
+    assert found["timeline"].r >= 0.90
+    assert found["timeline"].epoch_auc >= 0.92
+    assert found["cvhr@published"].r >= 0.70
