@@ -11,18 +11,20 @@ import numpy as np
 from apneakit.models.calibration import cautious_half_width
 from apneakit.recordings.files import write_atomic
 from apneakit.reports.style import number, percent
+from apneakit.serving.model import from_bytes
+from apneakit.serving.model_cautions import hypopnea_rule
 from apneakit.training.metrics import agreement
 from apneakit.training.model_writer import interval_metadata, with_metadata
-from common import HEART_SITES, JOBS, ROOT, cohort, publish, table
+from common import HEART_SITES, JOBS, ROOT, cohort, oximetry_sites, publish, table
 
 FOLDER = ROOT / "serving" / "bundled"
 _UNSEEN_CLASSES = 1.0
 """Added to the interval of a model that has seen no mild or moderate night: the error of reading 12 as 6."""
 
 
-def breathing_model(sensor: str, parts: dict[str, apneakit.Cohort]) -> bytes:
+def breathing_model(sensor: str, parts: dict[str, apneakit.Cohort], settings: dict[str, float]) -> bytes:
     """Eight subjects are too few for a conformal interval, so this one is made wide enough to allow for that."""
-    done = apneakit.train(list(parts.values()), "timeline", settings=carrying.SETTINGS, jobs=JOBS, track=False)
+    done = apneakit.train(list(parts.values()), "timeline", settings=settings, jobs=JOBS, track=False)
     nights = done.held_out.nights
     truth, guess = np.array([(night.reference, night.estimate) for night in nights], dtype=float).T
     width = math.hypot(cautious_half_width(guess, truth, [night.subject for night in nights]) or 0, _UNSEEN_CLASSES)
@@ -55,13 +57,13 @@ def save(sensor: str, content: bytes, done: apneakit.Training, parts: dict[str, 
 
 
 def belt_and_bed() -> None:
-    content = breathing_model("belt", carrying.belts())
+    content = breathing_model("belt", carrying.belts(), carrying.BELT_SETTINGS)
     write_atomic(FOLDER / "timeline-bed.onnx", with_metadata(content, {"sensor": "bed", "carried_over": True}))
 
 
 def wrist() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        breathing_model("imu", carrying.wrists(Path(folder)))
+        breathing_model("imu", carrying.wrists(Path(folder)), carrying.SETTINGS)
 
 
 def beats() -> None:
@@ -71,7 +73,24 @@ def beats() -> None:
     save("beats", done.model.content, done, parts)
 
 
+def spo2() -> None:
+    parts = oximetry_sites()
+    done = apneakit.train(list(parts.values()), "timeline", hold_out="cohort", jobs=JOBS, track=False)
+    assert done.model.content is not None
+    scores = [apneakit.score(night.read(), done.model) for part in parts.values() for night in part.nights]
+    off_by = {
+        3: np.mean([abs(score.ahi - score.oximetry.odi3) for score in scores]),
+        4: np.mean([abs(score.ahi - score.oximetry.odi4) for score in scores]),
+    }
+    content = with_metadata(done.model.content, {"hypopnea_rule": min(off_by, key=off_by.get)})
+    save("spo2", content, done, parts)
+    distances = (
+        f"On its training nights, it is {off_by[3]:.1f} from the 3% ODI on average, and {off_by[4]:.1f} from 4%."
+    )
+    publish("docs/model-cards.md", "spo2-rule", f"{hypopnea_rule(from_bytes('spo2', content))} {distances}")
+
+
 if __name__ == "__main__":
-    for build in (belt_and_bed, wrist, beats):
+    for build in (belt_and_bed, wrist, beats, spo2):
         if build.__name__ in sys.argv[1:] or not sys.argv[1:]:
             build()

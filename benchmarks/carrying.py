@@ -12,6 +12,8 @@ from common import JOBS, belt_wave, cohort, event_ends
 
 CHANNELS = ("chest", "abdomen", "nasal")
 SETTINGS = {"trees": 300, "max_rows": 120_000}
+BELT_SETTINGS = SETTINGS | {"marked_minute_weight": 0.3}
+"""It is for screening, so it gives up some events of severe nights for fewer false alarms at home."""
 _RATE_HZ = 8
 _TURNS_PER_HOUR, _TWITCHES_PER_HOUR = 2.5, 6
 

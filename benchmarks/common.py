@@ -4,6 +4,7 @@ import os
 import re
 import sys
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +28,16 @@ def cohort(name: str) -> Cohort:
     if not (path := DATA / f"{name}.csv").is_file():
         sys.exit(f"{path} is missing. Set APNEAKIT_DATA to the real nights, laid out as CONTRIBUTING.md says.")
     return read_cohort(path)
+
+
+def oximetry_sites() -> dict[str, Cohort]:
+    belts = cohort("apnea-ecg-belts/cohort")
+    beside_belts = tuple(replace(night, sensor="spo2", channel="spo2") for night in belts.nights)
+    return {
+        "HuGCDN": cohort("hugcdn-oxi/cohort-spo2"),
+        "UCDDB": cohort("ucddb-spo2/cohort"),
+        "Apnea-ECG": replace(belts, nights=beside_belts),
+    }
 
 
 def belt_wave(night: CohortNight, rate_hz: int) -> Floats:

@@ -47,7 +47,7 @@ def breathing_models() -> tuple[dict[str, Model], dict[str, float | None]]:
         name: m.mae for name, m in apneakit.compare(belts, [*published, *fitted], jobs=JOBS, track=False).models.items()
     }
     again = apneakit.train(
-        list(carrying.belts().values()), "timeline", settings=carrying.SETTINGS, jobs=JOBS, track=False
+        list(carrying.belts().values()), "timeline", settings=carrying.BELT_SETTINGS, jobs=JOBS, track=False
     )
     chests = np.array([(night.reference, night.estimate) for night in again.held_out.nights[: len(belts)]], dtype=float)
     return models, errors | {BUNDLED: agreement(*chests.T).mae}

@@ -39,6 +39,12 @@ BEATS = (
     Source("formats/afdb/*.qrs"),
 )
 
+SPO2 = (
+    Source("hugcdn-oxi/*_spo2.csv.gz"),
+    Source("ucddb-spo2/*_spo2.csv.gz"),
+    Source("apnea-ecg-belts/[abc]??.csv", "spo2"),
+)
+
 
 class Column(NamedTuple):
     sensor: str
@@ -125,6 +131,7 @@ if __name__ == "__main__":
         "`belt` and `bed`": Column("belt", BELTS),
         "`beats`": Column("beats", BEATS),
         "`imu`": Column("imu", (Source("wrist-embraceplus/night"),)),
+        "`spo2`": Column("spo2", SPO2),
         "`envelope`": Column(
             "belt", BELTS, apneakit.train(cohort("apnea-ecg-belts/cohort"), "envelope", track=False).model
         ),

@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import onnx
 
 from ..features.envelope import EnvelopeRule
@@ -17,9 +18,10 @@ from ..recordings.files import PathLike, write_atomic
 from ..reports.style import render
 from ..serving.calibration import adaptations
 from ..serving.model import Model, data_credit, load_model
-from ..serving.model_cautions import about_skill
+from ..serving.model_cautions import about_skill, hypopnea_rule
 from .c_package import PREFIX, c_files, check_prefix, with_prefix
-from .vector_nights import HOURS, recordings, refused_recordings
+from .inputs import DEVICE_INPUTS
+from .vector_nights import HOURS, recordings
 from .vectors import Files, Vectors, feature_vector, signal_vector
 
 _C_HOURS, _USUAL_HOURS = (1.5, 24.0), 10.0
@@ -32,12 +34,14 @@ _MEANINGS = {
     "event_peak": "Per second, 1 at the peak of each listed event.",
     "usable": "Per second, 1 where the signal was analysed.",
     "excluded": "Per second, a row for each reason to leave it out: {reasons}.",
-    "trace": "Per second, the logarithm of breath size or of beat interval, for plots.",
+    "trace": "Per second, for plots: SpO2, or the logarithm of breath size or of beat interval.",
     "cue": "Per second, how much the trace looks like an event.",
     "clear": "Per second, 1 where single breaths stand above the noise. An index needs an hour of that.",
     "breathing": "At 4 Hz, the breathing along each posture's axis, for plots.",
     "widening": "The factor on the interval's half-width: 1 if all the time at rest is clear, and up to 1.5.",
-    "refused": "1 where the signal is long enough, but shows no steady breathing or mostly irregular beats.",
+    "refused": "1 where the signal is long enough, but shows no steady breathing, irregular beats or spot readings.",
+    "odi3": "Falls of SpO2 by 3 points or more, per usable hour.",
+    "odi4": "The same for 4 points. Where the two lie in different classes, the interval covers both.",
     "ahi_interval": "The 90% interval's two ends. NaN with no `ahi`, or where the model has no interval.",
     "chance_over": "The probability of a reference AHI of 5, 15 and 30 or more. NaN with no `ahi`.",
     "profile": "The night's mean of each feature, to hold against `ranges` in metadata.json.",
@@ -79,9 +83,8 @@ def export(
     files["LICENSE"] = render("LICENSE", "apneakit.devices") + "\n"
     reasons = sensor_type.timeline_reasons(model.metadata["format_version"])
     about_model = {"m": model.metadata, "sensor": sensor_type}
-    files["CARD.md"] = render(
-        "card.md", "apneakit.devices", **about_model, credit=data_credit(model), doubts=about_skill(model.metadata)
-    )
+    remarks = {"doubts": about_skill(model.metadata), "hypopnea_rule": hypopnea_rule(model)}
+    files["CARD.md"] = render("card.md", "apneakit.devices", **about_model, **remarks, credit=data_credit(model))
     contract = render(
         "contract.md",
         "apneakit.devices",
@@ -105,7 +108,8 @@ def _add_vectors(files: Files, model: Model, signal_graph: bytes | None, hours: 
         by_features = {name: feature_vector(model, model.content, name, own, files) for name, own in nights.items()}
         files["vectors/expected.json"] = json.dumps(by_features, indent=1, allow_nan=False)
     if signal_graph:
-        nights |= refused_recordings(nights["healthy"])
+        device_input = DEVICE_INPUTS[sensor_named(model.sensors[0]).input_kind]
+        nights |= device_input.refused_nights(np.random.default_rng(0), nights["healthy"])
         by_signal = {name: signal_vector(model, signal_graph, name, own, files) for name, own in nights.items()}
         listing = "vectors/expected-signal.json" if by_features else "vectors/expected.json"
         files[listing] = json.dumps(by_signal, indent=1, allow_nan=False)

@@ -6,7 +6,6 @@ import numpy as np
 from scipy import signal
 
 from ..features.night import Night
-from ..features.sensors import sensor_named
 from ..recordings.recording import Floats, Recording
 from ..recordings.simulator.physiology import draw_night, draw_person
 from ..recordings.simulator.sensors import record
@@ -32,12 +31,6 @@ def recordings(sensor: str, hours: float = HOURS) -> dict[str, Recording]:
     }
 
 
-def refused_recordings(healthy: Recording) -> dict[str, Recording]:
-    """A night for each refusal that its sensor has."""
-    refused = {"waveform": _refused_waveforms, "acceleration": _refused_wrists, "intervals": _refused_beats}
-    return refused[sensor_named(healthy.sensor).input_kind](np.random.default_rng(0), healthy)
-
-
 def _times_s(healthy: Recording) -> Floats:
     return np.arange(round(healthy.seconds * _RATE_HZ)) / _RATE_HZ
 
@@ -48,7 +41,7 @@ def _noise_in_breathing_band(rng: np.random.Generator, size: int) -> Floats:
     return noise
 
 
-def _refused_waveforms(rng: np.random.Generator, healthy: Recording) -> dict[str, Recording]:
+def refused_waveforms(rng: np.random.Generator, healthy: Recording) -> dict[str, Recording]:
     t = _times_s(healthy)
     hum = np.sin(2 * np.pi * 3.3 * t) + 0.01 * rng.standard_normal(len(t))
     drift = 100 * signal.sosfilt(signal.butter(2, 0.003, fs=_RATE_HZ, output="sos"), rng.standard_normal(len(t)))
@@ -63,7 +56,7 @@ def _refused_waveforms(rng: np.random.Generator, healthy: Recording) -> dict[str
     return {name: Recording(healthy.sensor, wave[None], _RATE_HZ, simulated=True) for name, wave in waves.items()}
 
 
-def _refused_wrists(rng: np.random.Generator, healthy: Recording) -> dict[str, Recording]:
+def refused_wrists(rng: np.random.Generator, healthy: Recording) -> dict[str, Recording]:
     t = _times_s(healthy)
 
     def resting_wrist(tilt_g: Floats) -> Recording:
@@ -81,7 +74,7 @@ def _refused_wrists(rng: np.random.Generator, healthy: Recording) -> dict[str, R
     }
 
 
-def _refused_beats(rng: np.random.Generator, healthy: Recording) -> dict[str, Recording]:
+def refused_beats(rng: np.random.Generator, healthy: Recording) -> dict[str, Recording]:
     beats_s = Night(healthy).beats_s
     at_random_s = np.cumsum(np.exp(rng.normal(-0.3, 0.25, 2 * len(beats_s))))
     times_s = {
@@ -90,3 +83,14 @@ def _refused_beats(rng: np.random.Generator, healthy: Recording) -> dict[str, Re
         "paced": np.arange(1.0, beats_s[-1]),
     }
     return {name: Recording("beats", own[None], None, simulated=True) for name, own in times_s.items()}
+
+
+def refused_oximeters(rng: np.random.Generator, healthy: Recording) -> dict[str, Recording]:
+    seconds = round(healthy.seconds)
+    once_a_minute = np.round(96 + rng.standard_normal(seconds // 60 + 1))
+    percents = {
+        "spot-readings": np.repeat(once_a_minute, 60)[:seconds],
+        "probe-off": np.zeros(seconds),
+        "stuck": np.full(seconds, 97.0),
+    }
+    return {name: Recording(healthy.sensor, own[None], 1.0, simulated=True) for name, own in percents.items()}

@@ -12,6 +12,7 @@ from ..serving.estimate import estimate
 from ..serving.model import Model
 from ..serving.runtime import run
 from ..serving.timeline_io import timeline_input
+from .inputs import DEVICE_INPUTS
 
 Files = dict[str, bytes | str]
 Vectors = dict[str, dict[str, Any]]
@@ -20,14 +21,7 @@ Vectors = dict[str, dict[str, Any]]
 
 def raw_samples(night: Night) -> Floats:
     """What firmware would give `apneakit_push` for this night, as float32 `[pushes, channels]`."""
-    samples = night.recording.samples
-    match night.sensor_type.input_kind:
-        case "intervals":
-            rows = np.diff(night.beats_s)[None]
-        case "acceleration":
-            rows = samples[:3]
-        case "waveform":
-            rows = samples.sum(axis=0, keepdims=True)
+    rows = DEVICE_INPUTS[night.sensor_type.input_kind].raw_rows(night)
     return np.ascontiguousarray(rows.T, dtype=np.float32)
 
 

@@ -4,6 +4,7 @@ from .aad import AadRule
 from .area_ratio import AreaRatioRule
 from .cvhr import CvhrRule, EnvelopeCvhrRule
 from .envelope import EnvelopeRule
+from .odi import OdiRule
 from .periodicity import PeriodicityRule
 from .rule import Rule
 
@@ -15,4 +16,5 @@ RULES: dict[str, Rule] = {
     "periodicity": PeriodicityRule(),
     "cvhr": CvhrRule(),
     "envelope-cvhr": EnvelopeCvhrRule(),
+    "odi": OdiRule(),
 }

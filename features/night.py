@@ -8,6 +8,7 @@ import numpy as np
 
 from ..recordings import limits
 from ..recordings.recording import Floats, Mask, Recording
+from ..recordings.sensors import OXIMETER
 from .body.intervals import Heartbeats
 from .counting import event_rate, inside
 from .gate.usable import MAX_AXES, Gate, as_mask, whole_windows
@@ -154,6 +155,14 @@ class Night:
     def usable_beats(self) -> Mask:
         """The seconds whose heartbeats can carry the signal."""
         return self.once("usable beats", lambda: self.sensor_type.usable_beats(self))
+
+
+def oximeter_of(night: Night) -> Night | None:
+    """The night's SpO2: the night itself, or what its file has beside the sensor that was read."""
+    if night.sensor == OXIMETER:
+        return night
+    spo2 = night.recording.spo2
+    return night.once_per_recording("oximeter", lambda: Night(spo2) if spo2 else None)
 
 
 def _kept(results: dict[Hashable, Any], key: Hashable, compute: Callable[[], T]) -> T:

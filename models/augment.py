@@ -7,7 +7,7 @@ import numpy as np
 
 from ..features.body.intervals import interval_series
 from ..features.gate.usable import RATE_HZ, WINDOW_S
-from ..features.maths.dsp import fill_gaps, moving_mean
+from ..features.maths.dsp import fill_gaps, moving_mean, odd_size
 from ..features.night import Night
 from ..recordings.recording import Floats, Ints, Mask
 from ..recordings.scoring import Events
@@ -25,6 +25,11 @@ _BEAT_JITTER_S = (0.002, 0.008)
 _MISSED_BEATS = 0.02
 _MOVING_OVER_NOISE = 4
 _TENSING_AT_WRIST = 0.7
+
+_OXIMETER_AVERAGING_S = (1, 9)
+_OXIMETER_STEP_S = (1, 2, 4)
+_OXIMETER_NOISE = 0.3
+"""At most, in points."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +71,19 @@ def other_wrists(night: Night, signal: Floats, labels: Floats, plantable: Mask) 
 def other_hearts(night: Night, signal: Floats, labels: Floats, plantable: Mask) -> Iterator[Copy]:
     """Copy a night's heartbeats once. Nothing is planted in them."""
     yield Copy(_other_heart(np.random.default_rng(night.seconds), signal[0].astype(float)), labels)
+
+
+def other_oximeters(night: Night, signal: Floats, labels: Floats, plantable: Mask) -> Iterator[Copy]:
+    """Copy a night's SpO2 as a ring would give it: averaged, a little noisy, in whole percents and less often."""
+    rng = _own_rng(night, signal)
+    usable = np.repeat(night.usable, RATE_HZ)
+    percent = fill_gaps(np.where(usable, signal[0], np.nan).astype(float))
+    percent = moving_mean(percent, odd_size(rng.uniform(*_OXIMETER_AVERAGING_S), RATE_HZ))
+    step = rng.choice(_OXIMETER_STEP_S) * RATE_HZ
+    readings = percent[::step] + rng.uniform(-1, 0)
+    readings += rng.uniform(0, _OXIMETER_NOISE) * rng.standard_normal(len(readings))
+    held = np.repeat(np.round(readings).clip(max=100), step)[: len(usable)]
+    yield Copy(np.where(usable, held, np.nan)[None], labels)
 
 
 def _own_rng(night: Night, signal: Floats) -> np.random.Generator:

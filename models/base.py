@@ -20,7 +20,9 @@ from .graph.recorder import Graph, Node
 from .inputs import as_nights, column_names, named_columns, numbers, rows_of, targets
 from .references import Bounds, is_range, nearest_ahi, typical_ahi
 
-_REFITS_WITH_RANGES = 4
+_REFITS_WITH_RANGES = 12
+_MOMENTUM = 0.8
+"""Each refit aims beyond its estimates by this share of their last move. Without that, it would take hundreds."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,9 +119,12 @@ class NightEstimator(Estimator):
     def _fit_within(self, table: Floats, bounds: Bounds, subjects: Ints) -> None:
         """A night with a range is fitted again and again to the AHI in that range that is nearest to its estimate."""
         self._fit(table, typical_ahi(bounds), subjects)
-        if is_range(bounds).any():
-            for _ in range(_REFITS_WITH_RANGES):
-                self._fit(table, nearest_ahi(self._predict(table), bounds), subjects)
+        if not is_range(bounds).any():
+            return
+        earlier = estimates = self._predict(table)
+        for _ in range(_REFITS_WITH_RANGES):
+            self._fit(table, nearest_ahi(estimates + _MOMENTUM * (estimates - earlier), bounds), subjects)
+            earlier, estimates = estimates, self._predict(table)
 
     def _fit(self, table: Floats, ahi: Floats, subjects: Ints) -> None:
         raise NotImplementedError

@@ -24,6 +24,8 @@ _MIN_PER_CLASS = 5
 
 _NEAR_ENOUGH_TO_ONE = (0.87, 1.15)
 """A fitted slope in here is left at 1. A count that anyone can check is worth more than so small a correction."""
+_MAX_OUTSIDE_SHARE = 0.25
+"""Where all references are ranges, only the nights outside theirs set the slope. So few would set it badly."""
 _POWERS = (0.7, 1.6)
 _PULL_TO_PLAIN_COUNT = 0.1
 """Too weak to matter beside one exact AHI. It settles what ranges alone leave open."""
@@ -56,6 +58,9 @@ def proportional(per_hour: Floats, bounds: Bounds, weights: Floats) -> Calibrati
 
 def plain_count_if_near(per_hour: Floats, bounds: Bounds, weights: Floats) -> Calibration:
     """As `proportional`, but with no calibration at all where the count is about right."""
+    is_outside = per_hour != nearest_ahi(per_hour, bounds)
+    if is_range(bounds).all() and np.average(is_outside, weights=weights) < _MAX_OUTSIDE_SHARE:
+        return Calibration()
     fitted = proportional(per_hour, bounds, weights)
     lowest, highest = _NEAR_ENOUGH_TO_ONE
     return Calibration() if lowest <= fitted.slope <= highest else fitted

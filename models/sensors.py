@@ -3,21 +3,24 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
+from ..features.body.desaturations import ROUNDING
 from ..features.body.wrist import wrist_gate
 from ..features.gate.beats import mostly_irregular
 from ..features.gate.bridged import bridged_gate
+from ..features.gate.saturation import holds_spot_readings
 from ..features.gate.steady import no_steady_breathing, steady_share
 from ..features.gate.usable import Gate
 from ..features.maths.ops import Array, Ops
 from ..features.night import Night
 from ..features.sensors import sensor_named
 from ..recordings.recording import Floats, Mask
-from .augment import Copy, other_chests, other_hearts, other_wrists
+from .augment import Copy, other_chests, other_hearts, other_oximeters, other_wrists
 from .calibration import Calibration, plain_count_if_near, power_curve, proportional
 from .graph.breathing_features import breathing_front_end
 from .graph.front_end import FrontEnd
 from .graph.heart_features import heart_front_end
 from .graph.program import Program, Series
+from .graph.saturation_features import saturation_front_end
 from .references import Bounds
 
 _DIP_COUNTS = (0.25, 0.75)
@@ -25,6 +28,10 @@ _DIP_COUNTS = (0.25, 0.75)
 _SURGE_COUNTS = (0.1, 0.45)
 """Lower, since another laboratory's events come with lower probabilities. Chosen among eight ramps by the error at each
 of three laboratories left out, so those errors are a little optimistic."""
+
+_FALL_COUNTS = (0.05, 0.35)
+"""Low, as a fall of 3 points is nearly an event by definition. The trees are there to discount the lone ones of
+healthy sleep. Chosen among five ramps on the bundled model's nights."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,6 +64,8 @@ class TimelineRecipe:
     """The probabilities from which a possible event counts in part, and fully."""
     listed_above: float = 0.5
     """The probability above which a possible event is listed."""
+    certain_above_cue: float | None = None
+    """A possible event with a higher cue counts fully and is listed, whatever the trees say."""
     calibrate: Callable[[Floats, Bounds, Floats], Calibration]
     """From each night's events per hour, its reference and its weight."""
 
@@ -71,7 +80,7 @@ _WAVEFORM = TimelineRecipe(
     for_device=lambda ops, gate: {"steady_share": steady_share(ops, gate.wave, gate.usable)},
     altered_copies=other_chests,
     leaves=16,
-    marked_minute_weight=0.3,  # Both windows of such a minute are marked, though often only one holds an event.
+    marked_minute_weight=0.6,  # Both windows of such a minute are marked, though often only one holds an event.
     counts_between=_DIP_COUNTS,
     calibrate=plain_count_if_near,
 )
@@ -81,7 +90,7 @@ _WRIST = replace(
     front_end=lambda g, signal: breathing_front_end(g, wrist_gate(g, signal)),
     for_device=lambda ops, gate: {},
     altered_copies=other_wrists,
-    marked_minute_weight=0.6,  # Noise blunts a wrist's dips, so a belt's weight would leave too few of them called.
+    leaves=12,  # With more, the bundled model's C would not fit in 256 kB of flash.
     calibrate=proportional,
 )
 _HEART = TimelineRecipe(
@@ -96,8 +105,20 @@ _HEART = TimelineRecipe(
     listed_above=0.33,  # There the listed events come nearest to the AHI.
     calibrate=power_curve,
 )
+_SATURATION = TimelineRecipe(
+    front_end=saturation_front_end,
+    refused=lambda ops, gate, ahi: holds_spot_readings(ops, gate),
+    altered_copies=other_oximeters,
+    label_reach_s=(10, 15),  # The time from an event to its fall varies.
+    leaves=6,
+    extra_trees=True,
+    counts_between=_FALL_COUNTS,
+    listed_above=0.2,
+    certain_above_cue=4 - ROUNDING,  # Both of the AASM's rules count a fall of 4 points.
+    calibrate=plain_count_if_near,
+)
 
-RECIPES = {"belt": _WAVEFORM, "bed": _WAVEFORM, "imu": _WRIST, "beats": _HEART}
+RECIPES = {"belt": _WAVEFORM, "bed": _WAVEFORM, "imu": _WRIST, "beats": _HEART, "spo2": _SATURATION}
 """By `Sensor.family`."""
 
 

@@ -15,7 +15,7 @@ from ..features.night import Night
 from ..features.sensors import sensor_named, sensors_sharing_models
 from ..recordings.cohorts.reference import Reference
 from ..recordings.errors import InputError
-from ..recordings.recording import Floats, Ints
+from ..recordings.recording import Floats, Ints, Mask
 from ..recordings.scoring import Events
 from ..serving.timeline_io import windows_from_start
 from .base import Estimator, shares
@@ -52,6 +52,8 @@ class Timeline(Estimator):
     Args:
         augment: Also train on altered copies of each night.
         max_rows: Windows beyond this many are sampled.
+        marked_minute_weight: Of disturbed windows against calm ones, in nights that are labelled per minute. A lower
+            one gives fewer false alarms, and more misses. By default 0.6 for breathing, and otherwise 1.
     """
 
     kind = "timeline"
@@ -66,6 +68,7 @@ class Timeline(Estimator):
         augment: bool = True,
         max_rows: int = 60_000,
         seed: int = 0,
+        marked_minute_weight: float | None = None,
     ) -> None:
         self.sensor = sensor
         self.trees = trees
@@ -74,6 +77,7 @@ class Timeline(Estimator):
         self.augment = augment
         self.max_rows = max_rows
         self.seed = seed
+        self.marked_minute_weight = marked_minute_weight
 
     @property
     def _recipe(self) -> TimelineRecipe:
@@ -88,7 +92,7 @@ class Timeline(Estimator):
             raise InputError(
                 "This Timeline was fitted on another release's features. Fit it again, or use its .onnx file."
             )
-        super().__setstate__(state)
+        super().__setstate__({"marked_minute_weight": None} | state)
 
     def sensors(self) -> tuple[str, ...]:
         return sensors_sharing_models(self.sensor)
@@ -132,11 +136,19 @@ class Timeline(Estimator):
     def _events_per_hour(self, booster: lightgbm.Booster, night: Windows) -> Counts:
         if not is_enough(night.clear.sum(dtype=float) * WINDOW_S):
             return Counts(np.nan, np.nan)
-        candidates = np.bincount(night.peaks_s // night.row_s, minlength=len(night.usable)) * night.judged
+
+        def per_row(peaks_s: Ints) -> Floats:
+            return 1.0 * np.bincount(peaks_s // night.row_s, minlength=len(night.usable))[None] * night.judged
+
+        certain = per_row(night.peaks_s[self._is_certain(night)])
         visibility = np.asarray(night.visibility, dtype=float) if np.size(night.visibility) else None
-        rows = Rows(candidates[None], night.usable[None].astype(float), visibility, night.row_s)
+        rows = Rows(per_row(night.peaks_s), certain, night.usable[None].astype(float), visibility, night.row_s)
         counts = events_per_hour(NumpyOps(), self._recipe, rows, self._probability(booster, night)[None])
         return Counts(counts.weighed.item(), counts.listed.item())
+
+    def _is_certain(self, night: Windows) -> Mask:
+        """Per possible event, whether it counts whatever its probability."""
+        return np.asarray(night.cue)[night.peaks_s] > (self._recipe.certain_above_cue or np.inf)
 
     def _boost(self, nights: Sequence[Windows], subjects: Ints) -> lightgbm.Booster:
         recipe = self._recipe
@@ -166,11 +178,12 @@ class Timeline(Estimator):
             ]
         labelled = sum(np.isfinite(labels).sum() for *_, labels in tables)
         rng = np.random.default_rng(self.seed)
+        marked_minute_weight = self.marked_minute_weight or self._recipe.marked_minute_weight
         rows, targets, weights = [], [], []
         for at, features, labelled_rows, labels in tables:
             picked = np.isfinite(labels) & (rng.random(len(labels)) < self.max_rows / max(labelled, 1))
             if picked.any():
-                if_marked = self._recipe.marked_minute_weight if nights[at].by_minute else 1.0
+                if_marked = marked_minute_weight if nights[at].by_minute else 1.0
                 rows.append(np.asarray(features)[labelled_rows[picked]])
                 targets.append(labels[picked])
                 weights.append(night_weights[at] * np.where(labels[picked] > 0, if_marked, 1.0))
@@ -197,7 +210,9 @@ class Timeline(Estimator):
     def events(self, night: Any) -> Events:
         """The possible events of one night that are likely enough to be listed."""
         (windows,) = self._table([night], fitting=False)
-        called = self._probability(self.booster_, windows)[windows.peaks_s // windows.row_s] > self._recipe.listed_above
+        rows = windows.peaks_s // windows.row_s
+        is_likely = self._probability(self.booster_, windows)[rows] > self._recipe.listed_above
+        called = is_likely | (self._is_certain(windows) & windows.judged[rows])
         events = sensor_named(self.sensor).event_signs.spans(windows.peaks_s[called], np.asarray(windows.cue))
         return events.shifted(int(windows.start_s))
 

@@ -53,6 +53,8 @@ class Windows:
     """`[2, rows]` from `row_visibility`. Empty for a sensor whose signal is never faint."""
     widening: Floats
     """The factor on the night's interval, as an array of no axes."""
+    rivals: Floats
+    """As in `Doubt`. Empty for most sensors."""
 
     @property
     def row_s(self) -> int:
@@ -115,6 +117,7 @@ def windows_of(recipe: TimelineRecipe, night: Night, reference: Reference | None
         by_minute=np.array(by_minute),
         visibility=out.get("visibility", np.empty(0)),
         widening=np.array(out["widening"].item() if "widening" in out else 1.0),
+        rivals=np.array(night.sensor_type.rival_indices(night)),
     )
 
 

@@ -24,8 +24,15 @@ _STAMP = (
 )
 TWO_FIELDS = r"^([0-9]{1,4}):([0-5][0-9])(?:[.,]([0-9]+))?$"
 
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_TIME_THEN_MONTH = rf"(?i)^(\d.*?)[ ,]+({'|'.join(_MONTHS)})[a-z]*\.? (\d\d?),? (\d{{4}})$"
+"""As oximeter rings write it: 23:10:02 Mar 09 2031, or 11:10:02PM Mar 09, 2031."""
+
 
 def is_stamp(cell: str) -> bool:
+    with_month = re.match(_TIME_THEN_MONTH, cell)
+    if with_month:
+        cell = with_month[1]
     whole = re.match(_STAMP.replace("(?<", "(?P<"), cell) and (":" in cell or cell.count(".") > 1)
     return bool(whole or re.match(TWO_FIELDS, cell))
 
@@ -39,6 +46,12 @@ def parse_stamps(name: str, column: "Sequence[str] | pl.Series", *, ordered: boo
     import polars as pl
 
     text = pl.Series(column, dtype=pl.String).str.strip_chars()
+    if text.head(1000).str.contains(_TIME_THEN_MONTH).any():
+        text = text.str.replace(_TIME_THEN_MONTH, "${4}-${2}-${3} ${1}")
+        numbers_of_months = [f"-{number}-" for number in range(1, 13)]
+        text = text.str.replace_many(
+            [f"-{month}-" for month in _MONTHS], numbers_of_months, ascii_case_insensitive=True
+        )
     for cell in text.head(1000).drop_nulls():
         if _lacks_its_hour(cell):
             raise InputError(

@@ -25,7 +25,7 @@ from .scoring import MAX_AHI, Events, Scoring
 from .scorings import resmed
 from .scorings.labels import label_table
 from .scorings.read import read_scoring
-from .sensors import check_sensor
+from .sensors import SENSOR_FORMATS, check_sensor
 from .signals.channels import choose
 from .signals.frames import frame_rows, is_frame
 from .signals.tables import unknown_rate
@@ -137,7 +137,8 @@ def _parse_row(folder: Path, row: dict[str, str], faults: list[str]) -> CohortNi
     except InputError as error:
         faults.append(str(error))
         sensor = ""
-    rate_hz = number("rate_hz", 0.99 * limits.MIN_RATE_HZ, limits.MAX_RATE_HZ)
+    is_slow = bool(sensor) and SENSOR_FORMATS[sensor].is_slow
+    rate_hz = number("rate_hz", limits.MIN_SLOW_RATE_HZ if is_slow else 0.99 * limits.MIN_RATE_HZ, limits.MAX_RATE_HZ)
     stated_range = ahi_range(row.get("ahi", ""))
     ahi = None if stated_range else number("ahi", 0, MAX_AHI, ", or a range such as <5, >25 or 5-15")
     offset_s = number("offset_s", -1e6, 1e6)

@@ -23,18 +23,21 @@ class LazyRecording:
         header: The `Recording` without its waveform. Beat times are small, so it holds those itself.
         length: In samples.
         timed_by_device: Whether files that follow each other are surely one recording, however far apart.
+        spo2: The file's SpO2, where it has that beside this sensor.
     """
 
     header: Recording
     length: int
     load: SampleReader
     timed_by_device: bool = False
+    spo2: "LazyRecording | None" = None
 
     @staticmethod
     def of(recording: Recording) -> "LazyRecording":
         """Wrap a recording that is already in memory."""
         samples = recording.samples
-        return LazyRecording(recording, samples.shape[1], lambda first, last: samples[:, first:last])
+        spo2 = LazyRecording.of(recording.spo2) if recording.spo2 else None
+        return LazyRecording(recording, samples.shape[1], lambda first, last: samples[:, first:last], spo2=spo2)
 
     @property
     def seconds(self) -> float:
@@ -58,6 +61,7 @@ class LazyRecording:
             start=later(whole.start, from_s),
             first_s=whole.first_s + from_s,
             beats_s=None if whole.beats_s is None else _times_between(whole.beats_s, from_s, to_s),
+            spo2=self.spo2.cut(from_s, to_s) if self.spo2 else None,
         )
 
     def read_span(self, from_s: float, to_s: float) -> Recording:

@@ -17,7 +17,7 @@ from .files import PathLike, content_hash, existing, name_pattern, parts_of
 from .lazy import LazyRecording
 from .notices import Notice
 from .recording import Floats, Recording
-from .sensors import check_sensor, sensors_in_words
+from .sensors import OXIMETER, SENSOR_FORMATS, check_sensor, sensors_in_words
 from .signals import edf, wfdb
 from .signals.channels import choose, sensor_of
 from .signals.frames import from_array, open_in_memory
@@ -52,7 +52,7 @@ def read_recording(
     """Read one sensor's night from a file, a folder or pattern of its parts, a data frame or an MNE `Raw`.
 
     Args:
-        sensor: `belt`, `bed`, `imu`, `beats` or `ecg`. By default the channels' labels tell.
+        sensor: `belt`, `bed`, `imu`, `beats`, `ecg` or `spo2`. By default the channels' labels tell.
         channel: A label, or several as a list or joined by `+`. By default the best for the sensor.
         rate_hz: The sampling rate, for a file that holds neither a rate nor times.
     """
@@ -135,7 +135,7 @@ def _from_memory(source: Any, wanted: _Wanted) -> LazyRecording:
 def open_signal_file(path: Path, rate_hz: float | None) -> SignalFile:
     """Open a signal file of any format, and read no more than its header."""
     if rate_hz is not None:
-        limits.check_rate(path, rate_hz)
+        limits.check_rate(path, rate_hz, may_be_slow=True)
     kind = kind_of(path)
     if kind in (FileKind.EDF, FileKind.NAMED_LIKE_EDF):
         return edf.open_edf(path)
@@ -171,6 +171,18 @@ def recording_hash(source: PathLike | Recording) -> str:
 
 
 def _from_file(name: str, file: SignalFile, wanted: _Wanted) -> LazyRecording:
+    """Read the sensor that is wanted, and beside it the file's SpO2 if it has any."""
+    lazy = _one_sensor(name, file, wanted)
+    if lazy.header.sensor == OXIMETER or OXIMETER not in map(sensor_of, file.labels):
+        return lazy
+    try:
+        return replace(lazy, spo2=_one_sensor(name, file, _Wanted(OXIMETER, None, None, ())))
+    except InputError as error:
+        note = Notice("spo2_not_read", f"The file's SpO2 could not be read, so there is no oximetry. {error}")
+        return replace(lazy, header=replace(lazy.header, notes=(*lazy.header.notes, note)))
+
+
+def _one_sensor(name: str, file: SignalFile, wanted: _Wanted) -> LazyRecording:
     sensor, chosen = choose(name, file.labels, wanted.channel, wanted.sensor, wanted.model_sensors)
     labels = tuple(file.labels[at] for at in chosen)
     labelled_as = sensor_of(labels[0])
@@ -184,7 +196,7 @@ def _from_file(name: str, file: SignalFile, wanted: _Wanted) -> LazyRecording:
         channels = file.read(chosen)
         if not channels.rates_hz or labelled_as == "beats":
             raise InputError(f"{name}: holds heartbeats, not a {sensor} signal. Use --sensor beats and its model.")
-        rate_hz = _checked_rate(name, labels, channels, wanted.rate_hz)
+        rate_hz = _checked_rate(name, sensor, labels, channels, wanted.rate_hz)
 
     notes = list(channels.notes)
     if labelled_as not in (None, sensor):
@@ -206,13 +218,13 @@ def _from_file(name: str, file: SignalFile, wanted: _Wanted) -> LazyRecording:
     return replace(lazy, timed_by_device=channels.timed_by_device)
 
 
-def _checked_rate(name: str, labels: Sequence[str], channels: Channels, given_hz: float | None) -> float:
+def _checked_rate(name: str, sensor: str, labels: Sequence[str], channels: Channels, given_hz: float | None) -> float:
     """Return the channels' one sampling rate, if it is believable and fits the one that the user gave."""
     if len(set(channels.rates_hz)) > 1:
         rates = ", ".join(f"{label} at {hz:g} Hz" for label, hz in zip(labels, channels.rates_hz, strict=True))
         raise InputError(f"{name}: the channels differ in rate ({rates}). Choose matching ones with --channel.")
     rate_hz = channels.rates_hz[0]
-    limits.check_rate(name, rate_hz)
+    limits.check_rate(name, rate_hz, may_be_slow=SENSOR_FORMATS[sensor].is_slow)
     limits.check_duration(name, channels.length / rate_hz)
     if given_hz and abs(given_hz / rate_hz - 1) > _SAME_RATE:
         raise InputError(

@@ -25,6 +25,7 @@ class Recording:
             and scorings are read, on that axis.
         notes: What the reader had to decide or repair.
         beats_s: Beside a wearable's movement, the times of the heartbeats that it found, if it finds any.
+        spo2: The file's SpO2 over the same time, where it has that beside this sensor.
     """
 
     sensor: str
@@ -37,6 +38,7 @@ class Recording:
     simulated: bool = False
     notes: tuple[str, ...] = ()
     beats_s: Floats | None = None
+    spo2: "Recording | None" = None
 
     @property
     def seconds(self) -> float:

@@ -25,6 +25,8 @@ class SensorFormat:
     labels: tuple[LabelPattern, ...]
     channel_counts: Container[int] = (1,)
     channels_in_words: str = "one channel"
+    is_slow: bool = False
+    """Whether it may be sampled less than once a second, which is too seldom for anything that shows single breaths."""
 
 
 SENSOR_FORMATS = {
@@ -56,7 +58,18 @@ SENSOR_FORMATS = {
     ),
     "beats": SensorFormat((LabelPattern(80, r"(^|_)(beats?|rri?|ibi|nni?|r_?peaks?|qrs|intervals?)($|_)"),)),
     "ecg": SensorFormat((LabelPattern(70, r"(^|_)(ecg|ekg)|^(ml)?(i|ii|iii)$|^(av[rlf]|v[1-6]?|mcl\d)$"),)),
+    "spo2": SensorFormat(
+        (
+            LabelPattern(
+                100, r"(^|_)(s[pa]_?o_?2|osat|o2_?sat|oxygen_(level|sat)|blood_oxygen)|^(oxygen|sat(uration)?)$"
+            ),
+        ),
+        is_slow=True,
+    ),
 }
+
+OXIMETER = "spo2"
+"""The sensor that is read beside any other that a file has."""
 
 
 def sensors_in_words() -> str:

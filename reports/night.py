@@ -5,6 +5,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from ..features.night import oximeter_of
 from ..recordings.clock import is_dated
 from ..recordings.errors import InputError
 from ..recordings.files import PathLike, write_atomic
@@ -47,6 +48,9 @@ def night_html(analysis: Analysis) -> str:
     with drawing():
         if night.seconds >= 2:
             figures["night"] = night_figures.whole_night(analysis)
+        oximeter = oximeter_of(night)
+        if oximeter and score.oximetry:
+            figures["oximetry"] = night_figures.desaturations(oximeter, start_of(score))
         if score.events is not None and found.events is not None:
             figures["hourly"] = night_figures.events_per_hour(analysis, found.events)
             for at in _spread_over(len(found.events)):
@@ -59,6 +63,7 @@ def night_html(analysis: Analysis) -> str:
         model=model_name(score),
         when=_when(score),
         count_to_ahi=analysis.count_to_ahi,
+        hypopnea_rule=analysis.hypopnea_rule,
         cutoffs=found.cutoffs,
         reasons=reason_words(night),
         figures=drawn,

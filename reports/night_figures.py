@@ -1,15 +1,17 @@
 """The figures of one night's report."""
 
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..features.body.desaturations import falls_of
 from ..features.gate.usable import RATE_HZ, WINDOW_S
 from ..features.mat import HOP_S
 from ..features.night import Night
+from ..features.sensors.oximeter import depths
 from ..features.vitals import breathing_rate, heart_rate
 from ..recordings.recording import Floats
 from ..recordings.scoring import Events
@@ -19,6 +21,7 @@ from .style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, time_axis
 _COLUMNS = 900
 _CLOSE_UP_S = 150
 _MIN_BAR_HOURS = 0.25
+_MARK_BELOW = 0.6
 
 
 class _Track(NamedTuple):
@@ -114,6 +117,26 @@ def _draw_events(axes: Axes, events: Events, seconds: int) -> None:
     axes.set(yticks=[], ylabel="Events")
 
 
+def desaturations(oximeter: Night, start: datetime | None) -> Figure:
+    """The night's SpO2, with a mark under each fall."""
+    figure = Figure((9, 2.8))
+    axes = figure.subplots()
+    usable = oximeter.usable
+    percent = np.where(usable, oximeter.gate.wave[0, : len(usable)], np.nan)
+    axes.fill_between(*_thinned(percent, 1), color=BLUE, linewidth=0.6)
+    of_4 = falls_of(depths(oximeter), 4) > 0
+    of_3 = (falls_of(depths(oximeter), 3) > 0) & ~of_4
+    for falls, marker, colour, label in ((of_3, "o", ORANGE, "Fall of 3 points"), (of_4, "^", RED, "4 points or more")):
+        at_s = np.flatnonzero(falls)
+        axes.plot(at_s / 3600, percent[at_s] - _MARK_BELOW, marker, color=colour, markersize=2.5, label=label)
+    _shade(axes, _bars(Events.where(~usable, 1), 3600), GREY, "Left out")
+    axes.axhline(90, color=GREY, linestyle=":")
+    axes.set(ylabel="SpO2 (%)", ylim=(min(np.nanmin(percent) - 2, 85), 100.5))
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0, ncols=3, markerscale=2)
+    time_axis(axes, start, oximeter.seconds / 3600)
+    return figure
+
+
 def events_per_hour(analysis: Analysis, events: Events) -> Figure:
     """By the clock's hours, where there is one."""
     night = analysis.night
@@ -163,7 +186,6 @@ def close_up(analysis: Analysis, events: Events, at: int) -> Figure:
             rows[1].legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderaxespad=0)
     if found.probability is not None:
         rows[2].step(*around(100 * found.probability, 1 / WINDOW_S, WINDOW_S / 2), where="mid", color=RED)
-        rows[2].axhline(50, color=GREY, linestyle=":")
         rows[2].set(ylabel="Disturbed\nbreathing (%)", ylim=(-5, 105))
     for axes in rows:
         _shade(axes, _bars(events[np.abs(events.onset_s - onset_s) < 2 * _CLOSE_UP_S], 1, onset_s), ORANGE)

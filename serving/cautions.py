@@ -95,7 +95,7 @@ def about_signal(found: Estimate) -> list[Notice]:
     if found.counted_hours < _SHORT_NIGHT_HOURS:
         sentence = f"Only {found.counted_hours:.1f} h could be analysed. Under 4 h may not represent the night."
         warnings.append(Notice("short_night", sentence, hours=found.counted_hours))
-    warnings += night.sensor_type.about_index(night)
+    warnings += night.sensor_type.about_index(night, found.ahi)
     if night.usable.mean() < _MIN_USABLE_SHARE:
         sentence = f"Left out: {_exclusions_in_words(night) or 'several short stretches'}."
         warnings.append(Notice("time_left_out", sentence, hours=hours(~night.usable)))

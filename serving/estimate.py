@@ -19,6 +19,7 @@ from ..recordings.scoring import Events
 from .model import Model
 from .runtime import run
 from .timeline_io import timeline_outputs
+from .uncertainty import Doubt
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +43,7 @@ class Estimate:
     refusal: Notice | None = None
     refused_by_model: bool | None = None
     """The model file's own output `refused`, where it has one."""
-    widening: float = 1.0
-    """The factor on the interval's half-width. Above 1 where part of the night was too faint to show events."""
+    doubt: Doubt = field(default_factory=Doubt)
     weighs_hours: bool = False
     """Whether the AHI rests on the hours of strongest breathing."""
 
@@ -58,7 +58,9 @@ def estimate(model: Model, night: Night) -> Estimate:
     else:
         found = _night_level(model, night)
     refusal = night.sensor_type.refusal(found.night, found.ahi, found.refused_by_model)
-    return replace(found, ahi=np.nan, refusal=refusal) if refusal else found
+    if refusal:
+        return replace(found, ahi=np.nan, refusal=refusal)
+    return replace(found, doubt=found.doubt._replace(rivals=night.sensor_type.rival_indices(night)))
 
 
 def _published(model: Model, night: Night) -> Estimate:
@@ -122,7 +124,7 @@ def _timeline(model: Model, night: Night) -> Estimate:
     verdict = _verdict(out, night, format_version)
     listed_above = model.metadata["settings"].get("listed_above", 0.5)
     evidence = Evidence(
-        f"{sensor.words.trace} (natural log)",
+        f"{sensor.words.trace} ({sensor.words.trace_unit})",
         1,
         {sensor.words.trace: np.where(out["usable"] > 0, out["trace"], np.nan)},
         f"An event is called at each {sensor.words.sign_of_event} "
@@ -138,7 +140,7 @@ def _timeline(model: Model, night: Night) -> Estimate:
         probability=out["probability"],
         evidence=evidence,
         refused_by_model=bool(out["refused"].item()) if "refused" in out else None,
-        widening=out["widening"].item() if "widening" in out else 1.0,
+        doubt=Doubt(out["widening"].item() if "widening" in out else 1.0),
         weighs_hours="widening" in out,
     )
 

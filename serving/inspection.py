@@ -20,6 +20,7 @@ from ..recordings.notices import Notice, about, as_notice, warning_fields
 from ..recordings.read import open_recording, open_signal_file
 from ..recordings.scoring import Events, Scoring
 from ..recordings.scorings.labels import label_table
+from ..recordings.sensors import SENSOR_FORMATS
 from ..recordings.signals.channels import choose
 from ..recordings.signals.source import SignalFile
 from .model import BUNDLED_NAMES, Model, load_model, model_names
@@ -129,7 +130,8 @@ def _opened_for_timing(
 ) -> tuple[LazyRecording | None, list[str]]:
     """Open the chosen channels, or else the fastest as if it were a belt, to learn the length and the gaps."""
     channels = chosen or [int(np.argmax(opened.rates_hz or [0]))]
-    if opened.rates_hz and 0 < max(opened.rates_hz[at] for at in channels) < MIN_RATE_HZ:
+    is_slow = sensor is not None and SENSOR_FORMATS[sensor].is_slow
+    if opened.rates_hz and not is_slow and 0 < max(opened.rates_hz[at] for at in channels) < MIN_RATE_HZ:
         return None, [Notice("rate_too_low", "It is sampled more slowly than 1 Hz, which cannot show breathing.")]
     if not (sensor == "beats" or opened.knows_rate or rate_hz):
         return None, [Notice("rate_unknown", "The file holds no sampling rate. Give it with --rate.")]

@@ -5,6 +5,7 @@ import numpy as np
 from ..features.sensors import sensor_named
 from ..features.severity import SEVERITIES
 from ..recordings.notices import Notice
+from ..recordings.sensors import OXIMETER
 from .estimate import Estimate
 from .model import Model
 from .model_file import Metadata
@@ -37,6 +38,18 @@ def about_model(model: Model, found: Estimate) -> list[Notice]:
     if r and r < _MIN_R and not failed_tests:
         warnings.append(Notice("weak_correlation", f"In testing, this model barely followed the AHI (r {r:.2f}).", r=r))
     return warnings + _about_ahi_range(metadata["cohort"], found.ahi) + _about_features(metadata, found.features)
+
+
+def hypopnea_rule(model: Model) -> str:
+    """Say which of the AASM's hypopnea rules a model of SpO2 is nearest to. Empty for any other sensor."""
+    if OXIMETER not in model.sensors:
+        return ""
+    if model.content is None:
+        return "The estimate is nearest to the hypopnea rule with a 3% desaturation."
+    percent = model.metadata.get("hypopnea_rule")
+    if not isinstance(percent, int):
+        return "The estimate follows the hypopnea rule of the laboratory that scored its training nights."
+    return f"The estimate is nearest to the hypopnea rule with a {percent}% desaturation."
 
 
 def about_skill(metadata: Metadata) -> list[Notice]:

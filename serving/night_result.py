@@ -6,7 +6,8 @@ import numpy as np
 
 from ..features import moments
 from ..features.counting import hours
-from ..features.night import Night
+from ..features.night import Night, oximeter_of
+from ..features.sensors.oximeter import oximetry
 from ..features.severity import SEVERITIES, severity_class
 from ..features.vitals import breathing_rate, heart_rate
 from ..recordings.clock import has_clock, iso
@@ -17,7 +18,7 @@ from . import cautions
 from .count_to_ahi import count_to_ahi
 from .estimate import Estimate, estimate
 from .model import Model, load_model
-from .model_cautions import about_model
+from .model_cautions import about_model, hypopnea_rule
 from .model_file import Metadata
 from .scoring import Analysis, Event, FromBeats, Score
 from .uncertainty import ahi_interval, chance_over, chance_width, interval_width
@@ -33,7 +34,7 @@ def night_result(model: Model, recording: Recording, *, windowed: bool = False) 
         found = replace(found, ahi=moments.mean_without_outliers(each_part))
     score = _with_device_beats(_score(model, found, windowed=windowed), found.night)
     counting = count_to_ahi(model, score, weighs_hours=found.weighs_hours, windowed=windowed)
-    return Analysis(score, found.night, found, counting)
+    return Analysis(score, found.night, found, counting, hypopnea_rule(model))
 
 
 def several_nights_result(model: Model, lazy: LazyRecording, span: Span) -> Analysis:
@@ -53,6 +54,7 @@ def several_nights_result(model: Model, lazy: LazyRecording, span: Span) -> Anal
         span_s=(round(recording.first_s, 3), round(lazy.header.first_s + to_s, 3)),
         excluded_hours={},
         probability=None,
+        oximetry=None,
         **warning_fields((reason, *recording.notes), tuple),
     )
     return Analysis(score, found.night, found)
@@ -74,6 +76,7 @@ def _score(model: Model, found: Estimate, *, windowed: bool) -> Score:
         *cautions.about_cutoffs(found),
         *cautions.about_vitals(heart, breathing),
     ]
+    oximeter = oximeter_of(night)
     per_hour_of = model.metadata["denominator"]
     without_index = Score(
         file=recording.name,
@@ -98,6 +101,7 @@ def _score(model: Model, found: Estimate, *, windowed: bool) -> Score:
         carried_over=bool(model.metadata.get("carried_over")),
         faint_hours=round(hours(night.usable & ~night.clear), 4),
         probability=found.probability,
+        oximetry=oximetry(oximeter) if oximeter else None,
         **warning_fields(warnings, tuple),
     )
     if reason:
@@ -126,11 +130,11 @@ def _listed_events(found: Estimate) -> tuple[Event, ...] | None:
 def _with_uncertainty(score: Score, found: Estimate, metadata: Metadata) -> Score:
     half_width = interval_width(metadata)
     if half_width is not None:
-        low, high = ahi_interval(found.ahi, half_width * found.widening)
+        low, high = ahi_interval(found.ahi, found.doubt.around(found.ahi, half_width))
         score = replace(score, ahi_interval=(round(low, 3), round(high, 3)))
     half_width = chance_width(metadata)
     if half_width is not None:
-        score = replace(score, chance_over=chance_over(found.ahi, half_width * found.widening))
+        score = replace(score, chance_over=chance_over(found.ahi, found.doubt.around(found.ahi, half_width)))
     return score
 
 

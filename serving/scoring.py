@@ -1,12 +1,13 @@
 """What `score` gives: for a night, and for a person's nights together."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields
 from datetime import datetime, time, timedelta
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..features.body.desaturations import Oximetry
 from ..features.gate.usable import WINDOW_S
 from ..features.night import Night
 from ..recordings.clock import UNDATED, is_dated
@@ -19,6 +20,8 @@ from .uncertainty import shown_chance
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+
+_OXIMETRY_COLUMNS = {"odi3": "odi3", "odi4": "odi4", "t90": "t90", "mean": "mean_spo2", "lowest": "lowest_spo2"}
 
 _ANALYSE_AGAIN = "_analyse_again"
 """An attribute of a `Score` that is no field, so that copies and JSON stay small."""
@@ -49,6 +52,7 @@ class Score:
         denominator: Whether events were counted per hour of usable `recording` or of estimated `sleep`.
         events: None where the model places none, or there is no index.
         events_per_hour: The listed `events` over `analyzed_hours`, before any calibration.
+        oximetry: Wherever the file has usable SpO2, whichever sensor was scored.
         excluded_hours: What was left out of `analyzed_hours`, by reason.
         reason: Why there is no `ahi`. It is also the first of the `warnings`.
         simulated: Whether the night, or the model's training data, is simulated.
@@ -89,6 +93,7 @@ class Score:
     warning_codes: tuple[str, ...] = ()
     warning_values: tuple[dict[str, Any], ...] = field(default=(), repr=False)
     events_per_hour: float | None = None
+    oximetry: Oximetry | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """What `score --json` prints."""
@@ -97,6 +102,8 @@ class Score:
             plain["events"] = [vars(event).copy() for event in self.events]
         if self.from_beats is not None:
             plain["from_beats"] = _with_lists(vars(self.from_beats))
+        if self.oximetry is not None:
+            plain["oximetry"] = asdict(self.oximetry)
         return _with_lists(plain)
 
     @property
@@ -127,6 +134,7 @@ class Score:
             "warnings": " ".join(self.warnings),
             "warning_codes": " ".join(self.warning_codes),
             "events_per_hour": self.events_per_hour,
+            **{column: getattr(self.oximetry, name, None) for name, column in _OXIMETRY_COLUMNS.items()},
         }
 
     def event_rows(self) -> list[Row]:
@@ -204,6 +212,8 @@ class Analysis:
     estimate: Estimate
     count_to_ahi: str = ""
     """A sentence on how the listed events become the AHI."""
+    hypopnea_rule: str = ""
+    """For SpO2, a sentence on the rule that the estimate is nearest to."""
 
 
 @dataclass(frozen=True)

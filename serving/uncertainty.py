@@ -1,9 +1,39 @@
 """An estimate's 90% interval, and the chance that the reference AHI reaches each clinical cutoff."""
 
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
+from ..features.maths.ops import Arithmetic, Array, NumpyOps
 from ..features.severity import CLINICAL_CUTOFFS
 from .model_file import Metadata
+
+RIVAL_OUTPUTS = ("odi3", "odi4")
+"""The outputs of a model file that hold `Doubt.rivals`."""
+_PAST_A_RIVAL = 0.01
+"""On the error scale, so that rounding leaves it inside the interval."""
+
+
+class Doubt(NamedTuple):
+    """What makes one night's interval wider than its model's. It is written once, for numbers and for the graph."""
+
+    widening: Array = 1.0
+    """A factor, above 1 where part of the night was too faint to show events."""
+    rivals: Sequence[Array] = ()
+    """Two indices that laboratories' rules would give. Where their classes differ, the interval covers both."""
+
+    def half_width(self, ops: Arithmetic, ahi: Array, of_model: float) -> Array:
+        widened = self.widening * of_model
+        if not len(self.rivals):
+            return widened
+        first, second = self.rivals
+        classes_apart = sum(abs((first < cutoff) * 1.0 - (second < cutoff) * 1.0) for cutoff in CLINICAL_CUTOFFS)
+        distances = [abs(ops.sqrt(rival + 1.0) - ops.sqrt(ahi + 1.0)) for rival in self.rivals]
+        return ops.maximum(ops.where(classes_apart, ops.maximum(*distances) + _PAST_A_RIVAL, 0.0), widened)
+
+    def around(self, ahi: float, of_model: float) -> float:
+        """`half_width`, for numbers."""
+        return float(self.half_width(NumpyOps(), ahi, of_model))
 
 
 def on_error_scale(ahi: float) -> float:

@@ -30,7 +30,7 @@ from .model_writer import Fitting, cohort_facts, held_out_facts, sealed
 from .pipeline.candidates import Candidate, cohort_sensor
 from .pipeline.extract import frozen_results
 from .pipeline.study import Study
-from .pipeline.validation import frozen_outcome, outcome_of, widening_in
+from .pipeline.validation import doubt_in, frozen_outcome, outcome_of
 from .results import model_result
 from .tracking import resolve_model
 
@@ -159,7 +159,7 @@ def adapted(candidate: Candidate, study: Study, run_id: str | None) -> Fitting:
         own_width = half_width(*others) if len(folds) <= _REFITTED_INTERVALS else width
         for at in test.tolist():
             ahi = float(own_line.ahi(NumpyOps(), estimates[at]))
-            moved = outcome_of(ahi, CLINICAL_CUTOFFS, own_width, widening=widening_in(results[at]))
+            moved = outcome_of(ahi, CLINICAL_CUTOFFS, own_width, doubt=doubt_in(results[at]))
             after[at] = replace(moved, events=before[at].events, probability=before[at].probability)
     scored = [at for at in after if np.isfinite(estimates[at])]
     parents_result = model_result(study, {at: before[at] for at in after}, scored, None)
@@ -205,6 +205,7 @@ def _metadata(parent: Model, line: Adaptation, cohort: Metadata, features: Float
         "adapted": [(own.gain, own.shift) for own in lines],
         "adapted_floors": [own.floor_share for own in lines],
         "cutoffs": CLINICAL_CUTOFFS,
+        "hypopnea_rule": None,
         "cohort": {
             **cohort,
             "simulated": cohort["simulated"] or old_cohort["simulated"],

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 def _figures(score: "Score") -> dict[str, str]:
     from ...serving.uncertainty import shown_chance
 
+    oximetry = score.oximetry
     return {
         "AHI": figure(score.ahi),
         "90% interval": between(score.ahi_interval),
@@ -20,6 +21,10 @@ def _figures(score: "Score") -> dict[str, str]:
         "hours used": f"{score.analyzed_hours:.1f} of {score.recording_hours:.1f}",
         "heart/min": figure(score.heart_rate_bpm, 0),
         "breaths/min": figure(score.breathing_rate_per_min, 0),
+        "ODI 3%": figure(oximetry.odi3 if oximetry else None),
+        "ODI 4%": figure(oximetry.odi4 if oximetry else None),
+        "T90 %": figure(oximetry.t90 if oximetry else None),
+        "lowest SpO2": figure(oximetry.lowest if oximetry else None, 0),
         "AHI by beats": figure(score.from_beats.ahi if score.from_beats else None),
     }
 

@@ -4,14 +4,11 @@ A device prepares samples in C, and `score` in NumPy. The numbers for both stand
 """
 
 from ...features.body import acceleration, event_signs, intervals
-from ...features.gate import beats, converter, missing_codes, steady, usable
+from ...features.gate import beats, converter, missing_codes, saturation, steady, usable
 from ...features.maths import dsp
-from ...features.sensors import heart, waveform
+from ...features.sensors import heart, oximeter, waveform
 from ...recordings import limits
 from ...recordings.signals.dominant_rhythm import POSSIBLE_BREATHING_HZ
-
-MAX_HOURS = {"waveform": 18, "acceleration": 18, "intervals": 26}
-"""Longer than any night, and too short to hold two. Heartbeats do not show the time in bed, so `score` takes a day."""
 
 NO_INDEX_REASONS = {
     "has_index": "There is one.",
@@ -28,13 +25,14 @@ NO_INDEX_REASONS = {
     "too_coarse": "The converter's steps are too coarse to show breathing.",
     "mostly_irregular": "Most heartbeats are irregular, as in atrial fibrillation.",
     "frequent_gaps": "Heartbeats are lost so often that the gaps look like events.",
+    "spot_readings": "SpO2 is read too seldom to show the fall after an event.",
 }
 """In the order of the header's `apneakit_reason`, which grows only at its end. `score` has the same codes."""
 
 LIMITS = {
     "min_seconds": round(3600 * usable.MIN_HOURS),
     "window_s": usable.WINDOW_S,
-    "rate_hz": (0.99 * limits.MIN_RATE_HZ, limits.MAX_RATE_HZ),
+    "max_rate_hz": limits.MAX_RATE_HZ,
     "sinc_lobes": dsp.SINC_LOBES,
     # A logger's codes.
     "wild": missing_codes.WILD,
@@ -74,6 +72,10 @@ LIMITS = {
     "beat_gap_s": heart.BEAT_GAP_S,
     "gap_share": heart.MAX_GAP_SHARE,
     "irregular_share": beats.MAX_IRREGULAR_SHARE,
+    # An oximeter.
+    "fractions": oximeter.FRACTIONS,
+    "possible_percent": saturation.LIMITS.possible,
+    "reading_step_s": oximeter.MAX_STEP_S,
     # The onset and end of an event.
     "dip_reach_s": event_signs.DIP_REACH_S,
     "dip_edge_share": event_signs.DIP_EDGE_SHARE,

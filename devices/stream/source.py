@@ -14,8 +14,10 @@ from ...models.graph.uncertainty import uncertainty
 from ...reports.style import render
 from ...serving.calibration import adaptations
 from ...serving.model import Model
+from ...serving.uncertainty import RIVAL_OUTPUTS
+from ..inputs import DEVICE_INPUTS
 from ..vectors import Vectors
-from .limits import LIMITS, MAX_HOURS, NO_INDEX_REASONS
+from .limits import LIMITS, NO_INDEX_REASONS
 from .tables import tables_of
 
 TOLERANCE = 0.3
@@ -26,8 +28,6 @@ _TEMPLATES = (
     *(f"stream/{name}" for name in ("cortex_m4.h", "cortex_m4_start.c", "Makefile")),
     "c/example.c",
 )
-_OTHER_STATE_BYTES = {"waveform": 1280, "acceleration": 1280, "intervals": 5400}
-"""Room for the preparation and the events, beside the steps' memory. The C does not compile if it is too little."""
 _LINE_WIDTH = 116
 
 
@@ -46,14 +46,17 @@ def stream_files(
     figures = _figures(model, outputs)
     tables = tables_of(model.name, g.stack(list(report.values())), g.stack(list(figures.values())))
 
-    state_bytes = 4 * tables.words + _OTHER_STATE_BYTES[sensor.input_kind]
+    device_input = DEVICE_INPUTS[sensor.input_kind]
+    state_bytes = 4 * tables.words + device_input.other_state_bytes
     if sensor.input_kind == "intervals":
         state_bytes += tables.delay_s // 4  # Two bits for each second that waits for its report.
     facts = whole_night | {
         "streams": True,
         "channels": g.input.rows,
         "state_bytes": 8 * math.ceil(state_bytes / 8),
-        "max_hours": MAX_HOURS[sensor.input_kind],
+        "max_hours": device_input.max_hours,
+        "min_rate_hz": device_input.min_rate_hz,
+        "indices": [name for name in RIVAL_OUTPUTS if name in outputs],
         "delay_min": round(tables.delay_s / 60),
         "tolerance": TOLERANCE,
     }
@@ -96,12 +99,16 @@ def _figures(model: Model, outputs: Outputs) -> dict[str, Series]:
     if model.kind == "timeline":
         for adaptation in adaptations(model.metadata):
             ahi = adaptation.ahi(g, ahi)
-    doubt = uncertainty(g, ahi, model.metadata, outputs.get("widening", 1.0))
+    doubt = uncertainty(g, ahi, model.metadata, outputs)
     return {
         "ahi": ahi,
         **dict(zip(("low", "high"), doubt["ahi_interval"], strict=True)),
         **dict(zip(("over_5", "over_15", "over_30"), doubt["chance_over"], strict=True)),
-        **{name: outputs[name] for name in ("analyzed_hours", "refused", "steady_share") if name in outputs},
+        **{
+            name: outputs[name]
+            for name in ("analyzed_hours", "refused", "steady_share", *RIVAL_OUTPUTS)
+            if name in outputs
+        },
     }
 
 

@@ -1,4 +1,4 @@
-"""How a breathing event shows: as a dip in the size of breaths, or as a surge of the heart rate at its end."""
+"""How a breathing event shows: as a dip in breath size, a surge of the heart rate at its end, or a fall of SpO2."""
 
 from __future__ import annotations
 
@@ -24,6 +24,10 @@ MIN_DIP_SIDE_S = 5
 """On both sides together, the AASM's 10 s."""
 BEFORE_SURGE_S = (22.0, 2.0)
 """An event of usual length, which ends just before the heart speeds up."""
+
+EVENT_TO_LOWEST_S = 20
+"""From an event's end to the lowest SpO2 after it."""
+
 
 # For the cue that finds a scoring's clock offset. These were set on UCDDB's 25 nights.
 _TREND_S = 121
@@ -54,6 +58,7 @@ _AROUND_AN_END = (
 @dataclass(frozen=True)
 class EventSigns:
     shape: Literal["dip", "surge"]
+    """Whether an event lasts as long as its cue stays deep, or is of usual length and ends at the cue's peak."""
     trace: Callable[[Night], Floats]
     """At 4 Hz, the logarithm of the quantity that events change."""
     activity: Callable[[Floats], Floats]
@@ -125,6 +130,16 @@ def _surge_cue(night: Night, outputs: dict[str, Floats]) -> tuple[Floats, Mask]:
     return cue * (_CALM_WEIGHT + moving_mean(disturbed, _TREND_S)) * night.usable, night.usable
 
 
+def _log_saturation(night: Night) -> Floats:
+    saturation: Floats = np.log(np.repeat(np.maximum(night.gate.wave[0, : night.seconds], 1), RATE_HZ))
+    return saturation
+
+
+def _fall_cue(night: Night, outputs: dict[str, Floats]) -> tuple[Floats, Mask]:
+    usable = outputs["usable"] > 0
+    return _evened(-np.roll(outputs["trace"], -EVENT_TO_LOWEST_S), usable), usable
+
+
 def _evened(trace: Floats, usable: Mask) -> Floats:
     """Remove a trace's trend and make it of one size all night, so that no restless stretch outweighs the others."""
 
@@ -151,5 +166,14 @@ SURGES_IN_HEART_RATE = EventSigns(
     activity=lambda rows: -rows[0],
     spans=_before_surges,
     offset_cue=_surge_cue,
+    cue_peaks_at=1.0,
+)
+
+FALLS_IN_SATURATION = EventSigns(
+    shape="surge",
+    trace=_log_saturation,
+    activity=lambda rows: -rows[0],
+    spans=_before_surges,
+    offset_cue=_fall_cue,
     cue_peaks_at=1.0,
 )

@@ -46,7 +46,7 @@ LIMITS = BeatLimits()
 MAX_IRREGULAR_SHARE = 0.5
 """Of a night. Our scored nights in sinus rhythm reach 0.41, and the two records in fibrillation 0.8 or more."""
 
-_WIDENED_STEPS = ((1, 7), (3, 15), (5, 23), (7, 31), (9, steps(LIMITS.over_s)))
+_WIDENED_STEPS = ((1, 7), (7, 13), (13, 21), (19, 31), (25, steps(LIMITS.over_s)))
 """A run of so many failed steps is widened by a window of so many."""
 
 

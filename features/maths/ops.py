@@ -71,6 +71,9 @@ class Ops(Arithmetic, Protocol):
     def mean(self, x: Array, size: int, step: int = 1) -> Array:
         """A moving mean centred on each block of `step` samples. Windows shrink at the edges."""
 
+    def highest(self, x: Array, size: int, step: int = 1) -> Array:
+        """A moving maximum, placed as `mean` is."""
+
     def fir(self, x: Array, kernels: Floats, step: int = 1) -> Array:
         """Each row against each kernel, as `[rows × kernels, samples / step]`. Zeros lie beyond the edges."""
 
@@ -147,6 +150,9 @@ class NumpyOps:
         sums = sliding(np.add, np.pad(x, [(0, 0), margins(size, step)]), size, step)
         return sums / _window_sizes(x.shape[1], size, step)
 
+    def highest(self, x: Array, size: int, step: int = 1) -> Array:
+        return sliding(np.maximum, np.pad(x, [(0, 0), margins(size, step)], "edge"), size, step)
+
     def fir(self, x: Array, kernels: Floats, step: int = 1) -> Array:
         size = kernels.shape[1]
         frames = sliding_window_view(np.pad(x, [(0, 0), margins(size, step)]), size, axis=1)[:, ::step]
@@ -171,6 +177,11 @@ def _window_sizes(length: int, size: int, step: int) -> Floats:
 def widen(ops: Ops, mask: Array, size: int) -> Array:
     """1 wherever a centred window of `size` holds a 1."""
     return (ops.mean(mask, size) > 0.5 / size) * 1.0
+
+
+def lowest(ops: Ops, x: Array, size: int) -> Array:
+    """A moving minimum."""
+    return 0 - ops.highest(0 - x, size)
 
 
 def lasting(ops: Ops, mask: Array, size: int) -> Array:

@@ -6,6 +6,7 @@ from ...recordings.sensors import check_sensor
 from .bed import BED
 from .belt import BELT
 from .heart import BEATS, ECG
+from .oximeter import OXIMETER
 from .sensor import Sensor
 from .wrist import WRIST
 
@@ -15,6 +16,7 @@ SENSORS: dict[str, Sensor] = {
     "imu": WRIST,
     "beats": BEATS,
     "ecg": ECG,
+    "spo2": OXIMETER,
 }
 
 

@@ -179,6 +179,7 @@ BEATS = Sensor(
         worn_on="heartbeats",
         trace="Time between beats",
         sign_of_event="sudden speeding of the heart",
+        limit="Atrial fibrillation, pacing and periodic leg movements mislead a model that reads heartbeats.",
     ),
     family="beats",
     default_model="timeline-beats.onnx",

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from ..night import Night
 
 
-InputKind = Literal["waveform", "acceleration", "intervals"]
+InputKind = Literal["waveform", "acceleration", "intervals", "saturation"]
 
 FORMAT_THAT_STREAMS = 3
 """From this model format on, a timeline's input is prepared as a device prepares it, sample by sample."""
@@ -53,6 +53,9 @@ class Words:
     """What a timeline's trace measures."""
     sign_of_event: str
     """Completes "An event is called at each ..."."""
+    trace_unit: str = "natural log"
+    limit: str = ""
+    """A sentence for a model's card, on what this sensor cannot know."""
     sign_of_bed: str = "breathing"
     """Completes "No 3 h of ... were found on this day"."""
     if_unusable: str = ""
@@ -79,7 +82,7 @@ class Sensor:
 
     # From samples to the series that models read.
     input_kind: InputKind
-    """What a device feeds the model: one breathing waveform, three axes with gravity, or beat-to-beat intervals."""
+    """What a device feeds the model: a breathing waveform, three axes with gravity, beat intervals, or SpO2."""
     check: Callable[[Recording], None] = lambda recording: None
     """Raises an `InputError` for a recording that cannot be of this sensor."""
     centred: Callable[[Night], Centred]
@@ -106,8 +109,10 @@ class Sensor:
     """A cause that made the whole signal unusable, and says more than the hours left out."""
     about_signal: Callable[[Night], list[Notice]] = lambda night: []
     """Warnings for every result."""
-    about_index: Callable[[Night], list[Notice]] = lambda night: []
+    about_index: Callable[[Night, float], list[Notice]] = lambda night, ahi: []
     """Warnings for a result that has an index."""
+    rival_indices: Callable[[Night], tuple[float, ...]] = lambda night: ()
+    """Two indices that laboratories' rules would give. Where their classes differ, the interval covers both."""
     in_bed: Callable[[Night], Mask] | None
     """Finds the nights in a long recording. None if the signal does not show when someone is in bed."""
     min_rest_s: int = 0

@@ -221,7 +221,7 @@ def why_unusable(night: Night) -> Notice | None:
     return Notice("too_coarse", sentence)
 
 
-def about_index(night: Night) -> list[Notice]:
+def about_index(night: Night, ahi: float) -> list[Notice]:
     warnings = _about_constant_stretches(night) + _about_bridged_gaps(night)
     if breathing_rate(night).absent:
         sentence = "Hardly any steady breathing shows, so these events may be noise. Check the sensor."

@@ -8,7 +8,7 @@ second, not over a fixed window. So an event is judged alike wherever the night 
 """
 
 from ...features.gate.usable import BREATH_SIZE_BAND_HZ, RATE_HZ, WINDOW_S, Gate, band_power
-from ...features.maths.ops import mean_where, widen
+from ...features.maths.ops import lowest, mean_where, widen
 from .front_end import (
     TINY,
     Features,
@@ -17,7 +17,6 @@ from .front_end import (
     bands_between,
     highest_by_window,
     likeness,
-    lowest,
     over,
     peaks,
     phase_advance,

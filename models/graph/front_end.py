@@ -1,7 +1,7 @@
 """The timeline's program from the 4 Hz signal to its table of features: the parts that all sensors share."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -31,6 +31,8 @@ class FrontEnd:
     """Per second, how much this moment looks like an event."""
     candidates: Series
     """Per second, 1 at the peak of each possible event."""
+    indices: dict[str, Series] = field(default_factory=dict)
+    """Figures of the whole night that the model file gives beside the AHI."""
 
     @property
     def row_s(self) -> int:
@@ -73,10 +75,6 @@ def highest_by_window(g: Program, x: Series, seconds: int = WINDOW_S + 1) -> Ser
 def weighted(g: Program, x: Series, weight: Series, windows: int) -> Series:
     """As `over`, with each second counting as much as its `weight`."""
     return over(g, weight * x, windows) / (over(g, weight, windows) + TINY)
-
-
-def lowest(g: Program, x: Series, size: int) -> Series:
-    return 0 - g.highest(0 - x, size)
 
 
 def band_powers(g: Program, x: Series) -> Series:

@@ -5,7 +5,7 @@ Two things show in it: the slow wave of each event, and the fast ripple of breat
 
 from ...features.gate.beats import beats_gate
 from ...features.gate.usable import RATE_HZ, RIPPLE_HZ, WINDOW_S
-from ...features.maths.ops import mean_where
+from ...features.maths.ops import lowest, mean_where
 from .front_end import (
     CYCLE_EDGES_HZ,
     TINY,
@@ -16,7 +16,6 @@ from .front_end import (
     correlation,
     highest_by_window,
     likeness,
-    lowest,
     over,
     peaks,
     phase_advance,

@@ -40,6 +40,8 @@ class Rows(NamedTuple):
 
     candidates: Array
     """The number of possible events, and 0 where the row is not judged."""
+    certain: Array | None
+    """Of those, the ones that count whatever their probability, for a sensor that has such."""
     usable: Array
     """The usable share of its seconds."""
     visibility: Array | None
@@ -58,8 +60,14 @@ class Counts(NamedTuple):
 
 def events_per_hour(ops: Ops, recipe: TimelineRecipe, rows: Rows, probability: Array) -> Counts:
     usable_hours = ops.maximum(ops.sum(rows.usable, 1) * float(rows.row_s), 1.0) / 3600.0
-    listed = ops.sum(rows.candidates * (probability > recipe.listed_above), 1) / usable_hours
-    counts = rows.candidates * ramp(ops, probability, *recipe.counts_between)
+
+    def counted(share: Array) -> Array:
+        if rows.certain is None:
+            return rows.candidates * share
+        return rows.certain + (rows.candidates - rows.certain) * share
+
+    listed = ops.sum(counted(probability > recipe.listed_above), 1) / usable_hours
+    counts = counted(ramp(ops, probability, *recipe.counts_between))
     if rows.visibility is None:
         return Counts(ops.sum(counts, 1) / usable_hours, listed)
     return Counts(per_visible_hour(ops, counts, rows.usable, rows.visibility, rows.row_s), listed)
@@ -115,9 +123,20 @@ def timeline_graph(recipe: TimelineRecipe, trees: list[Tree], calibration: Calib
     logit = smoothed_logit(g, recipe, g.trees(front.table, [nested(tree) for tree in trees]), judged)
     probability = g.sigmoid(logit)
     usable_s = g.sum(gate.usable, 1)
-    candidates = g.mean(front.candidates, row_s, row_s) * float(row_s) * judged
+
+    def per_row(marks: Array) -> Array:
+        return g.mean(marks, row_s, row_s) * float(row_s) * judged
+
+    listed = front.candidates * g.repeat((probability > recipe.listed_above) * judged, row_s)
+    certain = None
+    if recipe.certain_above_cue is not None:
+        is_certain = front.candidates * (front.cue > recipe.certain_above_cue)
+        certain = per_row(is_certain)
+        listed = g.maximum(listed, is_certain * g.repeat(judged, row_s))
     visibility = None if gate.strength is None else row_visibility(g, gate, row_s)
-    counts = events_per_hour(g, recipe, Rows(candidates, usable, visibility, row_s), probability)
+    counts = events_per_hour(
+        g, recipe, Rows(per_row(front.candidates), certain, usable, visibility, row_s), probability
+    )
     ahi = calibrated_ahi(g, counts, calibration)
     index = index_outputs(g, ahi, usable_s, is_enough(g.sum(front.clear, 1)), recipe.refused(g, gate, ahi))
 
@@ -127,7 +146,7 @@ def timeline_graph(recipe: TimelineRecipe, trees: list[Tree], calibration: Calib
         "ahi": index["ahi"],
         "analyzed_hours": index["analyzed_hours"],
         "probability": g.where(over(g, gate.usable, 1) > MOSTLY, by_window, np.nan),
-        "event_peak": front.candidates * g.repeat((probability > recipe.listed_above) * judged, row_s),
+        "event_peak": listed,
         "usable": gate.usable,
         "excluded": g.stack(list(gate.excluded.values())),
         "trace": front.trace,
@@ -141,4 +160,4 @@ def timeline_graph(recipe: TimelineRecipe, trees: list[Tree], calibration: Calib
     if gate.strength is not None:
         outputs["widening"] = interval_widening(g, gate)
     outputs["refused"] = index["refused"]
-    return as_onnx(outputs, only_in_stream=recipe.for_device(g, gate))
+    return as_onnx(outputs | front.indices, only_in_stream=recipe.for_device(g, gate))

@@ -1,6 +1,6 @@
 """The outputs `ahi_interval` and `chance_over`, so that a device says what the command says."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import onnx
 from ...features.maths.ops import Array
 from ...features.severity import CLINICAL_CUTOFFS
 from ...serving.model_file import Metadata
-from ...serving.uncertainty import chance_scale, chance_width, interval_width, on_error_scale
+from ...serving.uncertainty import RIVAL_OUTPUTS, Doubt, chance_scale, chance_width, interval_width, on_error_scale
 from .program import Program
 from .recorder import Graph, Node
 
@@ -31,33 +31,38 @@ def _remove(entries: Any, is_unwanted: Callable[[Any], bool]) -> None:
             del entries[at]
 
 
-def uncertainty(g: Graph | Program, ahi: Array, metadata: Metadata, widening: Array = 1.0) -> dict[str, list[Array]]:
+def uncertainty(
+    g: Graph | Program, ahi: Array, metadata: Metadata, outputs: Mapping[str, Array]
+) -> dict[str, list[Array]]:
     """The values of the two outputs, as `serving.uncertainty` computes them. NaN where the model has no width.
 
-    `widening` is the graph's output of that name, where it has one.
+    `outputs` are the model's others, some of which may widen a night's interval.
     """
-    half_width = interval_width(metadata)
-    width_for_chances = chance_width(metadata)
+    doubt = Doubt(outputs.get("widening", 1.0), [outputs[name] for name in RIVAL_OUTPUTS if name in outputs])
     known = g.finite(ahi)
-    centre = g.sqrt(g.where(known, ahi, 0.0) + 1.0)
+    number = g.where(known, ahi, 0.0)
+    centre = g.sqrt(number + 1.0)
 
-    def end(side: int) -> Array:
-        root = g.maximum(centre + widening * (side * (half_width or 0.0)), 1.0)
-        return g.where(known * float(half_width is not None), root * root - 1.0, np.nan)
+    def end(side: float) -> Array:
+        of_model = interval_width(metadata)
+        root = g.maximum(centre + doubt.half_width(g, number, of_model or 0.0) * side, 1.0)
+        return g.where(known * float(of_model is not None), root * root - 1.0, np.nan)
 
     def chance(cutoff: float) -> Array:
-        logit = (centre - on_error_scale(cutoff)) / (widening * chance_scale(width_for_chances or 1))
-        return g.where(known * float(width_for_chances is not None), g.sigmoid(logit), np.nan)
+        of_model = chance_width(metadata)
+        scale = doubt.half_width(g, number, of_model or 1.0) * chance_scale(1)
+        logit = (centre - on_error_scale(cutoff)) / scale
+        return g.where(known * float(of_model is not None), g.sigmoid(logit), np.nan)
 
-    return {"ahi_interval": [end(-1), end(1)], "chance_over": [chance(cutoff) for cutoff in CLINICAL_CUTOFFS]}
+    return {"ahi_interval": [end(-1.0), end(1.0)], "chance_over": [chance(cutoff) for cutoff in CLINICAL_CUTOFFS]}
 
 
 def set_uncertainty(model: onnx.ModelProto, metadata: Metadata) -> None:
     """Give a graph the two outputs, in place of any that it has."""
     drop_uncertainty(model)
     g = Graph("ahi", [1], _PREFIX)
-    is_widened = any(output.name == "widening" for output in model.graph.output)
-    outputs = uncertainty(g, g.input, metadata, Node(g, "widening") if is_widened else 1.0)
+    others = {output.name: Node(g, output.name) for output in model.graph.output}
+    outputs = uncertainty(g, g.input, metadata, others)
     added = g.build(**{name: (g.stack(rows), [len(rows)]) for name, rows in outputs.items()}).graph
     model.graph.node.extend(added.node)
     model.graph.initializer.extend(added.initializer)

@@ -20,6 +20,8 @@ _BONUS_OVER_NOISE = (39, 5)
 _LONE_PER_HOUR = (40, 20)
 """Runs of events show even in weak breathing. So the bonus fades out between these rates."""
 _AROUND_S = 915
+_MIN_VISIBLE_HOURS = 1.5
+"""With fewer, the rate moves toward the plain one of all hours. A few restless minutes must not speak for a night."""
 _WIDENING_IF_NONE_CLEAR = 0.5
 
 
@@ -38,7 +40,11 @@ def per_visible_hour(ops: Ops, counts: Array, usable: Array, visibility: Array, 
     rows_per_hour = 3600 / row_s
     rate_around = ops.mean(counts, _AROUND_S // row_s) * rows_per_hour
     stands_for = bonus * ramp(ops, rate_around, *_LONE_PER_HOUR) + 1.0
-    return ops.sum(counts * stands_for * weight, 1) * rows_per_hour / (ops.sum(usable * weight, 1) + 1e-9)
+    visible_hours = ops.sum(usable * weight, 1) / rows_per_hour + 1e-9
+    weighted_rate = ops.sum(counts * stands_for * weight, 1) / visible_hours
+    plain_rate = ops.sum(counts, 1) * rows_per_hour / (ops.sum(usable, 1) + 1e-9)
+    trust = ramp(ops, visible_hours, 0, _MIN_VISIBLE_HOURS)
+    return plain_rate + trust * (weighted_rate - plain_rate)
 
 
 def interval_widening(ops: Ops, gate: Gate) -> Array:

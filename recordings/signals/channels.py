@@ -9,7 +9,8 @@ from ..sensors import SENSOR_FORMATS, LabelPattern, check_channel_count, sensors
 from ..text import key
 
 _NOT_A_SIGNAL = re.compile(
-    r"(^|_)(spo2|sao2|eeg|eog|emg|rate|hr|bpm|pulse|position|temp|temperature|snore|phase|quality)($|_|\d)"
+    r"(^|_)(eeg|eog|emg|rate|hr|bpm|pulse(?!_ox)|position|temp|temperature|snore|phase|quality|status|reminder|alarm)"
+    r"($|_|\d)"
 )
 """Words that rule a channel out, as in "Resp rate" or "Chest position"."""
 _UNNAMED = re.compile(r"column\d+")
@@ -40,6 +41,12 @@ def _match(label: str) -> _Match | None:
 def sensor_of(label: str) -> str | None:
     match = _match(label)
     return match.sensor if match else None
+
+
+def is_slow(label: str) -> bool:
+    """Whether a label names a sensor that may be sampled less than once a second."""
+    sensor = sensor_of(label)
+    return sensor is not None and SENSOR_FORMATS[sensor].is_slow
 
 
 def choose(
@@ -135,7 +142,7 @@ def _best_channels(name: str, labels: list[str], sensors: Sequence[str]) -> list
 
 def _among_alike(sensor: str, labels: list[str], alike: list[int]) -> list[int]:
     """Choose among channels whose labels match the same pattern. Empty if there is no telling."""
-    if len(alike) == 1 or sensor == "beats":
+    if len(alike) == 1 or sensor in ("beats", "spo2"):
         return alike[:1]
     if sensor == "imu":
         return _axes(labels, alike)

@@ -35,7 +35,7 @@ def regularise(name: str, times_s: Floats, rows: list[Floats]) -> tuple[list[Flo
     if packets is None:
         return _from_sample_times(name, _spread_repeats(times_s), rows)
     last_sample = packets.sample_numbers[-1]
-    limits.check_rate(name, packets.rate_hz)
+    limits.check_rate(name, packets.rate_hz, may_be_slow=True)
     limits.check_duration(name, last_sample / packets.rate_hz)
     limits.check_bytes(name, 8 * last_sample * len(rows))
     rate_hz = _rounded_rate(packets.rate_hz, last_sample / packets.rate_hz / _PACKET_SLACK)
@@ -50,7 +50,7 @@ def _from_sample_times(name: str, times_s: Floats, rows: list[Floats]) -> tuple[
     limits.check_duration(name, times_s.max())
     before_gaps = np.flatnonzero(steps_s > max(_GAP_STEPS * usual_s, _MIN_GAP_S))
     rate_hz, sample_numbers = _on_grid(times_s, usual_s) or _in_row_order(times_s, before_gaps)
-    limits.check_rate(name, rate_hz)
+    limits.check_rate(name, rate_hz, may_be_slow=True)
     limits.check_bytes(name, 8 * times_s.max() * rate_hz * len(rows))
     if sample_numbers is None:
         return _interpolated(rows, times_s, rate_hz, before_gaps), rate_hz, first_s

@@ -13,7 +13,7 @@ from ..clock import is_stamp
 from ..errors import InputError
 from ..notices import Notice
 from ..recording import Floats, Recording
-from ..sensors import check_channel_count
+from ..sensors import SENSOR_FORMATS, check_channel_count
 from .beats import beat_times, first_second
 from .channels import sensor_of
 from .source import Channels, SignalFile, distinct
@@ -175,6 +175,6 @@ def from_array(values: ArrayLike, sensor: str, rate_hz: float | None) -> Recordi
         return Recording(sensor, beats[None] - first_s, None, first_s=first_s)
     if rate_hz is None:
         raise InputError("array: its sampling rate is unknown. Pass rate_hz.")
-    limits.check_rate("array", rate_hz)
+    limits.check_rate("array", rate_hz, may_be_slow=SENSOR_FORMATS[sensor].is_slow)
     limits.check_duration("array", samples.shape[1] / rate_hz)
     return Recording(sensor, samples, float(rate_hz))

@@ -65,7 +65,19 @@ def join(name: str, parts: list[LazyRecording], *, one_night: bool) -> LazyRecor
     limits.check_bytes(name, 8 * len(whole.channels) * seconds * whole.rate_hz)
     pieces = [Part(round(offset_s * whole.rate_hz), part.length, part.load) for offset_s, part in timed]
     length = max(piece.offset + piece.length for piece in pieces)
-    return LazyRecording(whole, length, joined_reader(len(whole.channels), pieces), timed_by_device)
+    return LazyRecording(whole, length, joined_reader(len(whole.channels), pieces), timed_by_device, _spo2(timed))
+
+
+def _spo2(timed: list[_Timed]) -> LazyRecording | None:
+    """Join the SpO2 beside the parts. One that has it at another rate than the first counts as missing."""
+    own = [_Timed(offset_s, part.spo2) for offset_s, part in timed if part.spo2]
+    if not own:
+        return None
+    header = own[0].part.header
+    rate_hz = header.rate_hz or 0
+    alike = [one for one in own if np.isclose(one.part.header.rate_hz or 0, rate_hz, rtol=_SAME_RATE)]
+    pieces = [Part(round(offset_s * rate_hz), part.length, part.load) for offset_s, part in alike]
+    return LazyRecording(header, max(piece.offset + piece.length for piece in pieces), joined_reader(1, pieces))
 
 
 def _check_alike(name: str, headers: list[Recording]) -> None:

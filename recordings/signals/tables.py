@@ -15,7 +15,7 @@ from ..recording import Floats, Mask
 from ..text import key
 from . import preamble, spacing, timebase
 from .beats import are_times, beat_times, column_of_beat_times, first_second
-from .channels import sensor_of
+from .channels import is_slow, sensor_of
 from .even_sampling import regularise
 from .source import Channels, SignalFile, distinct
 
@@ -136,7 +136,8 @@ class _TableReader:
         rows, start, times_s = self._load_with_times(wanted, clock)
         assert times_s is not None
         if not (start or self.rate_hz or self.roles.clock_has_stamps):
-            self.notes += timebase.check_not_a_counter(name, self.labels[clock], times_s, rows[0])
+            slow = is_slow(self.labels[wanted[0]])
+            self.notes += timebase.check_not_a_counter(name, self.labels[clock], times_s, rows[0], is_slow=slow)
         rows, rate_hz, first_s = regularise(name, times_s, rows)
         return Channels(rows, [rate_hz] * len(rows), start, 0.0 if start else first_s, self.notes)
 
@@ -219,7 +220,7 @@ class _TableReader:
 
     def _with_numeric_times(self, columns: list[pl.Series], labels: list[str], times: pl.Series, label: str) -> _Timed:
         *rows, values = self._numbers([*columns, times], [*labels, label])
-        start, times_s = timebase.to_seconds(self.table.name, label, values, self.rate_hz)
+        start, times_s = timebase.to_seconds(self.table.name, label, values, self.rate_hz, is_slow=is_slow(labels[0]))
         return _Timed(rows, start, times_s)
 
     def _numbers(self, columns: list[pl.Series], labels: list[str]) -> list[Floats]:

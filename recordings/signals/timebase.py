@@ -34,6 +34,8 @@ _SAME_RATE = 0.2
 """How far a step may be from the one that a given rate implies, as a share. Units differ by a thousand."""
 _MAX_STEP_S = 1.5
 """A larger step in seconds could not show breathing, so its unit is in doubt."""
+_MAX_SLOW_STEP_S = 5
+"""The same for a slow sensor."""
 _WRAPS_FROM, _MIN_COUNTING_SHARE = 0.9, 0.99
 
 
@@ -93,7 +95,9 @@ def from_unix_time(values: Floats) -> UnixTime | None:
     return None
 
 
-def to_seconds(name: str, label: str, values: Floats, rate_hz: float | None) -> tuple[datetime | None, Floats]:
+def to_seconds(
+    name: str, label: str, values: Floats, rate_hz: float | None, *, is_slow: bool = False
+) -> tuple[datetime | None, Floats]:
     """Read a numeric time column as a start, if it has one, and seconds.
 
     The unit comes from the numbers' size, the column's name or `rate_hz`.
@@ -116,7 +120,7 @@ def to_seconds(name: str, label: str, values: Floats, rate_hz: float | None) -> 
         counts_rows = step == 1
         return None, _unwrapped(values) / rate_hz if counts_rows else values
     may_count_rows = step == 1 and (not is_time_label(label) or len(values) > 2 * DAY_S)
-    if step > _MAX_STEP_S or may_count_rows:
+    if step > (_MAX_SLOW_STEP_S if is_slow else _MAX_STEP_S) or may_count_rows:
         raise InputError(
             f'{name}: column "{label}" rises by {step:g} a row, which could be seconds, milliseconds or a '
             "count. Name it time_s or time_ms, or give --rate."
@@ -144,11 +148,11 @@ def _unwrapped(counts: Floats) -> Floats:
     return unwrapped
 
 
-def check_not_a_counter(name: str, label: str, times: Floats, row: Floats) -> list[Notice]:
+def check_not_a_counter(name: str, label: str, times: Floats, row: Floats, *, is_slow: bool) -> list[Notice]:
     """Warn or raise about a time column with no unit that rises by 1, unless the signal makes sense at 1 Hz."""
     if named_unit_s(label) or np.mean(np.diff(times) == 1) < _MIN_COUNTING_SHARE:
         return []
-    rhythm_hz = dominant_hz(row, 1)
+    rhythm_hz = None if is_slow else dominant_hz(row, 1)
     if rhythm_hz is not None and rhythm_hz >= POSSIBLE_BREATHING_HZ[0]:
         return []
     if rhythm_hz is not None or len(row) > _LONGEST_NIGHT_ROWS:

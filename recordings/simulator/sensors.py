@@ -74,7 +74,25 @@ def _ecg(scene: _Scene) -> _ByLabel:
     return {"ECG": lead + scene.noise(0.2 * scene.body.person.noise)}
 
 
-_WAVEFORMS = {"belt": (10, _belt), "bed": (50, _bed), "imu": (16, _imu), "ecg": (100, _ecg)}
+def _spo2(scene: _Scene) -> _ByLabel:
+    """Whole percents. Oxygen falls through each event and returns after it. The finger sees that some seconds later."""
+    rng, events = scene.rng, scene.body.events
+    percent = rng.uniform(94.5, 97.5) + 0.4 * wander(rng, scene.size, 600) + 0.2 * wander(rng, scene.size, 20)
+    lag_s = rng.uniform(14, 24)
+    points_per_s = rng.uniform(0.18, 0.35)
+    for onset_s, duration_s, label in zip(events.onset_s, events.duration_s, scene.body.event_labels, strict=True):
+        depth = min(1.5 + points_per_s * duration_s * rng.lognormal(0, 0.25) * _OXYGEN_LOST.get(label, 1), 30)
+        lowest_s = onset_s + duration_s + lag_s
+        percent -= np.interp(
+            scene.times_s, [onset_s + lag_s, lowest_s, lowest_s + 4, lowest_s + 14], [0, depth, depth, 0]
+        )
+    is_worn = scene.track(scene.body.in_bed * 1.0) > 0.5
+    return {"SpO2": np.round(percent + scene.noise(0.15)).clip(max=100) * is_worn}
+
+
+_OXYGEN_LOST = {"hypopnea": 0.6}
+"""As a share of what an apnea of the same length loses."""
+_WAVEFORMS = {"belt": (10, _belt), "bed": (50, _bed), "imu": (16, _imu), "ecg": (100, _ecg), "spo2": (1, _spo2)}
 """By sensor, its rate in Hz and how to draw its channels."""
 
 

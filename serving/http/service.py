@@ -15,7 +15,7 @@ from fastapi.responses import HTMLResponse, JSONResponse
 from starlette.exceptions import HTTPException
 
 from ...recordings.errors import ApneakitError, InputError
-from ...recordings.sensors import sensors_in_words
+from ...recordings.sensors import SENSOR_FORMATS, sensors_in_words
 from ..analysis import Reading
 from ..model import Model
 from ..scoring import Analysis, Score
@@ -121,6 +121,7 @@ def create_app(
         return {"status": "ok"}
 
     page = Path(__file__).with_name("upload.html").read_text(encoding="utf-8")
+    page = page.replace("<!-- sensors -->", "".join(f"<option>{sensor}</option>" for sensor in SENSOR_FORMATS))
 
     @app.get("/", response_class=HTMLResponse, include_in_schema=False)
     async def upload_page() -> str:

@@ -19,8 +19,8 @@ from helpers import FORMAT_2, ROOT, breathing, regular_dips
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")]
 
-SENSORS = ("belt", "imu", "beats")  # The bed's C is the belt's.
-MAX_RAM_KB = {"belt": 128, "imu": 256, "beats": 128}
+SENSORS = ("belt", "imu", "beats", "spo2")  # The bed's C is the belt's.
+MAX_RAM_KB = {"belt": 128, "imu": 256, "beats": 128, "spo2": 64}
 STRICT = ("-std=c99", "-ffp-contract=off", "-Wall", "-Wextra", "-Werror", "-pedantic")
 SANITIZED = ("-O1", "-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all")
 PUSH = Path(__file__).with_name("push.c")
@@ -68,6 +68,7 @@ def test_the_raw_vectors_pass_and_hold_each_refusal(package, sensor):
         "belt": {"no_steady_breathing", "only_hum", "wrong_time_base", "too_coarse"},
         "imu": {"no_steady_breathing", "too_little_clear", "too_coarse"},
         "beats": {"mostly_irregular", "frequent_gaps"},
+        "spo2": {"spot_readings"},
     }
     reasons = {vector["reason"] for vector in vectors.values()}
     assert reasons == {None, "too_short", "too_little_usable"} | refusals[sensor]

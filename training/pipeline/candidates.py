@@ -33,6 +33,8 @@ from .user_methods import COLUMN, named_column, stated_estimate, user_method_ext
 Settings = Mapping[str, Any]
 _MAY_BE_ZERO = ("seed", "ridge")
 
+_WEIGHTS = ("marked_minute_weight",)
+
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
@@ -168,7 +170,7 @@ def _try_out(name: str, constants: dict[str, Any], sensor: str) -> None:
 
 
 def _is_like(value: Any, default: Any, key: str, *, whole: bool) -> bool:
-    """Whether a setting is of its default's kind. With `whole`, a default that is whole or None takes no fraction."""
+    """Whether a setting is of its default's kind. With `whole`, a count takes no fraction."""
     if isinstance(default, tuple):
         if not isinstance(value, list | tuple) or len(value) != 2:
             return False
@@ -176,5 +178,5 @@ def _is_like(value: Any, default: Any, key: str, *, whole: bool) -> bool:
         return all(_is_like(end, 1.0, key, whole=whole) for end in value) and low < high
     if isinstance(default, bool | str) or isinstance(value, bool | str):
         return type(value) is type(default)
-    kinds = int if whole and isinstance(default, int | None) else (int, float)
+    kinds = int if whole and isinstance(default, int | None) and key not in _WEIGHTS else (int, float)
     return isinstance(value, kinds) and (0 < value < 1e9 or (value == 0 and key in _MAY_BE_ZERO))

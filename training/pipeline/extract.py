@@ -92,7 +92,8 @@ def _frozen(model: Model, night: Night, _: Reference) -> Arrays:
     found = estimate(model, night)
     features = [found.features.get(name, np.nan) for name in model.metadata.get("features", ())]
     arrays = {"ahi": np.array(found.ahi), "cutoffs": np.array(found.cutoffs or ()), "features": np.array(features)}
-    arrays["widening"] = np.array(found.widening)
+    arrays["widening"] = np.array(found.doubt.widening)
+    arrays["rivals"] = np.array(found.doubt.rivals)
     if found.probability is not None:
         arrays["probability"] = found.probability
     return arrays | event_arrays(found.events)

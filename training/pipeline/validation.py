@@ -19,7 +19,7 @@ from ...models.timeline import Timeline
 from ...recordings.errors import InputError, brief
 from ...recordings.recording import Floats, Ints
 from ...recordings.scoring import Events
-from ...serving.uncertainty import ahi_interval, chance_over, chance_width, interval_width
+from ...serving.uncertainty import Doubt, ahi_interval, chance_over, chance_width, interval_width
 from .cache import Arrays
 from .candidates import Candidate
 from .extract import Extractor, events_in, extract, rule_events
@@ -28,6 +28,7 @@ from .sites import site_folds
 from .study import FOLDS, Study
 
 BASELINE = "constant"
+_NO_DOUBT = Doubt()
 
 
 class Trial(NamedTuple):
@@ -156,8 +157,8 @@ def held_out(
 def _outcomes(fitted: Fitted, table: Any) -> Iterator[Outcome]:
     estimator = fitted.estimator
     for night, ahi in zip(table, estimator.predict(table).tolist(), strict=True):
-        widening = float(night.widening) if isinstance(estimator, Timeline) else 1.0
-        outcome = outcome_of(ahi, estimator.cutoffs_, fitted.half_width, fitted.cautious_width, widening)
+        doubt = Doubt(float(night.widening), night.rivals.tolist()) if isinstance(estimator, Timeline) else Doubt()
+        outcome = outcome_of(ahi, estimator.cutoffs_, fitted.half_width, fitted.cautious_width, doubt)
         if isinstance(estimator, Timeline):
             outcome = replace(outcome, events=estimator.events(night), probability=estimator.probability(night))
         yield outcome
@@ -194,7 +195,11 @@ def place_rule_events(results: Sequence[HeldOut], study: Study, folds: Sequence[
 
 
 def outcome_of(
-    ahi: float, cutoffs: Sequence[float], half_width: float | None, cautious: float | None = None, widening: float = 1.0
+    ahi: float,
+    cutoffs: Sequence[float],
+    half_width: float | None,
+    cautious: float | None = None,
+    doubt: Doubt = _NO_DOUBT,
 ) -> Outcome:
     """Add the class, the interval and the chances to an AHI. `cautious` gives chances where there is no interval."""
     if np.isnan(ahi):
@@ -203,19 +208,19 @@ def outcome_of(
     return Outcome(
         ahi,
         severity=severity_class(ahi, cutoffs) if len(cutoffs) else None,
-        interval=None if half_width is None else ahi_interval(ahi, half_width * widening),
-        chance_over=None if for_chances is None else chance_over(ahi, for_chances * widening),
+        interval=None if half_width is None else ahi_interval(ahi, doubt.around(ahi, half_width)),
+        chance_over=None if for_chances is None else chance_over(ahi, doubt.around(ahi, for_chances)),
     )
 
 
 def frozen_outcome(candidate: Candidate, arrays: Arrays) -> Outcome:
     metadata = candidate.frozen.metadata if candidate.frozen else {}
     ahi, cutoffs = arrays["ahi"].item(), arrays["cutoffs"].tolist()
-    outcome = outcome_of(ahi, cutoffs, interval_width(metadata), chance_width(metadata), widening_in(arrays))
+    outcome = outcome_of(ahi, cutoffs, interval_width(metadata), chance_width(metadata), doubt_in(arrays))
     probability = np.asarray(arrays["probability"]) if "probability" in arrays else None
     return replace(outcome, events=events_in(arrays), probability=probability)
 
 
-def widening_in(arrays: Arrays) -> float:
-    """The factor on a frozen model's interval for one night."""
-    return float(arrays.get("widening", 1.0))
+def doubt_in(arrays: Arrays) -> Doubt:
+    """What widens a frozen model's interval for one night."""
+    return Doubt(float(arrays.get("widening", 1.0)), np.asarray(arrays.get("rivals", ())).tolist())

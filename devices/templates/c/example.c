@@ -71,7 +71,7 @@ int main(int argc, char **argv) {
     free(workspace);
     if (isnan(r.ahi)) {
         printf("No index, from %.2f usable hours of %.2f: %s.\n", r.analyzed_hours, samples / 3600.0 / APNEAKIT_RATE_HZ,
-               r.refused ? "{{ "the beats are mostly irregular" if sensor.input_kind == "intervals" else "the signal shows no steady breathing" }}" : "too little of the signal is usable");
+               r.refused ? "{{ {"intervals": "the beats are mostly irregular", "saturation": "these are spot readings"}.get(sensor.input_kind, "the signal shows no steady breathing") }}" : "too little of the signal is usable");
         return NO_INDEX;
     }
     printf("AHI %.2f (%s), from %.2f usable hours of %.2f.\n", r.ahi, classes[r.severity], r.analyzed_hours,

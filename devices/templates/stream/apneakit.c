@@ -23,10 +23,6 @@ typedef struct event_finder event_finder;
 static void take_quarter(night *n, const float *channels);
 static void give_event(night *n, float onset_s, float end_s);
 static void give_up(night *n, apneakit_reason why);
-{% if sensor.input_kind != "intervals" %}
-static void take_mean(night *n, const float *mean);
-static preparation *preparation_of(night *n);
-{% endif %}
 
 {% include "stream/" + sensor.input_kind + ".c" %}
 
@@ -56,7 +52,7 @@ struct night {
 
 typedef char the_night_must_fit_the_state[sizeof(night) <= APNEAKIT_STATE_BYTES ? 1 : -1];
 
-{% if sensor.input_kind != "intervals" %}
+{% if sensor.input_kind in ("waveform", "acceleration") %}
 static preparation *preparation_of(night *n) { return &n->preparation; }
 
 {% endif %}
@@ -107,7 +103,7 @@ static void run_to_the_end(night *n) {
 /* ---- The result ---- */
 
 static int no_index(apneakit_result *result, apneakit_reason why) {
-    const apneakit_result none = {NAN, 0, {NAN, NAN}, {NAN, NAN, NAN}, 0, -1, why, 0, {0}, 0, NAN};
+    const apneakit_result none = {NAN, 0, {NAN, NAN}, {NAN, NAN, NAN}, 0, -1, why, 0, {0}, 0, NAN{% for name in c.indices %}, NAN{% endfor %}};
     if (result) *result = none;
     return -1;
 }
@@ -135,6 +131,9 @@ static void write_result(night *n, apneakit_result *result) {
     result->ahi = figures[FIGURE_AHI];
     result->events = n->events;
     result->events_per_hour = (float)n->events / result->analyzed_hours;
+{% for name in c.indices %}
+    result->{{ name }} = figures[FIGURE_{{ name | upper }}];
+{% endfor %}
     memcpy(result->ahi_interval, &figures[FIGURE_LOW], sizeof result->ahi_interval);
     memcpy(result->chance_over, &figures[FIGURE_OVER_5], sizeof result->chance_over);
     result->severity = 0;

@@ -19,8 +19,8 @@ extern "C" {
 #define APNEAKIT_CHANNELS {{ c.channels }}
 #define APNEAKIT_STATE_BYTES {{ c.state_bytes }}
 #define APNEAKIT_MAX_HOURS {{ c.max_hours }}
-#define APNEAKIT_MIN_RATE_HZ {{ limits.rate_hz[0] }}
-#define APNEAKIT_MAX_RATE_HZ {{ limits.rate_hz[1] }}
+#define APNEAKIT_MIN_RATE_HZ {{ c.min_rate_hz }}
+#define APNEAKIT_MAX_RATE_HZ {{ limits.max_rate_hz }}
 
 /* Its content is private. */
 typedef union {
@@ -53,6 +53,9 @@ typedef struct {
     float left_out_hours[APNEAKIT_LEFT_OUT_REASONS];
     uint32_t events;       /* How many were found. 0 with no index. */
     float events_per_hour; /* Those over `analyzed_hours`, before any calibration. NaN with no index. */
+{% for name in c.indices %}
+    float {{ name }};            /* Falls of SpO2 by {{ name[-1] }} points or more, per hour. NaN with no index. */
+{% endfor %}
 } apneakit_result;
 
 typedef struct {
@@ -78,6 +81,8 @@ void apneakit_on_event(apneakit_state *state, apneakit_event_handler handler, vo
  * the last beat. NaN stands for one beat whose interval is unknown.
 {% elif sensor.input_kind == "acceleration" %}
 /* Takes one raw sample of the three axes, in any unit, with gravity left in. Give NaN for each sample that is missing.
+{% elif sensor.input_kind == "saturation" %}
+/* Takes one reading of SpO2, in percent or as a fraction, with the oximeter's codes left in. Give NaN if it is missing.
 {% else %}
 /* Takes one raw sample, in any unit. Give NaN for each sample that is missing. Of a bed's channels, give the sum.
 {% endif %}

@@ -42,7 +42,7 @@ static void find_events(night *n, event_finder *e, int32_t second, const float *
     e->end_s = centre_s + side_s(e, centre_s, 1);
 }
 {% elif event_shape == "surge" %}
-/* The heart speeds up as an event ends. The event is taken to be of usual length, and to end just before. */
+/* The model marks an event's end, from the heart's surge or the fall of SpO2. It is taken to be of usual length. */
 #define BEGINS_BEFORE_S {{ c_float(limits.before_surge_s[0]) }}
 #define ENDS_BEFORE_S {{ c_float(limits.before_surge_s[1]) }}
 #define EVENT_DELAY_S 0

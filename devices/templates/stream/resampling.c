@@ -5,6 +5,9 @@
 #define SINC_LOBES {{ limits.sinc_lobes }}
 #define PI 3.14159265f
 
+static void take_mean(night *n, const float *mean);
+static preparation *preparation_of(night *n);
+
 typedef struct {
     float channel[APNEAKIT_CHANNELS]; /* Either all are NaN, or none is. */
 } sample;
