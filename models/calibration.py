@@ -11,9 +11,9 @@ from scipy.special import chdtri, ndtri
 from sklearn.metrics import roc_curve
 
 from ..features.maths.ops import Arithmetic, Array, NumpyOps
-from ..features.severity import CLINICAL_CUTOFFS, Cutoffs
+from ..features.severity import CLINICAL_CUTOFFS, MILD_FROM, SEVERE_FROM, Cutoffs
 from ..recordings.recording import Floats
-from .references import Bounds, as_bounds, is_range, nearest_ahi
+from .references import Bounds, as_bounds, is_range, nearest_ahi, reaches
 
 LEVEL = 0.9
 """The share of nights whose reference AHI an interval should hold."""
@@ -22,7 +22,7 @@ _CONFIDENCE = 0.95
 _MIN_PER_CLASS = 5
 
 
-_NEAR_ENOUGH_TO_ONE = (0.87, 1.15)
+_NEAR_ENOUGH_TO_ONE = (0.85, 1.15)
 """A fitted slope in here is left at 1. A count that anyone can check is worth more than so small a correction."""
 _MAX_OUTSIDE_SHARE = 0.25
 """Where all references are ranges, only the nights outside theirs set the slope. So few would set it badly."""
@@ -37,33 +37,43 @@ class Calibration:
 
     slope: float = 1.0
     power: float = 1.0
+    plain_up_to: float = 0.0
+    """Up to so many events an hour the AHI is the count itself, and only the rest is multiplied."""
 
     def ahi(self, ops: Arithmetic, per_hour: Array) -> Array:
+        if self.plain_up_to:
+            return per_hour + ops.maximum(per_hour - self.plain_up_to, 0.0) * (self.slope - 1)
         if self.power == 1:
             return per_hour * self.slope
         return per_hour * ops.exp(ops.log(per_hour + 1e-6) * (self.power - 1)) * self.slope
 
 
-def proportional(per_hour: Floats, bounds: Bounds, weights: Floats) -> Calibration:
-    """Fit a slope that one odd night cannot pull far."""
+def plain_count_if_near(per_hour: Floats, bounds: Bounds, weights: Floats) -> Calibration:
+    """Fit a slope that one odd night cannot pull far, and leave the count alone where it is about right.
 
+    A cohort of only healthy and severe nights then still corrects the severe ones, and leaves the range between alone.
+    """
+    is_outside = per_hour != nearest_ahi(per_hour, bounds)
+    if is_range(bounds).all() and np.average(is_outside, weights=weights) < _MAX_OUTSIDE_SHARE:
+        return Calibration()
+    fitted = _fitted_slope(per_hour, bounds, weights, plain_up_to=0.0)
+    lowest, highest = _NEAR_ENOUGH_TO_ONE
+    if not lowest <= fitted.slope <= highest:
+        return fitted
+    may_be_mild_or_moderate = (reaches(bounds, MILD_FROM) != 0) & (reaches(bounds, SEVERE_FROM) != 1)
+    if may_be_mild_or_moderate.any():
+        return Calibration()
+    return _fitted_slope(per_hour, bounds, weights, plain_up_to=SEVERE_FROM)
+
+
+def _fitted_slope(per_hour: Floats, bounds: Bounds, weights: Floats, plain_up_to: float) -> Calibration:
     def errors(slope: Floats) -> Floats:
-        estimates = slope * per_hour
+        estimates = Calibration(float(slope[0]), plain_up_to=plain_up_to).ahi(NumpyOps(), per_hour)
         misses = (estimates - nearest_ahi(estimates, bounds)) * np.sqrt(weights)
         return np.append(misses, _PULL_TO_PLAIN_COUNT * (slope - 1))
 
     fit = least_squares(errors, [1], bounds=(0.05, np.inf), loss="soft_l1", f_scale=3)
-    return Calibration(round(float(fit.x[0]), 3))
-
-
-def plain_count_if_near(per_hour: Floats, bounds: Bounds, weights: Floats) -> Calibration:
-    """As `proportional`, but with no calibration at all where the count is about right."""
-    is_outside = per_hour != nearest_ahi(per_hour, bounds)
-    if is_range(bounds).all() and np.average(is_outside, weights=weights) < _MAX_OUTSIDE_SHARE:
-        return Calibration()
-    fitted = proportional(per_hour, bounds, weights)
-    lowest, highest = _NEAR_ENOUGH_TO_ONE
-    return Calibration() if lowest <= fitted.slope <= highest else fitted
+    return Calibration(round(float(fit.x[0]), 3), plain_up_to=plain_up_to)
 
 
 def power_curve(per_hour: Floats, bounds: Bounds, weights: Floats) -> Calibration:

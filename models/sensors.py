@@ -15,7 +15,7 @@ from ..features.night import Night
 from ..features.sensors import sensor_named
 from ..recordings.recording import Floats, Mask
 from .augment import Copy, other_chests, other_hearts, other_oximeters, other_wrists
-from .calibration import Calibration, plain_count_if_near, power_curve, proportional
+from .calibration import Calibration, plain_count_if_near, power_curve
 from .graph.breathing_features import breathing_front_end
 from .graph.front_end import FrontEnd
 from .graph.heart_features import heart_front_end
@@ -91,7 +91,6 @@ _WRIST = replace(
     for_device=lambda ops, gate: {},
     altered_copies=other_wrists,
     leaves=12,  # With more, the bundled model's C would not fit in 256 kB of flash.
-    calibrate=proportional,
 )
 _HEART = TimelineRecipe(
     front_end=heart_front_end,

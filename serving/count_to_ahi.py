@@ -12,7 +12,7 @@ def count_to_ahi(model: Model, score: Score, *, weighs_hours: bool, windowed: bo
     """Empty where the result lists no events."""
     if score.events is None or score.ahi is None:
         return ""
-    steps = _steps(model, weighs_hours=weighs_hours)
+    steps = _steps(model, score.ahi, weighs_hours=weighs_hours)
     if "adapted" in model.metadata:
         steps.append("is then adapted to the local laboratory")
     if windowed:
@@ -25,7 +25,7 @@ def count_to_ahi(model: Model, score: Score, *, weighs_hours: bool, windowed: bo
     )
 
 
-def _steps(model: Model, *, weighs_hours: bool) -> list[str]:
+def _steps(model: Model, ahi: float, *, weighs_hours: bool) -> list[str]:
     metadata = model.metadata
     if model.content is None:
         return ["is the rule's index as its paper defines it"]
@@ -37,8 +37,11 @@ def _steps(model: Model, *, weighs_hours: bool) -> list[str]:
     if weighs_hours:
         steps.append("rests on the hours of strongest breathing")
         steps.append("allows for the lone events that weak breathing hides")
-    slope, power = metadata["settings"]["slope"], metadata["settings"]["power"]
-    if power != 1:
+    slope, power, plain_up_to = (metadata["settings"][name] for name in ("slope", "power", "plain_up_to"))
+    if plain_up_to:
+        if ahi > plain_up_to or "adapted" in metadata:
+            steps.append(f"has any part above {plain_up_to:g} multiplied by {slope:.2f} {_TO_LABORATORY}")
+    elif power != 1:
         steps.append(f"is raised to the power {power:.2f} and multiplied by {slope:.2f} {_TO_LABORATORY}")
     elif slope != 1:
         steps.append(f"is multiplied by {slope:.2f} {_TO_LABORATORY}")

@@ -46,16 +46,9 @@ LIMITS = BeatLimits()
 MAX_IRREGULAR_SHARE = 0.5
 """Of a night. Our scored nights in sinus rhythm reach 0.41, and the two records in fibrillation 0.8 or more."""
 
-_WIDENED_STEPS = ((1, 7), (7, 13), (13, 21), (19, 31), (25, steps(LIMITS.over_s)))
-"""A run of so many failed steps is widened by a window of so many."""
 
-
-def beats_gate(ops: Ops, intervals_s: Array, *, graded: bool = False) -> Gate:
-    """Judge one row of beat-to-beat intervals at 4 Hz. The gate's `wave` is their logarithm, less its baseline.
-
-    A step that fails a test takes the ten minutes behind it along. With `graded`, a few such steps take less, so that
-    one on the very limit cannot decide ten minutes. Stored night-level models were fitted without that.
-    """
+def beats_gate(ops: Ops, intervals_s: Array) -> Gate:
+    """Judge one row of beat-to-beat intervals at 4 Hz. The gate's `wave` is their logarithm, less its baseline."""
     shortest_s, longest_s = LIMITS.interval_s
     known = ops.where(ops.finite(intervals_s), intervals_s, 0.0)
     present = (known > shortest_s) * (known < longest_s) * 1.0
@@ -74,8 +67,7 @@ def beats_gate(ops: Ops, intervals_s: Array, *, graded: bool = False) -> Gate:
         return mean_where(ops, mean_where(ops, abs(row), present_share, STEP_S, STEP_S), weight, over)
 
     def all_seconds_behind(found: Array) -> Array:
-        failed = judged * found
-        return ops.repeat(_widened_by_length(ops, failed) if graded else widen(ops, failed, over), STEP_S)
+        return ops.repeat(widen(ops, judged * found, over), STEP_S)
 
     each_second = ops.mean(wave, RATE_HZ, RATE_HZ)
     slow_change = usual_size(ops.mean(each_second, LIMITS.slow_s))
@@ -88,11 +80,6 @@ def beats_gate(ops: Ops, intervals_s: Array, *, graded: bool = False) -> Gate:
     excluded = dict(zip(BEATS_REASONS, (missing, regular, irregular), strict=True))
     usable = lasting(ops, (1 - missing) * (1 - irregular) * (1 - regular), MIN_STRETCH_S)
     return Gate(usable, excluded, wave, band_power(ops, wave, RIPPLE_HZ))
-
-
-def _widened_by_length(ops: Ops, failed: Array) -> Array:
-    widened = [widen(ops, lasting(ops, failed, run), size) for run, size in _WIDENED_STEPS]
-    return ops.max(ops.stack(widened), 0)
 
 
 def mostly_irregular(ops: Ops, gate: Gate) -> Array:

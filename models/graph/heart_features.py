@@ -38,7 +38,7 @@ _USUAL_AHEAD_S = 1200
 
 def heart_front_end(g: Program, signal: Series) -> FrontEnd:
     """Build the gate, the features and the possible events from one row of intervals at 4 Hz."""
-    gate = beats_gate(g, signal, graded=True)
+    gate = beats_gate(g, signal)
     usable = gate.usable
     kept = g.mean(usable, WINDOW_S, WINDOW_S) > 0.5
     x = g.mean(gate.wave, RATE_HZ, RATE_HZ) * usable

@@ -11,7 +11,8 @@ import numpy as np
 import onnx
 import pytest
 from apneakit import InputError
-from apneakit.devices.vector_nights import recordings, refused_recordings
+from apneakit.devices.inputs import DEVICE_INPUTS
+from apneakit.devices.vector_nights import recordings
 from apneakit.features import Night
 from apneakit.serving.runtime import run
 from apneakit.serving.timeline_io import timeline_input
@@ -30,7 +31,7 @@ RUNTIMES = {
     "web": (ROOT / "examples/node_modules/onnxruntime-web", "web"),
 }
 needs_runtimes = pytest.mark.skipif(not RUNTIMES["oldest"][0].exists(), reason="run make runtimes")
-GRAPHS = ["belt", pytest.param("imu", marks=needs_runtimes), "beats"]  # The bed's graph is the belt's.
+GRAPHS = ["belt", pytest.param("imu", marks=needs_runtimes), "beats", "spo2"]  # The bed's graph is the belt's.
 needs_compiler = pytest.mark.skipif(not (shutil.which("cc") and shutil.which("make")), reason="needs cc and make")
 
 
@@ -86,7 +87,9 @@ def test_the_graph_says_what_the_command_says_and_padding_changes_nothing(sensor
 @pytest.mark.parametrize("sensor", GRAPHS)
 def test_each_refusal_of_the_command_has_a_vector(packages, sensor):
     vectors = json.loads((packages(sensor) / "vectors/expected.json").read_text())
-    for name, night in refused_recordings(recordings(sensor)["healthy"]).items():
+    healthy = recordings(sensor)["healthy"]
+    refused_nights = DEVICE_INPUTS[Night(healthy).sensor_type.input_kind].refused_nights
+    for name, night in refused_nights(np.random.default_rng(0), healthy).items():
         assert (apneakit.score(night).ahi, vectors[name]["ahi"]) == (None, None), name
     if sensor == "belt":
         assert vectors["noise"]["refused"] == 1

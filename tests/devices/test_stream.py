@@ -78,7 +78,7 @@ def test_the_raw_vectors_pass_and_hold_each_refusal(package, sensor):
 
 @pytest.mark.parametrize("sensor", SENSORS)
 def test_firmware_gets_the_result_the_events_and_the_hours_left_out_of_score(package, sensor):
-    night = recordings(sensor)["dropout"]
+    night = recordings(sensor, hours=2.5)["dropout"]
     scored, found = apneakit.score(night), push_night(package(sensor), night)
     result = found["result"]
     assert [result["low"], result["ahi"], result["high"]] == pytest.approx(

@@ -159,3 +159,19 @@ def test_the_report_draws_the_falls_and_names_the_hypopnea_rule():
     html = Path("night.html").read_text("utf-8")
     assert "with each fall marked" in html
     assert "hypopnea rule with a 3% desaturation" in html
+
+
+@pytest.mark.parametrize(
+    ("file", "by_pobm"),
+    [
+        ("ucddb-spo2/ucddb020_spo2.csv.gz", (20.5, 11.8)),
+        ("ucddb-spo2/ucddb024_spo2.csv.gz", (32.1, 16.3)),
+        ("ucddb-spo2/ucddb027_spo2.csv.gz", (71.1, 53.9)),
+        ("apnea-ecg-belts/a01.csv", (70.7, 70.2)),
+        ("apnea-ecg-belts/c03.csv", (2.6, 1.3)),
+    ],
+)
+def test_real_nights_against_pobm(data, file, by_pobm):
+    """From pobm 1.2.0 on whole percents. It counts falls of more than its threshold, so that was set to 2 and 3."""
+    found = apneakit.score(data / file, "odi", sensor="spo2").oximetry
+    assert (found.odi3, found.odi4) == pytest.approx(by_pobm, rel=0.25, abs=1)

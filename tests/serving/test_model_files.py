@@ -38,8 +38,8 @@ def test_format_2_files_keep_their_scores(name):
     assert found.simulated
 
 
-def test_format_1_covers_every_kind():
-    assert {load_model(FORMAT_1 / name).kind for name in EXPECTED} == set(model_names())
+def test_format_1_covers_every_kind_of_its_release():
+    assert {load_model(FORMAT_1 / name).kind for name in EXPECTED} == set(model_names()) - {"odi", "two-stage-all"}
 
 
 def altered(change):

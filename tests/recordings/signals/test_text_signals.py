@@ -119,7 +119,7 @@ def test_a_bad_first_row_is_no_header():
         (CLEAN, {"rate_hz": 10}, "says 4 Hz and the rate given is 10"),
         (CLEAN, {"channel": "Thorax"}, 'no channel "Thorax". It has: chest. Choose one with --channel'),
         (text("time_s,a,b", "{t},{x},{x}"), {}, "cannot tell which channel.*It has: a, b"),
-        (text("time_s,spo2"), {}, "does not tell which sensor"),
+        (text("time_s,eeg"), {}, "does not tell which sensor"),
         (text(times=T * 1e5), {}, "the limit is 14"),
         ("chest\n", {}, "no samples"),
     ],
