@@ -45,6 +45,7 @@ accuracy: install ## Regenerate the accuracy figures in the docs
 	$(BIN)/python benchmarks/home.py
 	$(BIN)/python benchmarks/screening.py
 	$(BIN)/python benchmarks/oximetry.py
+	$(BIN)/python benchmarks/winners.py
 	$(BIN)/python benchmarks/study.py
 
 runtimes: install ## Run the bundled files in the oldest ONNX Runtime, OpenVINO, tract, the web runtime and as C

@@ -29,7 +29,8 @@ if TYPE_CHECKING:
     from apneakit.serving.person import same_person
     from apneakit.serving.scoring import Event, PersonScore, Score
     from apneakit.training.align import AlignedNight, Alignment, align
-    from apneakit.training.compare import Comparison, compare
+    from apneakit.training.compare import compare
+    from apneakit.training.comparison import Comparison
     from apneakit.training.results import ModelResult
     from apneakit.training.saving import save_model
     from apneakit.training.tracking import registered_model
@@ -69,7 +70,8 @@ _HOMES = {
     "serving.person": ("", "same_person"),
     "serving.scoring": ("", "Event PersonScore Score"),
     "training.align": ("", "AlignedNight Alignment align"),
-    "training.compare": ("train", "Comparison compare"),
+    "training.compare": ("train", "compare"),
+    "training.comparison": ("train", "Comparison"),
     "training.results": ("train", "ModelResult"),
     "training.saving": ("train", "save_model"),
     "training.tracking": ("train", "registered_model"),

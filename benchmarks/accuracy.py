@@ -15,7 +15,6 @@ from apneakit.recordings.simulator.physiology import draw_night, draw_person
 from apneakit.recordings.simulator.sensors import record
 from apneakit.reports.style import number, percent, span
 from apneakit.training import metrics
-from apneakit.training.statistics.uncertainty import mean_interval
 from common import DATA, JOBS, cohort, publish, table
 
 PAGE = "docs/accuracy.md"
@@ -136,22 +135,6 @@ def simulated() -> None:
     publish(PAGE, "simulated", f"{table(('30 subjects', 'Model', 'MAE', 'r'), rows)}\n\n{text}")
 
 
-def false_winners() -> None:
-    rng, rows = np.random.default_rng(7), []
-    for subjects in (8, 20, 100):
-        wins = np.zeros(2)
-        for _ in range(4000):
-            size, people = np.sqrt(rng.gamma(1.5, 15, subjects) + 1), np.arange(subjects)
-            first, second = np.abs(rng.standard_normal((2, subjects)))
-            for at, other in enumerate((second, rng.exponential(np.sqrt(2 / np.pi), subjects))):
-                low, high = mean_interval(size * (first - other), people) or (0, 0)
-                wins[at] += low > 0 or high < 0
-        rows.append((subjects, *(f"{count / 4000:.1%}" for count in wins)))
-    publish(
-        PAGE, "winners", table(("Simulated subjects", "Errors of one shape", "One model's errors heavier-tailed"), rows)
-    )
-
-
 if __name__ == "__main__":
-    for part in (readme_output, sleep_and_wake, vitals, false_winners, real_cohorts, simulated):
+    for part in (readme_output, sleep_and_wake, vitals, real_cohorts, simulated):
         part()

@@ -39,7 +39,7 @@ def _planted_readings(models: list[Model], x: Floats, seed: int) -> Floats:
 
 def breathing_models() -> tuple[dict[str, Model], dict[str, float | None]]:
     """Each as a user would have it, and its MAE on the scored chest belts of subjects that it had not seen."""
-    belts, fitted = cohort("apnea-ecg-belts/cohort"), (*RULES, "two-stage", "boosting")
+    belts, fitted = cohort("apnea-ecg-belts/cohort"), (*RULES, "two-stage", "two-stage-all", "boosting")
     published = [f"{rule}@published" for rule in RULES]
     models = {BUNDLED: apneakit.load_model("timeline", sensor="belt")} | {n: apneakit.load_model(n) for n in published}
     models |= {name: apneakit.train(belts, name, jobs=JOBS, track=False).model for name in fitted}

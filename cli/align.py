@@ -7,7 +7,7 @@ from ..recordings.errors import counted, require
 from .shared import options
 from .shared.output import figure, note, print_json, progress, say, table, warn
 
-_FIELDS = ("night", "offset_s", "moved_s", "drift_ppm", "strength", "reason")
+_FIELDS = ("night", "offset_s", "moved_s", "drift_ppm", "strength", "reason", "candidate_offset_s")
 
 
 def command(
@@ -43,8 +43,14 @@ def command(
             table(("night", "offset_s", "moved by (s)", "drift (ppm)", "fit (SD)"), rows)
             say()
         if len(sure) < len(found.nights):
-            say("Not sure, and left as they were:")
-            say("".join(f"  {night.night}: {night.reason}\n" for night in found.nights if night.reason))
+            say("Not sure:")
+            for night in (night for night in found.nights if night.reason):
+                candidate = night.candidate_offset_s
+                say(
+                    f"  {night.night}: {night.reason}."
+                    + ("" if candidate is None else f" Candidate: {candidate:.0f} s.")
+                )
+            say("Without an offset_s, only a night's AHI is trained on. To accept a candidate, copy it there.\n")
         say(f"Wrote {out}, with an offset for {len(sure)} of {counted(len(found.nights), 'night')}.")
     if report:
         from .. import write_alignment_report

@@ -8,7 +8,7 @@ from .shared import options
 from .shared.output import between, figure, note, print_json, progress, say, table, warn
 
 if TYPE_CHECKING:
-    from ..training.compare import Comparison
+    from ..training.comparison import Comparison
     from ..training.results import ModelResult
     from ..training.statistics.without_reference import ModelAgreement
 
@@ -86,6 +86,7 @@ def show_models(results: "dict[str, ModelResult]") -> None:
 def show(found: "Comparison") -> None:
     nights = "simulated nights" if found.simulated else "nights"
     say(f"{found.nights} {nights} of {found.subjects} subjects; {found.validation}.\n")
+    say(f"{found.verdict}\n")
     if not found.agreement:
         show_models(found.ranked | found.models)
     for site, results in found.sites.items():
@@ -103,7 +104,6 @@ def show(found: "Comparison") -> None:
         _show_subgroups(found)
     for pair in found.agreement:
         _show_agreement(pair)
-    say(f"\n{found.verdict}")
 
 
 def _show_pairs(found: "Comparison") -> None:
@@ -115,10 +115,12 @@ def _show_pairs(found: "Comparison") -> None:
     rows = []
     for pair in pairs:
         better = {None: "cannot tell", pair.a: "first", pair.b: "second"}[pair.winner]
-        rows.append((f"{pair.a} vs {pair.b}", figure(pair.mae_difference), between(pair.ci), better))
+        nearer = " to ".join(map(str, pair.nights_nearer))
+        rows.append((f"{pair.a} vs {pair.b}", figure(pair.mae_difference), between(pair.ci), nearer, better))
     if rows:
         say()
-        table(("pair", "MAE difference", "interval", "better"), rows)
+        table(("pair", "MAE difference", "interval", "nearer", "better"), rows)
+        say(f'"better" rests on {pairs[0].winner_rests_on}, and not on the interval.')
 
 
 def _show_after_test(found: "Comparison") -> None:

@@ -8,7 +8,7 @@ from .shared.output import print_json, table, warn
 
 _LISTED = 40
 _LISTED_ITEMS = 8
-_NOT_SHOWN = ("warnings", "warning_codes", "warning_values", "fingerprints", "ranges", "importances")
+_NOT_SHOWN = ("warnings", "warning_codes", "warning_values", "fingerprints", "landmarks", "ranges", "importances")
 
 
 def command(

@@ -63,6 +63,9 @@ def show(done: "Training") -> None:
         show_models({"before adapting": done.before, "after adapting": done.held_out})
     else:
         show_models({done.model.kind: done.held_out})
+    explanation = done.model.metadata.get("explanation")
+    if explanation:
+        say("\n".join(["", *explanation]))
     say(f"\nWrote {done.path}" + (f" (MLflow run {done.run_id})" if done.run_id else ""))
     if done.registered:
         say(f"Registered as {done.registered}")

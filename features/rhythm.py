@@ -33,6 +33,10 @@ DEFINITIONS = {
 }
 
 
+NOT_COUNTS = ("rhythm_30", "rhythm_share", "rhythm_size")
+"""These say little of the number of events. Most segments of a healthy night have 30% of their power in that band."""
+
+
 def rhythm(night: Night) -> dict[str, float]:
     """Compute the features in `DEFINITIONS`, from the night's usable 5-minute segments."""
     trace = night.sensor_type.event_signs.trace(night).reshape(-1, RATE_HZ).mean(axis=1)

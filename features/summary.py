@@ -19,6 +19,9 @@ from .vitals import breathing_rate, heart_rate, strongest_breathing_rate
 
 Values = dict[str, float]
 
+NOT_ABOUT_APNEA = ("analyzed_hours", "sleep_hours")
+"""Features that no model may learn from."""
+
 
 @dataclass(frozen=True)
 class _Group:

@@ -3,6 +3,6 @@
 from .boosting import Boosting
 from .fitted_rule import FittedRule
 from .timeline import Timeline
-from .two_stage import TwoStage
+from .two_stage import TwoStage, TwoStageAll
 
-__all__ = ["Boosting", "FittedRule", "Timeline", "TwoStage"]
+__all__ = ["Boosting", "FittedRule", "Timeline", "TwoStage", "TwoStageAll"]

@@ -108,6 +108,10 @@ class Estimator(RegressorMixin, BaseEstimator):
     def importances(self) -> dict[str, float]:
         return {}
 
+    def explanation(self) -> list[str]:
+        """The whole fitted model as lines of text, where it is small enough to read."""
+        return []
+
 
 class NightEstimator(Estimator):
     """An estimator whose model file takes one row of features per night."""

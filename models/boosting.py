@@ -5,25 +5,32 @@ from typing import ClassVar
 
 import lightgbm
 import numpy as np
-from sklearn.linear_model import Ridge
+from scipy.optimize import lsq_linear
 
-from ..features import moments
-from ..features.summary import rule_indices
+from ..features import moments, rhythm
+from ..features.aad import AadRule
+from ..features.methods import RULES
+from ..features.summary import NOT_ABOUT_APNEA, rule_indices
 from ..recordings.errors import InputError
-from ..recordings.recording import Floats, Ints
+from ..recordings.recording import Floats, Ints, Mask
 from .base import TableEstimator, at_least, enough_nights, linear, shares
 from .graph.recorder import Graph, Node
 from .graph.trees import REPEATABLE, lightgbm_trees, sum_of_trees
 
-_NOT_ABOUT_APNEA = ("analyzed_hours", "sleep_hours")
+_PULL_TO_RULES, _PULL_TO_ONE = 700, 400
+"""In events an hour. A weight that leaves the rules' mean by 1 costs as much as one night's error of √ridge times
+the first. Weights whose sum leaves 1 cost the second. Set on Apnea-ECG and UCDDB, each left out."""
 _EVENT_BANDS_UP_TO_HZ = 0.12
 
 
 class Boosting(TableEstimator):
     """`X` is a data frame of `night_features`, or an array with a column for each of `features`.
 
-    Cohorts are small, so the trees do not start from a constant but from a ridge regression on the rule
-    indices, and correct it. Both rise with every index. A night that lacks one of the regression's indices
+    Cohorts are small, so the trees do not start from a constant. They correct a line on the counts of events per
+    hour. That line is held near the mean of the rules' indices, with weights that add up to about 1. A free line would
+    learn how strongly one laboratory's hearts answer events, and misread every other.
+
+    Both rise with every index. A night that lacks one of the regression's indices
     gets no AHI; any other feature may be missing. Of the hundreds of spectral moments, nearly all noise in so
     few rows, the trees see the paper's six and those of the five bands where events recur.
     """
@@ -36,7 +43,7 @@ class Boosting(TableEstimator):
         features: Sequence[str] = (),
         trees: int = 100,
         leaves: int = 4,
-        learning_rate: float = 0.03,
+        learning_rate: float = 0.025,
         ridge: float = 0.05,
         seed: int = 0,
     ) -> None:
@@ -57,14 +64,15 @@ class Boosting(TableEstimator):
         rows = self._model_inputs(table)
         rising = np.isin(self.features_, indices)
 
-        in_line = rising & np.isfinite(rows).all(axis=0)
+        # The runs of `aad` hardly follow the AHI, so the line is not held near them.
+        own_indices = [next(iter(rule.definitions)) for rule in RULES.values() if not isinstance(rule, AadRule)]
+        is_count = rising & ~np.isin(self.features_, rhythm.NOT_COUNTS)
+        in_line = is_count & np.isfinite(rows).all(axis=0)
         if not in_line.any():
             raise InputError("boosting cannot be fitted: no rule index varies between the nights. Check the signals.")
-        spread = rows[:, in_line].std(axis=0).astype(float)
-        line = Ridge(self.ridge * len(ahi), positive=True).fit(rows[:, in_line] / spread, ahi)
         self.weights_ = np.zeros(len(self.features_), dtype=np.float32)
-        self.weights_[in_line] = line.coef_ / spread
-        self.intercept_ = float(line.intercept_)
+        is_own_index = np.isin(self.features_, own_indices)[in_line]
+        self.weights_[in_line], self.intercept_ = _line_near_rules(rows[:, in_line], ahi, is_own_index, self.ridge)
         settings = REPEATABLE | {
             "objective": "huber",
             "alpha": 8,
@@ -99,6 +107,25 @@ class Boosting(TableEstimator):
         return shares(self.features_, self.booster_.feature_importance("gain"))
 
 
+def _line_near_rules(counts: Floats, ahi: Floats, is_own_index: Mask, ridge: float) -> tuple[Floats, float]:
+    """Fit weights that are never negative, and an intercept. `counts` is `[nights, indices]`."""
+    nights, terms = counts.shape
+    shares = is_own_index if is_own_index.any() else np.ones(terms)
+    pull = _PULL_TO_RULES * np.sqrt(ridge)
+    equations = np.block(
+        [
+            [counts, np.ones((nights, 1))],
+            [pull * np.eye(terms), np.zeros((terms, 1))],
+            [np.full((1, terms), _PULL_TO_ONE), np.zeros((1, 1))],
+        ]
+    )
+    targets = np.r_[ahi, pull * shares / shares.sum(), _PULL_TO_ONE]
+    *weights, intercept = lsq_linear(
+        equations, targets, bounds=(np.r_[np.zeros(terms), -np.inf], np.inf), method="bvls"
+    ).x
+    return np.array(weights), float(intercept)
+
+
 def _varies(column: Floats) -> bool:
     return len(np.unique(column[np.isfinite(column)])) > 1
 
@@ -107,4 +134,4 @@ def _is_offered(name: str) -> bool:
     band = moments.BANDS.get(name)
     if band:
         return name in moments.TREE_BANDS + moments.LINE_BANDS or band.high_hz <= _EVENT_BANDS_UP_TO_HZ
-    return name not in _NOT_ABOUT_APNEA
+    return name not in (*NOT_ABOUT_APNEA, "rhythm_size")  # That size falls with age, so it differs between clinics.

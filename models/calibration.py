@@ -27,6 +27,8 @@ _NEAR_ENOUGH_TO_ONE = (0.85, 1.15)
 _MAX_OUTSIDE_SHARE = 0.25
 """Where all references are ranges, only the nights outside theirs set the slope. So few would set it badly."""
 _POWERS = (0.7, 1.6)
+_PULL_TO_STRAIGHT = 2
+"""A power of 1.5 costs as much as one night's usual error, so that twenty subjects do not bend the curve by chance."""
 _PULL_TO_PLAIN_COUNT = 0.1
 """Too weak to matter beside one exact AHI. It settles what ranges alone leave open."""
 
@@ -81,10 +83,11 @@ def power_curve(per_hour: Floats, bounds: Bounds, weights: Floats) -> Calibratio
 
     def errors(curve: Floats) -> Floats:
         estimates = Calibration(*curve).ahi(NumpyOps(), per_hour)
-        return np.append(_scaled_errors(estimates, bounds) * np.sqrt(weights), _PULL_TO_PLAIN_COUNT * (curve - 1))
+        pulls = np.array([_PULL_TO_PLAIN_COUNT, _PULL_TO_STRAIGHT]) * (curve - 1)
+        return np.append(_scaled_errors(estimates, bounds) * np.sqrt(weights), pulls)
 
     lowest, highest = _POWERS
-    fit = least_squares(errors, [1, 1], bounds=([0.01, lowest], [np.inf, highest]), loss="soft_l1", f_scale=0.5)
+    fit = least_squares(errors, [1, 1], bounds=([0.01, lowest], [np.inf, highest]), loss="soft_l1", f_scale=2)
     return Calibration(round(float(fit.x[0]), 4), round(float(fit.x[1]), 4))
 
 

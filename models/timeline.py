@@ -39,7 +39,8 @@ from .windows import Windows, windows_of
 
 __all__ = ["Timeline", "Windows"]
 
-_CALIBRATION_FOLDS = 3
+_CALIBRATION_FOLDS, _FOLDS_IF_FEW, _FEW_SUBJECTS = 3, 5, 30
+"""Trees that saw only two thirds of a small cohort count differently from those that saw all of it."""
 
 
 class Timeline(Estimator):
@@ -125,7 +126,8 @@ class Timeline(Estimator):
     def _out_of_fold_counts(self, table: Sequence[Windows], bounds: Bounds, subjects: Ints) -> Counts:
         """Each night's events per hour, by trees that have not seen its subject."""
         counts = np.full((len(table), len(Counts._fields)), np.nan)
-        for train, test in subject_folds(subjects, bounds, _CALIBRATION_FOLDS, self.seed):
+        folds = _FOLDS_IF_FEW if len(np.unique(subjects)) < _FEW_SUBJECTS else _CALIBRATION_FOLDS
+        for train, test in subject_folds(subjects, bounds, folds, self.seed):
             try:
                 booster = self._boost([table[at] for at in train], subjects[train])
             except InputError:  # Too few subjects to hold any out.

@@ -5,11 +5,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 from sklearn.feature_selection import f_classif, r_regression
-from sklearn.linear_model import LinearRegression
+from sklearn.linear_model import LinearRegression, Ridge
 from sklearn.tree import DecisionTreeClassifier
 
 from ..features import moments
 from ..features.severity import MILD_FROM, MODERATE_FROM
+from ..features.summary import NOT_ABOUT_APNEA
 from ..recordings.errors import InputError
 from ..recordings.recording import Floats, Ints
 from .base import TableEstimator, at_least, columns, enough_nights, linear
@@ -20,6 +21,8 @@ _ABNORMAL = MILD_FROM
 _TREE_BANDS = 6
 _LINE_BANDS = 3
 _NIGHTS_PER_TERM = 3
+_RIDGE = 0.05
+"""Per night, on terms of unit spread."""
 
 
 class TwoStage(TableEstimator):
@@ -49,16 +52,17 @@ class TwoStage(TableEstimator):
     def _unnamed(self, width: int) -> Sequence[str]:
         return list(moments.DEFINITIONS)
 
+    def _may_choose(self, feature: str) -> bool:
+        return feature in moments.DEFINITIONS
+
     def _fit(self, table: Floats, ahi: Floats, subjects: Ints) -> None:
-        names = [name for name in self.names_ if name in moments.DEFINITIONS]
+        names = list(filter(self._may_choose, self.names_))
         table = columns(table, self.names_, names)
-        kept = enough_nights(np.isfinite(table).any(axis=1) & np.isfinite(ahi), "two-stage")
+        kept = enough_nights(np.isfinite(table).any(axis=1) & np.isfinite(ahi), self.kind)
         table, ahi = table[kept].astype(float), ahi[kept]
         whole = [name for name, column in zip(names, table.T, strict=True) if np.ptp(column) > 0]
         if not whole:
-            raise InputError(
-                "two-stage cannot be fitted: no spectral moment varies between the nights. Check the signals."
-            )
+            raise InputError(f"{self.kind} cannot be fitted: no feature varies between the nights. Check the signals.")
         abnormal = ahi >= _ABNORMAL
         tree_bands, line_bands = self._choose_bands(whole, columns(table, names, whole).astype(float), ahi)
         self.features_ = list(dict.fromkeys([*tree_bands, *line_bands]))
@@ -71,8 +75,13 @@ class TwoStage(TableEstimator):
         self.intercept_ = float(ahi[abnormal].mean()) if abnormal.any() else _ABNORMAL
         terms = [self.features_.index(name) for name in line_bands[: abnormal.sum() // _NIGHTS_PER_TERM]]
         if terms:
-            line = LinearRegression().fit(self._terms(rows)[abnormal][:, terms], ahi[abnormal])
-            self.weights_[terms], self.intercept_ = line.coef_, float(line.intercept_)
+            self.weights_[terms], self.intercept_ = self._regression(
+                self._terms(rows)[abnormal][:, terms], ahi[abnormal]
+            )
+
+    def _regression(self, terms: Floats, ahi: Floats) -> tuple[Floats, float]:
+        line = LinearRegression().fit(terms, ahi)
+        return line.coef_, float(line.intercept_)
 
     def _choose_bands(self, names: list[str], table: Floats, ahi: Floats) -> tuple[list[str], list[str]]:
         """Choose the moments for the tree, and those for the regression."""
@@ -113,3 +122,48 @@ class TwoStage(TableEstimator):
         tree: Any = self.tree_.tree_
         abnormal = sum_of_trees(g, g.input, [sklearn_tree(tree, self.tree_.classes_[tree.value[:, 0].argmax(axis=1)])])
         return g.where(abnormal + (1 - g.finite(line)), line, self.normal_ahi_)
+
+    def explanation(self) -> list[str]:
+        """The tree and the equation, as lines of text."""
+        terms = [
+            f"{'+' if weight > 0 else '−'} {abs(weight):.4g} × {name}{'²' if is_squared else ''}"
+            for name, weight, is_squared in zip(self.features_, self.weights_, self.squared_, strict=True)
+            if weight
+        ]
+        return [
+            "Decision tree:",
+            *self._branches(node=0, indent="  "),
+            f"Normal night: AHI = {self.normal_ahi_:.1f}",
+            f"Abnormal night: AHI = {' '.join([f'{self.intercept_:.4g}', *terms])}, and at least {_ABNORMAL:g}",
+        ]
+
+    def _branches(self, node: int, indent: str) -> list[str]:
+        tree: Any = self.tree_.tree_
+        below, above = tree.children_left[node], tree.children_right[node]
+        if below == above:
+            is_abnormal = self.tree_.classes_[tree.value[node, 0].argmax()]
+            return [indent + ("abnormal" if is_abnormal else "normal")]
+        return [
+            f"{indent}if {self.features_[tree.feature[node]]} ≤ {tree.threshold[node]:.4g}:",
+            *self._branches(below, indent + "  "),
+            f"{indent}otherwise:",
+            *self._branches(above, indent + "  "),
+        ]
+
+
+class TwoStageAll(TwoStage):
+    """The same two stages, choosing from all of `night_features` and not from the spectral moments alone."""
+
+    kind = "two-stage-all"
+
+    def _unnamed(self, width: int) -> Sequence[str]:
+        return ()
+
+    def _may_choose(self, feature: str) -> bool:
+        return feature not in NOT_ABOUT_APNEA
+
+    def _regression(self, terms: Floats, ahi: Floats) -> tuple[Floats, float]:
+        """With a ridge, since the best features are several counts of the same events."""
+        spread = terms.std(axis=0) + 1e-9
+        line = Ridge(_RIDGE * len(ahi)).fit(terms / spread, ahi)
+        return line.coef_ / spread, float(line.intercept_)

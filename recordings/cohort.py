@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from .cohorts.columns import NOT_SURE
 from .cohorts.reference import Placed, TimeAxis, place, used_span
 from .lazy import LazyRecording, Span
 from .read import open_recording, read_recording
@@ -38,6 +39,12 @@ class CohortNight:
     to_s: float | None = None
     drift_ppm: float | None = None
     ahi_range: tuple[float, float] | None = None
+    align_result: str | None = None
+
+    @property
+    def is_unplaced(self) -> bool:
+        """Whether `align` could not place its scoring, and no offset has been given since."""
+        return self.align_result == NOT_SURE and self.offset_s is None
 
     @property
     def ahi_bounds(self) -> tuple[float, float]:
@@ -57,7 +64,7 @@ class CohortNight:
 
     @property
     def has_labels(self) -> bool:
-        return "events" in self.scorings or "epochs" in self.scorings
+        return not self.is_unplaced and ("events" in self.scorings or "epochs" in self.scorings)
 
     def read(self) -> Recording:
         return read_recording(self.recording, sensor=self.sensor, channel=self.channel, rate_hz=self.rate_hz)
@@ -80,7 +87,7 @@ def open_night(night: CohortNight) -> LazyRecording:
 
 def placed_on(night: CohortNight, axis: TimeAxis) -> tuple[Placed, Span]:
     """Put a night's scorings on its recording's time axis, and find the span of the recording that is used."""
-    placed = place(night.scorings, night.offset_s, axis, night.drift_ppm or 0)
+    placed = place({} if night.is_unplaced else night.scorings, night.offset_s, axis, night.drift_ppm or 0)
     return placed, used_span(placed, night.from_s, night.to_s, axis)
 
 

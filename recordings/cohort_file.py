@@ -157,6 +157,7 @@ def _parse_row(folder: Path, row: dict[str, str], faults: list[str]) -> CohortNi
         from_s=from_s,
         to_s=to_s,
         drift_ppm=number("drift_ppm", -5e4, 5e4),
+        align_result=row.get("align_result", "").lower() or None,
         split=row.get("split", "").lower() or None,
         simulated=row.get("simulated", "").lower() in ("true", "yes", "1"),
         groups={name: cell for name, cell in row.items() if name not in OWN_COLUMNS},
@@ -247,7 +248,7 @@ def _counted(night: CohortNight) -> EventCount:
         return EventCount(events, sleep_hours, of_sleep=bool(sleep_hours))
 
     lazy = open_night(night)
-    placed, (from_s, to_s) = placed_on(night, TimeAxis.of(lazy))
+    placed, (from_s, to_s) = placed_on(replace(night, align_result=None), TimeAxis.of(lazy))
     moved = placed.scorings.get("events")
     if is_cut and moved is not None and moved.events is not None:
         onsets_s = moved.events.onset_s

@@ -98,7 +98,7 @@ def _add_sheet(joined: Joined, rows: dict[Path, Row], why_no_reference: dict[Pat
         if why:
             why_no_reference[path] = why
         if why and REFERENCES & row.keys():
-            warnings += about(night, [Notice("not_in_sheet", f"{why}, so only its scoring is used.")])
+            warnings += about(night, [Notice("not_in_sheet", f"{why}, so its reference comes from its scoring alone.")])
     return warnings
 
 

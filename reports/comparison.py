@@ -11,7 +11,7 @@ from ..recordings.errors import InputError
 from ..recordings.files import PathLike, csv_text, write_atomic
 from ..recordings.recording import Floats
 from ..serving.rows import ends
-from ..training.compare import Comparison
+from ..training.comparison import Comparison
 from ..training.pipeline.validation import BASELINE
 from ..training.predictions import nights_by_model, predictions_csv
 from ..training.statistics.uncertainty import Pair
@@ -36,6 +36,7 @@ def write_comparison_report(comparison: Comparison, out: PathLike) -> Path:
         "comparison.html",
         c=comparison,
         ranked=comparison.ranked,
+        screened=_screened(comparison),
         figures=figures,
         worst=_worst_nights(comparison),
         baseline=BASELINE,
@@ -66,6 +67,15 @@ def comparison_figure(comparison: Comparison) -> Figure:
     if not figures:
         raise InputError("No night was scored by two models, so there is nothing to plot. See the warnings.")
     return marked(next(iter(figures.values())), simulated=comparison.simulated)
+
+
+def _screened(comparison: Comparison) -> list[str]:
+    """The models that have figures at some cutoff. With ranges for references, they may have those and no MAE."""
+    return [
+        name
+        for name, result in comparison.models.items()
+        if any(test["accuracy"] is not None for test in result.thresholds.values())
+    ]
 
 
 def _ahi_table(comparison: Comparison, names: list[str]) -> Floats:
@@ -139,6 +149,8 @@ def _pair_row(pair: Pair) -> dict[str, object]:
         "mae_difference": pair.mae_difference,
         **ends("ci", pair.ci),
         "winner": pair.winner,
+        "winner_rests_on": pair.winner_rests_on,
+        **dict(zip(("nights_a_nearer", "nights_b_nearer"), pair.nights_nearer, strict=True)),
     }
     for ahi, auc in pair.auc_differences.items():
         row[f"auc_{ahi}_difference"] = auc["difference"]

@@ -64,6 +64,7 @@ def night_html(analysis: Analysis) -> str:
         when=_when(score),
         count_to_ahi=analysis.count_to_ahi,
         hypopnea_rule=analysis.hypopnea_rule,
+        model_as_text=analysis.explanation,
         cutoffs=found.cutoffs,
         reasons=reason_words(night),
         figures=drawn,

@@ -15,7 +15,7 @@ from ..recordings.sensors import check_sensor
 from .model_file import MAX_BYTES, Metadata, read_metadata
 from .runtime import cached_session
 
-LEARNED = ("two-stage", "boosting", "timeline")
+LEARNED = ("two-stage", "two-stage-all", "boosting", "timeline")
 PUBLISHED = "@published"
 BUNDLED_NAMES = ("timeline", "timeline@bundled")
 """The second is for `compare`, which would fit the first."""

@@ -34,7 +34,7 @@ def night_result(model: Model, recording: Recording, *, windowed: bool = False) 
         found = replace(found, ahi=moments.mean_without_outliers(each_part))
     score = _with_device_beats(_score(model, found, windowed=windowed), found.night)
     counting = count_to_ahi(model, score, weighs_hours=found.weighs_hours, windowed=windowed)
-    return Analysis(score, found.night, found, counting, hypopnea_rule(model))
+    return Analysis(score, found.night, found, counting, hypopnea_rule(model), model.metadata.get("explanation", ()))
 
 
 def several_nights_result(model: Model, lazy: LazyRecording, span: Span) -> Analysis:

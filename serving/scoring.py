@@ -1,6 +1,6 @@
 """What `score` gives: for a night, and for a person's nights together."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field, fields
 from datetime import datetime, time, timedelta
 from typing import TYPE_CHECKING, Any
@@ -214,6 +214,8 @@ class Analysis:
     """A sentence on how the listed events become the AHI."""
     hypopnea_rule: str = ""
     """For SpO2, a sentence on the rule that the estimate is nearest to."""
+    explanation: Sequence[str] = ()
+    """The model's decision tree and equation, where it has such."""
 
 
 @dataclass(frozen=True)

@@ -29,6 +29,7 @@ from ..serving.uncertainty import interval_width
 from .model_writer import Fitting, cohort_facts, held_out_facts, sealed
 from .pipeline.candidates import Candidate, cohort_sensor
 from .pipeline.extract import frozen_results
+from .pipeline.seen import about_seen, about_unchecked, count_seen, joined_marks
 from .pipeline.study import Study
 from .pipeline.validation import doubt_in, frozen_outcome, outcome_of
 from .results import model_result
@@ -165,12 +166,20 @@ def adapted(candidate: Candidate, study: Study, run_id: str | None) -> Fitting:
     parents_result = model_result(study, {at: before[at] for at in after}, scored, None)
     result = model_result(study, after, scored, None)
 
+    seen = count_seen(parent, study.nights)
+    if seen:
+        validation += f", though {seen} of the nights are not held out, as the parent was trained on them"
     facts = held_out_facts(result, width, validation, run_id, per_window=False)
     if parents_result.mae is not None:
         facts["metrics"]["mae_before"] = parents_result.mae
     features = np.array([results[at]["features"] for at in rows])
     content = _with_calibration(parent, line, _metadata(parent, line, cohort_facts(study, rows), features) | facts)
-    return Fitting(content, result, _about_gain(parent, parents_result.mae, result.mae), before=parents_result)
+    notes: list[str] = [
+        *about_seen(parent.name, seen, len(study.nights)),
+        *about_unchecked(parent),
+        *_about_gain(parent, parents_result.mae, result.mae),
+    ]
+    return Fitting(content, result, notes, before=parents_result)
 
 
 def _folds(study: Study) -> tuple[list[Fold], str]:
@@ -209,7 +218,7 @@ def _metadata(parent: Model, line: Adaptation, cohort: Metadata, features: Float
         "cohort": {
             **cohort,
             "simulated": cohort["simulated"] or old_cohort["simulated"],
-            "fingerprints": sorted({*cohort["fingerprints"], *old_cohort["fingerprints"]}),
+            **joined_marks(old_cohort, cohort),
         },
         "ranges": {name: [float(np.nanmin(values)), float(np.nanmax(values))] for name, values in seen.items()},
         "credit": data_credit(parent),

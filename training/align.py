@@ -1,6 +1,7 @@
 """Each night's offset between a device's clock and its scoring's, found from the signals themselves."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -10,6 +11,7 @@ import numpy as np
 from ..features.night import Night
 from ..recordings.cohort import Cohort, CohortNight, files_of, open_night, with_absolute_path
 from ..recordings.cohort_file import cohort_table, read_cohort
+from ..recordings.cohorts.columns import ALIGN_COLUMNS, NOT_SURE
 from ..recordings.cohorts.reference import TimeAxis, place
 from ..recordings.errors import InputError
 from ..recordings.files import PathLike, check_writable, csv_text, relative_path, write_atomic
@@ -33,6 +35,7 @@ class AlignedNight:
         drift_ppm: How much faster the recording's clock runs, where that clearly shows.
         strength: How far the best offset stands above the others, in standard deviations.
         reason: Why the match is not sure.
+        candidate_offset_s: Where it is not sure, the offset that fits best.
     """
 
     night: str
@@ -43,6 +46,7 @@ class AlignedNight:
     reason: str | None = None
     _fit: Floats = field(default_factory=lambda: np.empty((2, 0)), repr=False, compare=False)
     """Moves in seconds, and the fit at each."""
+    candidate_offset_s: float | None = None
 
 
 @dataclass(frozen=True)
@@ -66,6 +70,8 @@ def align(
 ) -> Alignment:
     """Find each night's `offset_s` from its signal and its scored events, and fill it in only where that is sure.
 
+    A night that stays without one is marked. `train` and `compare` then use only its AHI.
+
     Args:
         out: Where to write the cohort file with those offsets.
         within_s: How far from its present place a scoring may be moved. A time zone needs hours.
@@ -77,12 +83,16 @@ def align(
         check_writable(out, [given.name, *files_of(given.nights)])
     rows = [with_absolute_path(night) for night in given.nights]
     found = list(Workers(jobs, None, progress).each("Aligning", partial(_align_night, within_s), rows))
-    nights = tuple(
-        night if match.offset_s is None else replace(night, offset_s=match.offset_s, drift_ppm=match.drift_ppm)
-        for night, match in zip(given.nights, found, strict=True)
-    )
-    path = write_atomic(out, _filled_in(Path(given.name), Path(out), found)) if out else None
+    nights = tuple(_with_result(night, match) for night, match in zip(given.nights, found, strict=True))
+    path = write_atomic(out, _filled_in(Path(given.name), Path(out), nights, found)) if out else None
     return Alignment(replace(given, nights=nights), found, path, within_s)
+
+
+def _with_result(night: CohortNight, match: AlignedNight) -> CohortNight:
+    if match.offset_s is not None:
+        return replace(night, offset_s=match.offset_s, drift_ppm=match.drift_ppm, align_result=None)
+    has_marks = "events" in night.scorings or "epochs" in night.scorings
+    return replace(night, align_result=NOT_SURE) if has_marks and night.offset_s is None else night
 
 
 def _align_night(within_s: float, night: CohortNight) -> AlignedNight:
@@ -116,11 +126,14 @@ def _judged(name: str, match: Match, shift_was_s: float | None, first_s: float, 
         shown |= np.abs(moves_s - moved_s) <= _SHOWN_S
     curve = np.array([moves_s[shown], match.curve[shown]], np.float32)
     found = AlignedNight(name, strength=round(match.z, 1), reason=match.doubt, _fit=curve)
+    if match.doubt and shown.any():
+        best_in_reach_s = float(match.lags_s[shown][np.argmax(match.curve[shown])])
+        return replace(found, candidate_offset_s=round(best_in_reach_s + first_s, 1))
     if match.doubt:
         return found
-    if abs(moved_s) > within_s:
-        return replace(found, reason=_moved_too_far(moved_s))
     offset_s = round(match.shift_s + first_s, 1)
+    if abs(moved_s) > within_s:
+        return replace(found, reason=_moved_too_far(moved_s), candidate_offset_s=offset_s)
     return replace(found, offset_s=offset_s, moved_s=round(moved_s, 1), drift_ppm=round(match.drift_ppm) or None)
 
 
@@ -132,27 +145,32 @@ def _moved_too_far(moved_s: float) -> str:
     return f"{reason}: allow that with --within {enough_minutes}"
 
 
-def _filled_in(source: Path, out: Path, found: list[AlignedNight]) -> str:
-    """Copy the cohort file with the sure offsets in it, and its paths leading to the same files from `out`."""
+def _filled_in(source: Path, out: Path, nights: Sequence[CohortNight], found: list[AlignedNight]) -> str:
+    """Copy the cohort file with the results in it, and its paths leading to the same files from `out`."""
     table = cohort_table(source) if source.is_file() else None
     if table is None:
         raise InputError(f"{source}: is no cohort file to copy. Use the aligned cohort itself, and leave out `out`.")
-    sure = {match.night: match for match in found if match.offset_s is not None}
+    results = {night.night: _cells(night, match) for night, match in zip(nights, found, strict=True)}
     titles = {name: title for name, title in zip(table.columns, table.titles, strict=True) if name}
     titles.setdefault("offset_s", "offset_s")
-    if any(match.drift_ppm for match in sure.values()):
-        titles.setdefault("drift_ppm", "drift_ppm")
+    for name in ("drift_ppm", *ALIGN_COLUMNS):
+        if any(cells.get(name) is not None for cells in results.values()):
+            titles.setdefault(name, name)
     rows = []
     for cells in table.rows:
         row: dict[str, object] = {name: _as_written(cell) for name, cell in zip(table.columns, cells, strict=False)}
         for name in _PATHS:
             if str(row.get(name, "")).lower() not in MISSING:
                 row[name] = _path_from(out, source, str(row[name]))
-        match = sure.get(str(row["night"]))
-        if match:
-            row |= {"offset_s": match.offset_s, "drift_ppm": match.drift_ppm}
+        row |= results.get(str(row["night"]), {})
         rows.append({title: row.get(name) for name, title in titles.items()})
     return csv_text(rows)
+
+
+def _cells(night: CohortNight, match: AlignedNight) -> dict[str, object]:
+    if match.offset_s is not None:
+        return {"offset_s": match.offset_s, "drift_ppm": match.drift_ppm} | dict.fromkeys(ALIGN_COLUMNS)
+    return {"align_result": night.align_result, "candidate_offset_s": match.candidate_offset_s}
 
 
 def _as_written(cell: str) -> object:

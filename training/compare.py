@@ -1,24 +1,25 @@
 """Several models on the same nights and folds, and which of them is better."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import replace
 from os import PathLike as OsPath
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from sklearn.base import clone
 
 from ..features.methods import RULES
 from ..features.rule import Rule
 from ..models.base import Estimator
+from ..models.two_stage import TwoStage
 from ..recordings.cohort import Cohort
 from ..recordings.errors import InputError
 from ..recordings.files import PathLike
 from ..recordings.notices import Notice, as_notice, warning_fields
 from ..serving.http.shadow import is_shadow_log, read_shadow_log
 from ..serving.model import PUBLISHED, Model, model_names
-from ..serving.rows import Row, ends, html_table
-from .model_writer import FINGERPRINT_DIGITS
+from .comparison import Comparison
 from .pipeline.cached_results import held_out_each
 from .pipeline.candidates import (
     Candidate,
@@ -31,106 +32,23 @@ from .pipeline.candidates import (
     trainable,
 )
 from .pipeline.parallel import Progress, Workers
+from .pipeline.seen import about_seen, count_seen
 from .pipeline.study import Cohorts, Study, load_study, open_cohorts
 from .pipeline.validation import BASELINE, HeldOut, best_constant
-from .predictions import about_unscored, nights_by_model, prediction_rows, predictions_csv, unscored_nights
-from .results import ModelResult, NightResult, model_result, results_by_site, unreferenced_result
+from .predictions import about_unscored, nights_by_model, predictions_csv, unscored_nights
+from .results import NightResult, model_result, results_by_site, unreferenced_result
 from .statistics.description import cohort_table, methods_paragraph
 from .statistics.rates import rate_agreement, vitals_to_check
-from .statistics.subgroups import Subgroup, subgroups
-from .statistics.uncertainty import Pair, compare_pairs
+from .statistics.subgroups import subgroups
+from .statistics.uncertainty import compare_pairs
 from .statistics.verdict import accuracy_verdict, agreement_verdict
-from .statistics.without_reference import ModelAgreement, agreements
+from .statistics.without_reference import agreements
 from .tracking import Run, run_name, start_run
 from .train import log_trials
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 Method = PathLike | Model | Rule | Estimator
-_UNFAIR = ("nights_seen_in_training", "subjects_overlap")
-"""The codes of the warnings that make a comparison unfair. The verdict then begins with them."""
-
-
-@dataclass(frozen=True)
-class Comparison:
-    """What `compare` found. `models` holds each name as given, and the baseline as `constant`.
-
-    Attributes:
-        nights: How many every ranked model scored. The figures are on those.
-        unscored: By model, the nights for which it gave no index.
-        skipped: The nights that could not be read, with the reason.
-        agreement: Between the models, where the cohort has no references.
-        sites: With `hold_out`, by site and then by model, the figures on that site alone.
-        rates: Heart rate and breathing rate against the cohort's columns, where it has them.
-        cohort_table: The test nights described, in a column for all and one per site.
-        methods: A paragraph on this run, for a paper.
-    """
-
-    verdict: str
-    models: dict[str, ModelResult]
-    nights: int
-    subjects: int
-    validation: str
-    simulated: bool
-    pairs: list[Pair] = field(default_factory=list)
-    subgroups: list[Subgroup] = field(default_factory=list)
-    agreement: list[ModelAgreement] = field(default_factory=list)
-    unscored: dict[str, list[str]] = field(default_factory=dict)
-    skipped: dict[str, str] = field(default_factory=dict)
-    prevalence: float | None = None
-    cohort_hash: str | None = None
-    features_computed: int = 0
-    """How many feature tables were not yet in the cache."""
-    run_id: str | None = None
-    warnings: list[str] = field(default_factory=list)
-    sites: dict[str, dict[str, ModelResult]] = field(default_factory=dict)
-    rates: dict[str, dict[str, Any]] = field(default_factory=dict)
-    cohort_table: dict[str, dict[str, str]] = field(default_factory=dict)
-    methods: str = ""
-    warning_codes: list[str] = field(default_factory=list)
-    warning_values: list[dict[str, Any]] = field(default_factory=list)
-
-    @property
-    def ranked(self) -> dict[str, ModelResult]:
-        """The models that have an MAE, lowest first."""
-        errors = {name: result.mae for name, result in self.models.items() if result.mae is not None}
-        return {name: self.models[name] for name in sorted(errors, key=errors.__getitem__)}
-
-    def to_dict(self) -> dict[str, Any]:
-        """What `compare --json` prints."""
-        return asdict(self)
-
-    def to_rows(self) -> list[Row]:
-        """A row per model, best first, for `pandas.DataFrame`."""
-        return [
-            {
-                "model": name,
-                **result.scalars(),
-                **ends("mae", result.mae_ci),
-                **ends("limits", result.limits),
-                **ends("icc", result.icc_ci),
-                "simulated": self.simulated,
-            }
-            for name, result in (self.ranked | self.models).items()
-        ]
-
-    def night_rows(self) -> list[Row]:
-        """A row per model and night."""
-        return prediction_rows(nights_by_model(self.models), self.simulated)
-
-    def plot(self) -> "Figure":
-        """The report's first figure: the ranking, or without references one model against the other."""
-        from ..reports.comparison import comparison_figure
-
-        return comparison_figure(self)
-
-    def _repr_html_(self) -> str:
-        rows = [
-            (name, result.mae, result.mae_ci, result.bias, result.r and f"{result.r:.2f}")
-            for name, result in (self.ranked | self.models).items()
-        ]
-        return html_table(self.verdict, ("Model", "MAE", "95% interval", "Bias", "r"), rows, self.warnings)
+_UNFAIR = {"nights_seen_in_training": "a model has seen these nights", "subjects_overlap": "the subjects overlap"}
+"""By the code of a warning that makes a comparison unfair, the words with which the verdict then begins."""
 
 
 def compare(
@@ -190,12 +108,15 @@ def compare(
         tested, notes = held_out_each(candidates, study, folds, workers, tune=tune, seed=seed, may_skip=not models)
         rows = [at for _, test_rows in folds for at in test_rows.tolist()]
         warnings = [*run.notes, *study.warnings, *notes, *_seen_before(candidates, study, rows)]
-        found = _summed_up(study, tested, validation, prevalence, warnings)
         compared = [candidate for candidate in candidates if candidate.name in tested]
+        is_rule = {candidate.name: candidate.is_rule for candidate in compared}
+        found = _summed_up(study, tested, is_rule, validation, prevalence, warnings)
         paragraph = methods_paragraph(study, compared, validation, found.nights, tested=len(rows), tune=tune, seed=seed)
         estimate_columns = {candidate.column for candidate in candidates}
         groups = [group for group in found.subgroups if group.column not in estimate_columns]
-        return _logged(run, replace(found, methods=paragraph, subgroups=groups), tested)
+        found = replace(found, methods=paragraph, subgroups=groups, explanations=_explanations(compared, study))
+        run = run.described(pooled.name, study.description(), cohort_sensor(pooled), ",".join(tested))
+        return _logged(run, found, tested)
 
 
 def _methods(models: Sequence[Method] | None, cohort: Cohort) -> list[Method]:
@@ -220,17 +141,25 @@ def _methods(models: Sequence[Method] | None, cohort: Cohort) -> list[Method]:
 def _seen_before(candidates: Sequence[Candidate], study: Study, rows: list[int]) -> list[Notice]:
     """Warn of frozen models that were trained on some of the test nights, or on simulated ones."""
     warnings = []
-    for candidate in candidates:
-        name = candidate.name
-        trained_on = candidate.frozen.metadata.get("cohort", {}) if candidate.frozen else {}
-        known = set(trained_on.get("fingerprints", []))
-        seen = sum(study.nights[at].fingerprint[:FINGERPRINT_DIGITS] in known for at in rows)
-        if seen:
-            sentence = f"{name} has seen {seen} of these {len(rows)} nights in training, which flatters it."
-            warnings.append(Notice("nights_seen_in_training", sentence, model=name, seen=seen, nights=len(rows)))
-        if trained_on.get("simulated") and not study.simulated:
+    for name, model in ((candidate.name, candidate.frozen) for candidate in candidates if candidate.frozen):
+        warnings += about_seen(name, count_seen(model, [study.nights[at] for at in rows]), len(rows))
+        if model.metadata.get("cohort", {}).get("simulated") and not study.simulated:
             warnings.append(Notice("simulated_model", f"{name} was trained on simulated nights.", model=name))
     return warnings
+
+
+def _explanations(candidates: Sequence[Candidate], study: Study) -> dict[str, list[str]]:
+    """By name, each model that is small enough to read. One that was fitted in folds is fitted again on all nights."""
+    rows = np.flatnonzero(study.may_train)
+    found = {}
+    for candidate in candidates:
+        if candidate.frozen:
+            found[candidate.name] = candidate.frozen.metadata.get("explanation", [])
+        elif isinstance(candidate.estimator, TwoStage):
+            table = candidate.table([study.nights[at] for at in rows])
+            fitted = clone(candidate.estimator).fit(table, study.bounds[rows], study.people[rows])
+            found[candidate.name] = fitted.explanation()
+    return {name: lines for name, lines in found.items() if lines}
 
 
 def _rankable(tested: dict[str, HeldOut], rows: list[int]) -> tuple[list[str], list[int]]:
@@ -245,7 +174,12 @@ def _rankable(tested: dict[str, HeldOut], rows: list[int]) -> tuple[list[str], l
 
 
 def _summed_up(
-    study: Study, tested: dict[str, HeldOut], validation: str, prevalence: float | None, warnings: list[str]
+    study: Study,
+    tested: dict[str, HeldOut],
+    is_rule: dict[str, bool | None],
+    validation: str,
+    prevalence: float | None,
+    warnings: list[str],
 ) -> Comparison:
     rows = sorted(next(iter(tested.values())).outcomes)
     ranked, common = _rankable(tested, rows)
@@ -261,16 +195,20 @@ def _summed_up(
     reference, people = study.ahi[with_ahi], study.people[with_ahi]
     estimates = {name: np.array([tested[name].outcomes[at].ahi for at in with_ahi]) for name in ranked}
     errors = {name: values - reference for name, values in estimates.items()}
-    pairs = compare_pairs(reference, estimates, people) if with_ahi else []
+    pairs = compare_pairs(reference, estimates, people, BASELINE) if with_ahi else []
     has_references = any(study.nights[at].row.has_reference for at in rows)
     between = [] if has_references else agreements(nights)
 
-    verdict = agreement_verdict(between) if between else accuracy_verdict(results, pairs, len(np.unique(people)))
+    if between:
+        verdict = agreement_verdict(between)
+    else:
+        verdict = accuracy_verdict(results, pairs, is_rule, len(with_ahi), len(np.unique(people)))
     if study.simulated:
         verdict = f"On simulated nights: {verdict}"
-    unfair = [warning for warning in warnings if as_notice(warning).code in _UNFAIR]
+    codes = [as_notice(warning).code for warning in warnings]
+    unfair = [words for code, words in _UNFAIR.items() if code in codes]
     if unfair and pairs:
-        verdict = f"This comparison is not fair. {' '.join(unfair)} {verdict}"
+        verdict = f"This comparison is not fair: {unfair[0]}. {verdict}"
     unranked = [name for name in tested if name not in ranked]
     return Comparison(
         verdict,
@@ -342,6 +280,6 @@ def _logged(run: Run, found: Comparison, tested: dict[str, HeldOut]) -> Comparis
         }
     )
     for name, result in found.models.items():
-        child = run.child(name, shared | {"model": name}, result.scalars())
+        child = run.child(name, shared | {"model": name}, result.scalars(), model=name)
         log_trials(child, name, tested[name].trials if name in tested else [])
     return replace(found, run_id=run.id)

@@ -21,12 +21,12 @@ from ..serving.model_file import FORMAT_WITH_CARRYING, METADATA_KEY, Metadata, c
 from ..serving.runtime import run
 from ..serving.timeline_io import timeline_outputs
 from .pipeline.extract import used_night
+from .pipeline.seen import recognition_marks
 from .pipeline.study import Study
 from .pipeline.validation import Trial
 from .results import ModelResult
 
 TOLERANCE = 1e-3
-FINGERPRINT_DIGITS = 12
 _CHECKED_NIGHTS = 3
 _CHANCE_AUC = 0.62
 """Labels that are minutes off still reach about 0.6, as events come in long runs. Our cohorts give 0.8 or more."""
@@ -96,6 +96,7 @@ def file_bytes(
             if np.isfinite(column).any()
         },
         "importances": estimator.importances(),
+        "explanation": estimator.explanation(),
         **facts,
     }
     return sealed(graph, {"format_version": lowest_format(metadata), **metadata})
@@ -118,7 +119,7 @@ def cohort_facts(study: Study, rows: Ints) -> Metadata:
     return ahi_facts(study.bounds[rows], len(np.unique(study.people[rows]))) | {
         "hash": study.content_hash(rows),
         "simulated": any(study.nights[at].row.simulated for at in rows),
-        "fingerprints": sorted({study.nights[at].fingerprint[:FINGERPRINT_DIGITS] for at in rows}),
+        **recognition_marks([study.nights[at] for at in rows]),
     }
 
 

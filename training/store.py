@@ -32,6 +32,10 @@ def registry_uri() -> str:
     return os.environ.get("MLFLOW_REGISTRY_URI") or tracking_uri()
 
 
+def registry_is_a_server() -> bool:
+    return os.environ.get("MLFLOW_REGISTRY_URI", "").lower().startswith(("http://", "https://", "databricks"))
+
+
 def artifacts_uri() -> str | None:
     """Where a new experiment keeps its files. A server decides that itself."""
     return (FOLDER / _ARTIFACTS).resolve().as_uri() if is_local() else None

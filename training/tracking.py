@@ -1,14 +1,17 @@
 """MLflow runs and the model registry. MLflow is imported late, as that takes seconds."""
 
 import itertools
+import json
 import logging
 import os
+import subprocess
 import tempfile
 import time
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +23,7 @@ from . import store
 EXPERIMENT = "apneakit"
 REGISTRY_PREFIX = "models:/"
 _MAX_PARAMETER, _MAX_NAME, _NAMED_MODELS = 6000, 250, 4
+_DIGEST_DIGITS = 32
 
 
 @contextmanager
@@ -56,11 +60,34 @@ class Run:
 
     id: str | None = None
     notes: tuple[str, ...] = ()
+    tags: Mapping[str, str] = field(default_factory=dict)
+    dataset: Any = None
+    """An MLflow `DatasetInput`. Nested runs get it, and the tags, too."""
 
     @contextmanager
     def _client(self, doing: str) -> Iterator[Any]:
         with _mlflow(doing) as mlflow:
             yield _client(mlflow)
+
+    def described(self, cohort: str, facts: Mapping[str, Any], sensor: str, model: str) -> "Run":
+        """Give the run its dataset and its tags, by which MLflow's pages filter and compare."""
+        if self.id is None:
+            return self
+        with self._client("describe the run") as client:
+            from mlflow.entities import Dataset, DatasetInput, InputTag, RunTag
+
+            dataset = Dataset(
+                name=_short_name(cohort)[:_MAX_NAME],
+                digest=facts["hash"][:_DIGEST_DIGITS],
+                source_type="local",
+                source=json.dumps({"uri": _short_name(cohort)}),
+                profile=json.dumps({"num_rows": facts["nights"], **facts}),
+            )
+            used = DatasetInput(dataset, [InputTag("mlflow.data.context", "training and validation")])
+            tags = {**self.tags, "sensor": sensor, "model": model[:_MAX_PARAMETER]}
+            client.log_inputs(self.id, [used])
+            client.log_batch(self.id, tags=[RunTag(name, value) for name, value in tags.items()])
+        return replace(self, tags=tags, dataset=used)
 
     def log(self, parameters: Mapping[str, object], metrics: Mapping[str, float | Sequence[float]]) -> None:
         """A metric that is a sequence is logged step by step."""
@@ -92,14 +119,22 @@ class Run:
             client.log_artifacts(self.id, folder)
 
     def child(
-        self, name: str, parameters: Mapping[str, object], metrics: Mapping[str, float | Sequence[float]]
+        self,
+        name: str,
+        parameters: Mapping[str, object],
+        metrics: Mapping[str, float | Sequence[float]],
+        model: str | None = None,
     ) -> "Run":
-        """A finished run nested in this one."""
+        """A finished run nested in this one. `model` is its tag, where that differs from this run's."""
         if self.id is None:
             return self
+        tags = {**self.tags, "model": model} if model else self.tags
         with self._client("start a nested run") as client:
             experiment = client.get_run(self.id).info.experiment_id
-            child = Run(client.create_run(experiment, tags={"mlflow.parentRunId": self.id}, run_name=name).info.run_id)
+            created = client.create_run(experiment, tags={**tags, "mlflow.parentRunId": self.id}, run_name=name)
+            child = Run(created.info.run_id, tags=tags, dataset=self.dataset)
+            if self.dataset:
+                client.log_inputs(child.id, [self.dataset])
             child.log(parameters, metrics)
             client.set_terminated(child.id)
         return child
@@ -146,22 +181,30 @@ class Run:
                 if error.error_code != "RESOURCE_ALREADY_EXISTS":
                     raise
             source = f"{client.get_run(self.id).info.artifact_uri}/model"
-            version = client.create_model_version(name, source, self.id).version
+            number = client.create_model_version(name, source, self.id).version
             if alias:
-                client.set_registered_model_alias(name, alias, version)
-        return f"{REGISTRY_PREFIX}{name_and_alias}" if alias else f"{REGISTRY_PREFIX}{name}/{version}"
+                client.set_registered_model_alias(name, alias, number)
+        return f"{REGISTRY_PREFIX}{name_and_alias}" if alias else f"{REGISTRY_PREFIX}{name}/{number}"
 
 
 @contextmanager
-def start_run(name: str, *, track: bool) -> Iterator[Run]:
-    """Starts before the work, so that a store that is out of reach costs none."""
+def start_run(name: str, *, track: bool, will_register: bool = False) -> Iterator[Run]:
+    """Starts before the work, so that a store or a registry that is out of reach costs none."""
     if not track:
         yield Run()
         return
+    if will_register and store.is_local() and store.registry_is_a_server():
+        raise InputError(
+            "Cannot register: MLFLOW_REGISTRY_URI names a server, which could not reach a model in the local folder "
+            f"{store.FOLDER}. Set MLFLOW_TRACKING_URI to that server too, or leave out --register."
+        )
     with _mlflow("start a run") as mlflow, store.opened():
         client = _client(mlflow)
+        if will_register:
+            client.search_registered_models(max_results=1)
         experiment, notes = _experiment(client)
-        run = Run(client.create_run(experiment, run_name=name).info.run_id, notes)
+        tags = _source_tags()
+        run = Run(client.create_run(experiment, tags=tags, run_name=name).info.run_id, notes, tags)
     status = "FAILED"
     try:
         yield run
@@ -169,6 +212,28 @@ def start_run(name: str, *, track: bool) -> Iterator[Run]:
     finally:
         with suppress(InputError), _mlflow("end the run"):
             client.set_terminated(run.id, status)
+
+
+def _source_tags() -> dict[str, str]:
+    """The release, and the commit where apneakit runs from its own checkout."""
+    release = metadata.version("apneakit")
+    tags = {
+        "mlflow.source.name": f"apneakit {release}",
+        "mlflow.source.type": "LOCAL",
+        "apneakit_version": release,
+    }
+    checkout = Path(__file__).parents[1]
+    if (checkout / ".git").exists():
+        with suppress(OSError, subprocess.CalledProcessError):
+            commit = subprocess.check_output(["git", "rev-parse", "HEAD"], cwd=checkout, stderr=subprocess.DEVNULL)
+            tags["mlflow.source.git.commit"] = commit.decode().strip()
+    return tags
+
+
+def _short_name(cohort: str) -> str:
+    """Each cohort file with its folder alone, such as lab/cohort.csv."""
+    parts = cohort.split(" + ")
+    return " + ".join("/".join(Path(part).absolute().parts[-2:]) if "." in part else part for part in parts)
 
 
 def _experiment(client: Any) -> tuple[str, tuple[str, ...]]:
@@ -193,7 +258,6 @@ def run_name(
     action: str, models: Sequence[str], cohort: str, settings: Mapping[str, Any], *, tune: bool = False, seed: int = 0
 ) -> str:
     """Such as `train timeline on lab/cohort.csv (trees=50, tuned)`."""
-    files = ["/".join(Path(part).absolute().parts[-2:]) if "." in part else part for part in cohort.split(" + ")]
     tables = {model: table for model, table in settings.items() if isinstance(table, Mapping)}
     details = [f"{model}.{key}={value}" for model, table in tables.items() for key, value in table.items()]
     details += [f"{key}={value}" for key, value in settings.items() if key not in tables]
@@ -202,7 +266,7 @@ def run_name(
     if seed:
         details.append(f"seed {seed}")
     named = ", ".join(Path(name).name for name in models) if len(models) <= _NAMED_MODELS else f"{len(models)} models"
-    name = f"{action} {named} on {' + '.join(files)}"
+    name = f"{action} {named} on {_short_name(cohort)}"
     if details:
         name += f" ({', '.join(details)})"
     return name[:_MAX_NAME]

@@ -104,8 +104,11 @@ def train(
         check_writable(out, [*pooled.name.split(" + "), *files_of(pooled.nights), candidate.name])
 
     action = "adapt" if candidate.frozen else "train"
-    with start_run(run_name(action, [candidate.name], pooled.name, given, tune=tune, seed=seed), track=track) as run:
+    name = run_name(action, [candidate.name], pooled.name, given, tune=tune, seed=seed)
+    with start_run(name, track=track, will_register=bool(register)) as started:
         study = load_study(pooled, [candidate], workers, skip_bad, hold_out)
+        kind = candidate.frozen.kind if candidate.frozen else candidate.name
+        run = started.described(pooled.name, study.description(), cohort_sensor(pooled), kind)
         if candidate.frozen:
             made = adapted(candidate, study, run.id)
         else:
@@ -171,7 +174,8 @@ def _fitted(
 def _log(run: Run, trained: Model, made: Fitting, study: Study, options: dict[str, object]) -> None:
     metadata = trained.metadata
     parameters = {name: metadata[name] for name in ("model", "sensor", "validation")} | options | metadata["settings"]
-    parameters |= {f"cohort_{name}": value for name, value in metadata["cohort"].items() if name != "fingerprints"}
+    cohort = {name: value for name, value in metadata["cohort"].items() if name not in ("fingerprints", "landmarks")}
+    parameters |= {f"cohort_{name}": value for name, value in cohort.items()}
     parameters |= {f"parent_{name}": value for name, value in metadata.get("parent", {}).items()}
     before = {f"before_{name}": value for name, value in made.before.scalars().items()} if made.before else {}
     run.log(parameters, made.result.scalars() | before)

@@ -7,6 +7,11 @@ from ..notices import Notice
 REQUIRED = ("night", "subject", "sensor", "recording")
 REFERENCES = {"ahi", "events", "epochs"}
 SCORINGS = {"events": "events", "epochs": "epochs", "hypnogram": "stages"}  # Column: what its file must hold.
+
+ALIGN_COLUMNS = ("align_result", "candidate_offset_s")
+"""What `align` writes for a night that it could not place."""
+NOT_SURE = "not sure"
+
 OWN_COLUMNS = (
     *REQUIRED,
     *SCORINGS,
@@ -15,6 +20,7 @@ OWN_COLUMNS = (
     "ahi",
     "offset_s",
     "drift_ppm",
+    *ALIGN_COLUMNS,
     "from_s",
     "to_s",
     "split",
@@ -25,7 +31,7 @@ _MIN_NAME_LIKENESS = 0.72
 
 def misspelt(columns: list[str]) -> list[Notice]:
     """Warn of each further column whose name is close to one of a cohort's own that is absent."""
-    absent = [name for name in OWN_COLUMNS if name not in columns]
+    absent = [name for name in OWN_COLUMNS if name not in (*columns, *ALIGN_COLUMNS)]
     notes = []
     for name in columns:
         close = difflib.get_close_matches(name, absent, 1, _MIN_NAME_LIKENESS)

@@ -56,11 +56,12 @@ def join_sheet(path: Path, nights: Mapping[str, str], id_column: str | None, ahi
     cells: dict[str, dict[str, object]] = {}
     for night, row in matches.pairs.items():
         value = _ahi_value(columns[ahi][row])
+        cells[night] = {}
         if value is None:
             unmatched_nights[night] = f'{row_name(row)} of {path.name} has "{columns[ahi][row]}" for its AHI'
-            continue
-        del unmatched_nights[night]
-        cells[night] = {"ahi": value}
+        else:
+            del unmatched_nights[night]
+            cells[night]["ahi"] = value
         if person and columns[person][row].lower() not in MISSING:
             cells[night]["subject"] = columns[person][row]
         cells[night] |= {_subgroup_name(name): columns[name][row] for name in subgroups}

@@ -145,7 +145,11 @@ async def _as_json(_: Request, error: Exception) -> JSONResponse:
 
 
 def _described(name: str, model: Model) -> dict[str, Any]:
-    cohort = {key: value for key, value in model.metadata.get("cohort", {}).items() if key != "fingerprints"}
+    cohort = {
+        key: value
+        for key, value in model.metadata.get("cohort", {}).items()
+        if key not in ("fingerprints", "landmarks")
+    }
     return {
         "name": name,
         "model": model.kind,

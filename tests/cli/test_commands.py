@@ -108,7 +108,7 @@ def test_compare_as_json_and_as_a_table(simulated):
     assert pair["mae_difference"] == pytest.approx(
         found["models"][pair["a"]]["mae"] - found["models"][pair["b"]]["mae"]
     )
-    assert cli(*arguments, "--prevalence", 0.1).stdout.splitlines()[-1] == found["verdict"]
+    assert cli(*arguments, "--prevalence", 0.1).stdout.splitlines()[2] == found["verdict"]
 
 
 @pytest.mark.parametrize(

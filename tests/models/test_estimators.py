@@ -92,8 +92,9 @@ def test_anova_finds_the_planted_band():
 
 
 def test_boosting_is_no_constant_on_eight_nights_and_rises_with_the_indices():
-    fitted = Boosting(NAMES).fit(X[:8], 80 * X[:8, 0])
-    assert np.corrcoef(fitted.predict(X[8:]), X[8:, 0])[0, 1] > 0.9
+    counts = 60 * X[:, :1] + 15 * X  # Each index counts the same events, with errors of its own.
+    fitted = Boosting(NAMES).fit(counts[:8], 80 * X[:8, 0])
+    assert np.corrcoef(fitted.predict(counts[8:]), X[8:, 0])[0, 1] > 0.9
     sweep = np.tile(X[0], (50, 1))
     sweep[:, 1] = np.linspace(0, 1, 50)
     assert (np.diff(Boosting(NAMES).fit(X, 40 * X[:, 0] + 9 * np.sin(9 * X[:, 1]) + 9).predict(sweep)) >= -1e-9).all()

@@ -74,7 +74,7 @@ def test_the_command_writes_the_same_cohort_elsewhere_and_draws_each_match(lab, 
         writer.writeheader()
         writer.writerows(row | {"Offset_S": -400, "<i>Site</i>": "'=1+1"} for row in rows)
     done = cli("align", source, "--out", "sub/aligned.csv", "--report", "align.html")
-    assert "Not sure, and left as they were" in done.stdout
+    assert "Not sure:" in done.stdout
     written = list(csv.DictReader(Path("sub/aligned.csv").read_text().splitlines()))
     assert list(written[0]) == [*rows[0], "Offset_S", "<i>Site</i>"]
     assert written[0]["<i>Site</i>"] == "'=1+1"
@@ -200,9 +200,8 @@ def test_what_cannot_be_adapted(simulated, count, more, message):
 def test_the_verdict_leads_with_what_was_measured(lab):
     found = compare(replace(lab, nights=lab.nights[:5]), ["envelope", "area-ratio"], track=False)
     best = next(iter(found.ranked))
-    assert f"is off by {found.models[best].mae:.1f} events/h on average, against" in found.verdict
+    assert f"Prefer {best}: it is off by {found.models[best].mae:.1f} events/h" in found.verdict
     assert "5 subjects cannot tell" in found.verdict
-    assert "would take about" in found.verdict
     assert {"model": "envelope", "subjects_needed": 13} in found.warning_values
 
 

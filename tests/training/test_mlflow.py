@@ -31,6 +31,12 @@ def test_two_runs_at_once_create_the_local_store_and_log_everything(simulated, t
     run = store.get_run(metadata["mlflow_run_id"])
     assert (run.info.status, run.data.metrics["mae"]) == ("FINISHED", trained["held_out"]["mae"])
     assert (run.data.params["cohort_hash"], run.data.params["cohort_simulated"]) == (metadata["cohort"]["hash"], "True")
+    (dataset,) = (used.dataset for used in run.inputs.dataset_inputs)
+    assert (dataset.name, dataset.digest) == ("belt/cohort.csv", metadata["cohort"]["hash"][:32])
+    assert strict_json(dataset.profile)["num_rows"] == 10
+    assert run.data.tags["apneakit_version"] == apneakit.__version__
+    tagged = store.search_runs([run.info.experiment_id], "tags.sensor = 'belt' and tags.model = 'boosting'")
+    assert [(own.info.run_name, len(own.inputs.dataset_inputs)) for own in tagged] == [("boosting", 1)]
     files = tmp_path / "mlruns" / "artifacts" / run.info.run_id / "artifacts"
     assert (files / "model" / "model.onnx").read_bytes() == Path("m.onnx").read_bytes()
     assert len((files / "predictions.csv").read_text().splitlines()) == 11
@@ -67,7 +73,15 @@ def test_the_registry_on_a_real_server(simulated, monkeypatch):
             apneakit.registered_model("models:/heart/champion")
         with pytest.raises(apneakit.InputError, match="no such model"):
             apneakit.registered_model("models:/heart@nobody")
-    assert not Path("mlruns/mlflow.db").exists()
+        assert not Path("mlruns/mlflow.db").exists()
+
+        monkeypatch.delenv("MLFLOW_TRACKING_URI")
+        monkeypatch.setenv("MLFLOW_REGISTRY_URI", url)
+        assert apneakit.train(cohort, "cvhr").run_id
+        assert apneakit.registered_model(first.registered).content == first.model.content
+        monkeypatch.setattr(apneakit.models.FittedRule, "fit", lambda *_: pytest.fail("fitted before refusing"))
+        with pytest.raises(apneakit.InputError, match="Set MLFLOW_TRACKING_URI to that server too"):
+            apneakit.train(cohort, "cvhr", register="heart")
 
 
 def test_a_store_that_is_out_of_reach_is_one_message(simulated):

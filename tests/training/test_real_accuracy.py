@@ -38,3 +38,15 @@ def test_oximetry_by_subject(data):
     assert found.epoch_auc >= 0.945
     assert sum(value >= 5 for value in ahi["control"]) <= 2
     assert min(ahi["desaturating"]) >= 15
+
+
+def test_a_comparison_on_ucddb_reaches_a_decision(data):
+    found = compare(data / "ucddb-beats/cohort.csv", ["cvhr@published", "cvhr", "timeline"], track=False)
+    assert sum(pair.winner == "timeline" for pair in found.pairs) >= 2
+
+
+def test_the_night_level_models_on_heartbeats(data):
+    apnea_ecg, ucddb = (read_cohort(data / f"{name}-beats/cohort.csv") for name in ("apnea-ecg", "ucddb"))
+    assert compare(apnea_ecg, ["two-stage-all"], track=False).models["two-stage-all"].mae <= 11
+    for site in compare([apnea_ecg, ucddb], ["cvhr", "boosting"], hold_out="cohort", track=False).sites.values():
+        assert site["boosting"].mae <= site["cvhr"].mae

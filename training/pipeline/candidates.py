@@ -16,7 +16,7 @@ from ...models.base import Estimator
 from ...models.boosting import Boosting
 from ...models.fitted_rule import FittedRule
 from ...models.timeline import Timeline, Windows
-from ...models.two_stage import TwoStage
+from ...models.two_stage import TwoStage, TwoStageAll
 from ...recordings.cohort import Cohort
 from ...recordings.errors import InputError
 from ...recordings.files import PathLike, existing
@@ -31,6 +31,9 @@ from .extract import NOTHING, SUMMARY, Extractor, NightData, estimator_rows, fro
 from .user_methods import COLUMN, named_column, stated_estimate, user_method_extractor, user_method_name
 
 Settings = Mapping[str, Any]
+
+_ON_NIGHT_FEATURES: dict[str, type[TwoStage | Boosting]] = {own.kind: own for own in (TwoStage, TwoStageAll, Boosting)}
+
 _MAY_BE_ZERO = ("seed", "ridge")
 
 _WEIGHTS = ("marked_minute_weight",)
@@ -46,6 +49,8 @@ class Candidate:
     frozen: Model | None = None
     column: str | None = None
     """Of the cohort, where that holds the estimates."""
+    is_rule: bool | None = None
+    """False for a learned model, and None where that is not known."""
 
     def results(self, night: NightData) -> Arrays:
         """A night's estimate and events, from a candidate that is not fitted."""
@@ -111,25 +116,25 @@ def to_fit(name: str, cohort: Cohort, settings: Settings, seed: int) -> Candidat
         if settings:
             _try_out(name, dict(settings), sensor)
         rule = FittedRule(name, dict(settings) or None)
-        return Candidate(name, estimator_rows(rule, f"search {name} {sorted(settings.items())}"), rule)
+        return Candidate(name, estimator_rows(rule, f"search {name} {sorted(settings.items())}"), rule, is_rule=True)
     estimator: Estimator
     if name == "timeline":
         estimator = Timeline(sensor, seed=seed)
         extractor = estimator_rows(estimator, "timeline")
     else:
-        estimator = (TwoStage if name == "two-stage" else Boosting)(list(definitions(sensor)), seed=seed)
+        estimator = _ON_NIGHT_FEATURES[name](list(definitions(sensor)), seed=seed)
         extractor = SUMMARY
     _check_settings(name, settings, Estimator.settings(estimator))
-    return Candidate(name, extractor, estimator.set_params(**settings))
+    return Candidate(name, extractor, estimator.set_params(**settings), is_rule=False)
 
 
 def to_compare(name: object, cohort: Cohort, settings: Settings, seed: int, with_test: Cohort) -> Candidate:
     """Make a candidate from anything that `compare` takes as a model. `with_test` includes the test nights."""
     sensor = cohort_sensor(cohort)
     if isinstance(name, Rule | Estimator):
-        return Candidate(
-            user_method_name(name), user_method_extractor(name, sensor), None if isinstance(name, Rule) else name
-        )
+        estimator = None if isinstance(name, Rule) else name
+        is_rule = isinstance(name, Rule | FittedRule)
+        return Candidate(user_method_name(name), user_method_extractor(name, sensor), estimator, is_rule=is_rule)
     if not isinstance(name, str | Model):
         raise InputError(f"{name!r} is no model. Pass a name, a file, a Model, or an instance of Rule or FittedRule.")
     if isinstance(name, str) and name.startswith(COLUMN):
@@ -141,7 +146,7 @@ def to_compare(name: object, cohort: Cohort, settings: Settings, seed: int, with
     else:
         model = resolve_model(name, sensor)
     check_suits(name, model.sensors, sensor)
-    return Candidate(name, frozen_results(model), frozen=model)
+    return Candidate(name, frozen_results(model), frozen=model, is_rule=model.kind in RULES)
 
 
 def distinctly_named(candidates: Sequence[Candidate]) -> list[Candidate]:

@@ -86,6 +86,10 @@ class Study:
             lines.append(line)
         return hashlib.sha256("\n".join(lines).encode()).hexdigest()
 
+    def description(self) -> dict[str, Any]:
+        """Its hash and its size, for an MLflow dataset."""
+        return {"hash": self.content_hash(), "nights": len(self.nights), "subjects": len(np.unique(self.people))}
+
     def folds(self, seed: int) -> tuple[list[Fold], str]:
         """Split the nights into folds, and say in words how."""
         sites = self.sites
@@ -163,7 +167,7 @@ def load_study(
     warnings += [Notice("night_skipped", f"{name} was skipped: {why}", night=name) for name, why in skipped.items()]
     for night in nights:
         warnings += about(night.row.night, night.notes)
-    warnings += _misplaced(nights)
+    warnings += _misplaced(nights) + _about_unplaced(nights)
     repeats = repeated_nights(nights)
     people = person_numbers(nights, repeats, warnings)
     nights = without_copies_of_test_nights(nights, repeats, warnings)
@@ -207,6 +211,17 @@ def _about_ranges(bounds: Bounds) -> list[Notice]:
         "they settle, and in no MAE, correlation or coverage."
     )
     return [Notice("reference_ranges", sentence, ranges=ranges, nights=len(bounds))]
+
+
+def _about_unplaced(nights: list[NightData]) -> list[Notice]:
+    names = [night.row.night for night in nights if night.row.is_unplaced]
+    if not names:
+        return []
+    sentence = (
+        f"Only the AHI is used of {counted(len(names), 'night')} that align could not place: {', '.join(names)}. "
+        "To use a night's scored events too, fill in its offset_s, or copy its candidate_offset_s there."
+    )
+    return [Notice("unplaced_nights", sentence, nights=names)]
 
 
 def _misplaced(nights: list[NightData]) -> list[Notice]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...features.sensors import sensor_named
 from ...features.severity import SEVERITIES
-from ...models.references import is_range, settled_class
+from ...models.references import has_reference, is_range, settled_class
 from ...recordings.cohorts.ahi_range import range_text
 from ...recordings.errors import counted
 from ..pipeline.candidates import Candidate
@@ -42,8 +42,8 @@ def _described(study: Study, rows: list[int]) -> dict[str, str]:
     if ranges:
         cells["Reference given as a range"] = ", ".join(f"{text}: {count}" for text, count in sorted(ranges.items()))
     classes = settled_class(study.bounds[rows])
-    classes = classes[np.isfinite(classes)]
-    if len(classes):
+    classes = classes[has_reference(study.bounds[rows])]
+    if np.isfinite(classes).any():
         for at, name in enumerate(SEVERITIES):
             cells[f"{name.capitalize()} nights"] = f"{(classes == at).sum()} ({(classes == at).mean():.0%})"
     subjects = [nights[at].row.groups for at in first_of_subject]
@@ -111,7 +111,9 @@ def methods_paragraph(
             "sensitivity, specificity and the area under the ROC curve (AUC) at 5, 15 and 30 events/h.",
             "All 95% intervals take the subject as the unit: a jackknife for the mean error and the ICC, Wilson's "
             "interval for sensitivity and specificity, and Newcombe's for the AUC.",
-            "Models were compared by their paired absolute errors, with Bonferroni's correction.",
+            "Intervals of differences in mean absolute error have Bonferroni's correction. The most accurate model was "
+            "tested against each other one by a paired t test of each subject's error in √(AHI + 1), stepping down "
+            "through the studentized range at a level of 5%.",
         ]
     return " ".join(sentences)
 

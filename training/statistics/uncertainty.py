@@ -1,4 +1,4 @@
-"""Intervals over subjects, and which of two models is better.
+"""Intervals over subjects, for one model and for the difference between two.
 
 A percentile bootstrap is too narrow for small cohorts. These are Student intervals on the jackknife that
 leaves out one subject at a time, stretched further on the side to which the subjects' results are skewed.
@@ -6,7 +6,6 @@ leaves out one subject at a time, stretched further on the side to which the sub
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import combinations
 
 import numpy as np
 from scipy.special import stdtrit
@@ -14,9 +13,10 @@ from scipy.special import stdtrit
 from ...features.severity import CLINICAL_CUTOFFS
 from ...recordings.recording import Floats, Ints, Mask
 from ..metrics import auc
+from .winners import MIN_SUBJECTS, RESTS_ON, duels
 
 Interval = tuple[float, float]
-MIN_SUBJECTS, MAX_SUBJECTS = 3, 2000
+MAX_SUBJECTS = 2000
 _POWER = 0.8
 _MAX_BLOCKS = 200
 
@@ -26,7 +26,9 @@ class Pair:
     """Differences are `a` less `b`. Intervals hold together at 95% over all pairs.
 
     Attributes:
-        winner: The model with the lower MAE, or None where `ci` holds 0.
+        winner: The model that is better beyond chance, or None. It does not rest on `ci`, but on the sharper test
+            that `winner_rests_on` names. So there may be one where `ci` holds 0.
+        nights_nearer: On how many nights `a` is nearer to the reference, and on how many `b` is.
         auc_differences: By AHI ("5", "15", "30"), the `difference` in AUC and its `ci`.
         subjects_needed: With no winner, about how many subjects would settle a difference of this size 4 times in 5.
     """
@@ -38,6 +40,8 @@ class Pair:
     winner: str | None
     auc_differences: dict[str, dict[str, float | Interval | None]]
     subjects_needed: int | None = None
+    nights_nearer: tuple[int, int] = (0, 0)
+    winner_rests_on: str = RESTS_ON
 
 
 def jackknife_interval(statistic: Callable[[Mask], float | None], people: Ints, alpha: float = 0.05) -> Interval | None:
@@ -63,29 +67,24 @@ def mean_interval(values: Floats, people: Ints, alpha: float = 0.05) -> Interval
     return jackknife_interval(lambda kept: float(values[kept].mean()), people, alpha)
 
 
-def compare_pairs(reference: Floats, estimates: dict[str, Floats], people: Ints) -> list[Pair]:
-    """Every pair of models, with Bonferroni's allowance for their number."""
-    names = list(combinations(estimates, 2))
-    alpha = 0.05 / max(len(names), 1)
+def compare_pairs(reference: Floats, estimates: dict[str, Floats], people: Ints, baseline: str = "") -> list[Pair]:
+    """Every pair of models. Their intervals have Bonferroni's allowance for their number."""
+    tested = duels(reference, estimates, people, baseline)
+    alpha = 0.05 / max(len(tested), 1)
     pairs = []
-    for a, b in names:
+    for (a, b), duel in tested.items():
         gaps = np.abs(estimates[a] - reference) - np.abs(estimates[b] - reference)
-        ci = mean_interval(gaps, people, alpha)
-        winner = _winner(a, b, ci)
         aucs = {
             f"{ahi:g}": _auc_difference(reference >= ahi, estimates[a], estimates[b], people, alpha)
             for ahi in CLINICAL_CUTOFFS
         }
-        needed = None if winner else subjects_needed(gaps, people, alpha)
-        pairs.append(Pair(a, b, float(gaps.mean()) if len(gaps) else None, ci, winner, aucs, needed))
+        scales_agree = gaps.mean() * duel.gaps.mean() > 0
+        needed = subjects_needed(duel.gaps, people, duel.alpha) if scales_agree and not duel.winner else None
+        nearer = (int((gaps < 0).sum()), int((gaps > 0).sum()))
+        pairs.append(
+            Pair(a, b, float(gaps.mean()), mean_interval(gaps, people, alpha), duel.winner, aucs, needed, nearer)
+        )
     return pairs
-
-
-def _winner(a: str, b: str, a_less_b: Interval | None) -> str | None:
-    low, high = a_less_b or (0, 0)
-    if high < -1e-9:
-        return a
-    return b if low > 1e-9 else None
 
 
 def subjects_needed(gaps: Floats, people: Ints, alpha: float) -> int | None:
