@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+OXLINT := examples/node_modules/.bin/oxlint
 PACKAGES := cli devices features models recordings reports serving training
 export ORT_DISABLE_TELEMETRY := 1
 export MLFLOW_DISABLE_TELEMETRY := true
@@ -27,6 +28,8 @@ install: .venv/installed
 lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	@# The review page's script. CI has the linter, from `npm install` in examples/.
+	if [ -n "$$CI" ] || [ -x $(OXLINT) ]; then $(OXLINT) --deny-warnings -D correctness -D suspicious reports/review; fi
 	folder=$$(mktemp -d) && trap 'rm -r "$$folder"' EXIT && ln -s "$(CURDIR)" "$$folder/apneakit" && cd "$$folder" && \
 	"$(CURDIR)/$(BIN)/mypy" --strict --config-file apneakit/pyproject.toml --cache-dir "$(CURDIR)/.mypy_cache" \
 		-m apneakit $(PACKAGES:%=-p apneakit.%) && \

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from apneakit.reports.alignment import write_alignment_report
     from apneakit.reports.comparison import write_comparison_report
     from apneakit.reports.night import write_night_report
+    from apneakit.reports.review.page import write_review
     from apneakit.reports.week import write_nights_report
     from apneakit.serving.analysis import night_features, score, score_nights
     from apneakit.serving.inspection import inspect
@@ -44,7 +45,7 @@ __all__ = [
     "Scoring", "Training", "align", "compare", "export", "fetch", "inspect", "load_model", "make_cohort",
     "night_features", "read_cohort", "read_recording", "read_scoring", "registered_model", "same_person", "save_model",
     "score", "score_nights", "simulate", "train", "write_alignment_report", "write_comparison_report",
-    "write_night_report", "write_nights_report",
+    "write_night_report", "write_nights_report", "write_review",
 ]  # fmt: skip
 
 # Module: the extra that it needs, and its public names.
@@ -63,6 +64,7 @@ _HOMES = {
     "reports.comparison": ("train", "write_comparison_report"),
     "devices.package": ("train", "export"),
     "reports.night": ("report", "write_night_report"),
+    "reports.review.page": ("report", "write_review"),
     "reports.week": ("report", "write_nights_report"),
     "serving.analysis": ("", "night_features score score_nights"),
     "serving.inspection": ("", "inspect"),

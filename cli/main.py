@@ -9,11 +9,11 @@ import typer
 
 from .. import __version__
 from ..recordings.errors import ApneakitError
-from . import align, cohort, compare, demo, export, features, fetch, inspect, score, serve, simulate, train
+from . import align, cohort, compare, demo, export, features, fetch, inspect, review, score, serve, simulate, train
 from .shared.output import BAD_INPUT, note, say
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for _module in (demo, score, train, compare, cohort, align, inspect, features, simulate, fetch, export, serve):
+for _module in (demo, score, review, train, compare, cohort, align, inspect, features, simulate, fetch, export, serve):
     app.command(_module.__name__.rpartition(".")[2])(_module.command)
 
 
@@ -29,7 +29,7 @@ def _root(
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    """Estimate sleep apnea severity (AHI) from bed sensors, wrist IMUs, breathing belts and heartbeats.
+    """Estimate sleep apnea severity (AHI) from bed sensors, accelerometers, breathing belts, heartbeats and SpO2.
 
     Exit status: 0 done, 1 bad input, 2 bad usage, 3 a recording was read but supports no index.
     """

@@ -31,6 +31,7 @@ def command(
     require("serve", "serve", "fastapi", "uvicorn", "python_multipart", "matplotlib", "jinja2")
     from ..recordings.files import check_writable
     from ..reports.night import night_html
+    from ..reports.review.page import review_html
     from ..reports.week import nights_html
     from ..serving.http import service
     from ..serving.http.shadow import is_shadow_log
@@ -53,6 +54,7 @@ def command(
         models,
         night_html,
         render_nights=nights_html,
+        render_review=review_html,
         shadow=second,
         token=token,
         max_upload_bytes=int(max_upload_mb * 1e6),

@@ -243,22 +243,25 @@ def _counted(night: CohortNight) -> EventCount:
     scoring = night.scorings["events"]
     events = scoring.event_count or 0
     sleep_hours = night.scorings.get("hypnogram", scoring).sleep_hours
-    is_cut = night.from_s is not None or night.to_s is not None
+    is_cut = night.from_s is not None or night.to_s is not None or bool(scoring.unusable)
     if sleep_hours is not None and not is_cut:
         return EventCount(events, sleep_hours, of_sleep=bool(sleep_hours))
 
     lazy = open_night(night)
     placed, (from_s, to_s) = placed_on(replace(night, align_result=None), TimeAxis.of(lazy))
     moved = placed.scorings.get("events")
+    is_scored = np.ones(int(to_s - from_s), dtype=bool)
     if is_cut and moved is not None and moved.events is not None:
         onsets_s = moved.events.onset_s
         events = int(np.count_nonzero((onsets_s >= from_s) & (onsets_s < to_s)))
+        if moved.unusable:
+            is_scored = ~moved.unusable.shifted(-from_s).mask(len(is_scored))
         sleep = placed.scorings.get("hypnogram", moved).sleep
         if sleep is not None:
-            sleep_hours = float(np.count_nonzero(sleep.shifted(-from_s).mask(int(to_s - from_s))) / 3600)
+            sleep_hours = float(np.count_nonzero(sleep.shifted(-from_s).mask(len(is_scored)) & is_scored) / 3600)
     if sleep_hours is not None:
         return EventCount(events, sleep_hours, of_sleep=bool(sleep_hours))
-    hours = (to_s - from_s) / 3600
+    hours = (to_s - from_s - np.count_nonzero(~is_scored)) / 3600
     if scoring.format == resmed.FORMAT:  # The machine counts per hour with the mask on.
         hours *= float(np.isfinite(lazy.cut(from_s, to_s).samples[0]).mean())
     return EventCount(events, hours, of_sleep=False)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from typing import Any
 
 import numpy as np
 
@@ -69,6 +70,8 @@ class Scoring:
         clock_times: Whether the file gives clock times only, so that its seconds mean nothing without `start`.
         unknown_labels: Labels that are in no table, with their counts.
         seconds: How long the scored study lasted, where the file says.
+        unusable: Stretches that could not be scored. They count neither as calm nor toward the hours.
+        period: The part of the recording that was scored, where the file says.
     """
 
     name: str
@@ -84,6 +87,8 @@ class Scoring:
     unknown_labels: dict[str, int] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     seconds: float | None = None
+    unusable: Events | None = None
+    period: Events | None = None
 
     @property
     def event_count(self) -> int | None:
@@ -120,7 +125,9 @@ class Scoring:
                 return None
             return Events(marks.onset_s * stretch + seconds, marks.duration_s * stretch)
 
-        return replace(self, events=moved(self.events), epochs=moved(self.epochs), stages=moved(self.stages))
+        timed = ("events", "epochs", "stages", "unusable", "period")
+        moved_marks: dict[str, Any] = {name: moved(getattr(self, name)) for name in timed}
+        return replace(self, **moved_marks)
 
 
 def beyond_hypnogram(events: Events, stages: Events) -> list[Notice]:

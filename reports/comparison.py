@@ -1,8 +1,10 @@
 """A comparison's report: one HTML file, and its tables and figures as CSV and SVG."""
 
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -11,12 +13,13 @@ from ..recordings.errors import InputError
 from ..recordings.files import PathLike, csv_text, write_atomic
 from ..recordings.recording import Floats
 from ..serving.rows import ends
-from ..training.comparison import Comparison
+from ..training.comparison import Comparison, tested_nights
 from ..training.pipeline.validation import BASELINE
 from ..training.predictions import nights_by_model, predictions_csv
 from ..training.statistics.uncertainty import Pair
 from ..training.tracking import Run
 from . import comparison_figures as draw
+from .review.page import tested_night_html
 from .style import drawing, marked, render, svg
 
 _WORST = 10
@@ -32,13 +35,17 @@ def write_comparison_report(comparison: Comparison, out: PathLike) -> Path:
         figures = {
             name: svg(figure, name, simulated=comparison.simulated) for name, figure in _figures(comparison).items()
         }
+    folder = out.with_name(f"{out.stem}_files")
+    worst = _worst_nights(comparison)
+    reviews = _write_reviews(comparison, [night for night, _ in worst], folder)
     html = render(
         "comparison.html",
         c=comparison,
         ranked=comparison.ranked,
         screened=_screened(comparison),
         figures=figures,
-        worst=_worst_nights(comparison),
+        worst=worst,
+        reviews=reviews,
         baseline=BASELINE,
         simulated=comparison.simulated,
     )
@@ -49,7 +56,6 @@ def write_comparison_report(comparison: Comparison, out: PathLike) -> Path:
     }
     files["nights.csv"] = predictions_csv(nights_by_model(comparison.models), comparison.simulated)
     files |= {f"{name}.svg": text for name, text in figures.items()}
-    folder = out.with_name(f"{out.stem}_files")
     for name, text in files.items():
         write_atomic(folder / name, text)
     for stale in [path for path in folder.glob("*-[0-9][0-9].svg") if path.name not in files]:
@@ -59,6 +65,23 @@ def write_comparison_report(comparison: Comparison, out: PathLike) -> Path:
         {"report.html": html} | {f"report_files/{name}": text for name, text in files.items()}
     )
     return out
+
+
+def _write_reviews(comparison: Comparison, nights: list[str], folder: Path) -> dict[str, str]:
+    """Write a review page for each night that can still be read, and return the links to them.
+
+    These hold the signals themselves, so they do not go to MLflow.
+    """
+    for stale in folder.glob("review-[0-9][0-9].html"):
+        stale.unlink()
+    tested = tested_nights(comparison)
+    leader = next((name for name in comparison.ranked if name != BASELINE), "")
+    links = {}
+    for number, night in enumerate((night for night in nights if night in tested), 1):
+        with suppress(InputError):
+            path = write_atomic(folder / f"review-{number:02d}.html", tested_night_html(tested[night], leader))
+            links[night] = f"./{quote(folder.name)}/{path.name}"
+    return links
 
 
 def comparison_figure(comparison: Comparison) -> Figure:

@@ -83,7 +83,7 @@ def score_nights(
 
 
 def _nth_night(source: Source, model: Model | PathLike | None, how: Reading, at: int) -> Analysis:
-    lazy, chosen = _opened(source, model, how, one_night=False)
+    lazy, chosen = open_with_model(source, model, how, one_night=False)
     return night_result(chosen, next(islice(nights_of(lazy, how), at, None)))
 
 
@@ -105,7 +105,7 @@ def analyse(
     source: Source | LazyRecording, model: Model | PathLike | None, how: Reading, *, windowed: bool = False
 ) -> Analysis:
     """As `score`, and keep the signals behind the result."""
-    lazy, chosen = _opened(source, model, how, one_night=True)
+    lazy, chosen = open_with_model(source, model, how, one_night=True)
     span = chosen_span(lazy, how.start, how.end)
     from_s, to_s = span
     if to_s - from_s > _SURELY_SEVERAL_S or len(find_nights(lazy, span)) > 1:
@@ -117,7 +117,7 @@ def analyse_nights(
     source: Source | LazyRecording, model: Model | PathLike | None, how: Reading, *, windowed: bool = False
 ) -> Iterator[Analysis]:
     """As `score_nights`, one at a time, so that a week is never in memory. A loop variable would keep one too many."""
-    lazy, chosen = _opened(source, model, how, one_night=False)
+    lazy, chosen = open_with_model(source, model, how, one_night=False)
     return map(partial(night_result, chosen, windowed=windowed), nights_of(lazy, how))
 
 
@@ -135,7 +135,7 @@ def read_night(lazy: LazyRecording, night: NightSpan) -> Recording:
     return replace(recording, notes=(*night.notes, *recording.notes))
 
 
-def _opened(
+def open_with_model(
     source: Source | LazyRecording, model: Model | PathLike | None, how: Reading, *, one_night: bool
 ) -> tuple[LazyRecording, Model]:
     """Open the source with the model's sensors in mind, and then settle the model by the sensor that was found."""

@@ -9,6 +9,7 @@ from ..features.night import Night
 from ..features.severity import SEVERITIES, severity_class
 from ..features.vitals import Rate
 from ..recordings.notices import Notice
+from ..recordings.recording import Mask
 from .calibration import adaptations, ahi_in_format_2
 from .estimate import Estimate
 from .model import Model
@@ -27,15 +28,18 @@ def reason_words(night: Night) -> dict[str, str]:
     return {**night.sensor_type.reasons, "margins": "the seconds beside those stretches"}
 
 
-def excluded_hours(night: Night) -> dict[str, float]:
-    """Sum the unusable time by reason. Each second counts under the first reason that holds for it."""
+def excluded_seconds(night: Night) -> dict[str, Mask]:
+    """The unusable seconds by reason. Each second counts under the first reason that holds for it."""
     unexplained = ~night.usable
     found = {}
     for reason, seconds in night.sensor_type.reported_reasons(night).items():
-        found[reason] = hours(unexplained & seconds)
+        found[reason] = unexplained & seconds
         unexplained = unexplained & ~seconds
-    found["margins"] = hours(unexplained)
-    return {reason: lost for reason, lost in found.items() if lost}
+    return found | {"margins": unexplained}
+
+
+def excluded_hours(night: Night) -> dict[str, float]:
+    return {reason: hours(seconds) for reason, seconds in excluded_seconds(night).items() if seconds.any()}
 
 
 def _exclusions_in_words(night: Night) -> str:

@@ -11,9 +11,10 @@ import edfio
 from ..recordings.clock import is_dated
 from ..recordings.files import csv_text, write_atomic
 from ..recordings.notices import Notice, about
+from ..recordings.scorings.binary import NO_EVENTS_MARK
+from ..recordings.scorings.labels import MODEL_LABELLED
 from .scoring import Event, Score, first_second_of, start_of
 
-_LABEL = "model-labelled event"
 _COLUMNS = ("onset_s", "duration_s", "label", "file", "model", "simulated", "clock_time")
 _EDF_YEARS = range(1985, 2085)
 
@@ -28,7 +29,7 @@ def write_events(scores: Sequence[Score], out: Path) -> list[Notice]:
     suffix = out.suffix.lower()
     if suffix in (".edf", ".tsv"):
         return warnings + _write_one_per_recording(scores, out)
-    rows = (row | {"label": _LABEL} for score in scores for row in score.event_rows())
+    rows = (row | {"label": MODEL_LABELLED} for score in scores for row in score.event_rows())
     write_atomic(out, csv_text(rows, _COLUMNS))
     if suffix != ".csv":
         sentence = f"{out} was written as CSV. For another format, end it in .edf or .tsv."
@@ -53,7 +54,7 @@ def _write_one_per_recording(scores: Sequence[Score], out: Path) -> list[Notice]
 
 def _labelled(scores: Sequence[Score]) -> Iterator[tuple[Event, str]]:
     for score in scores:
-        label = f"{_LABEL} (simulated)" if score.simulated else _LABEL
+        label = f"{MODEL_LABELLED} (simulated)" if score.simulated else MODEL_LABELLED
         for event in score.events or ():
             yield event, label
 
@@ -75,7 +76,7 @@ def _edf(scores: Sequence[Score]) -> bytes:
         [],
         recording=edfio.Recording(startdate=day),
         starttime=(start or datetime.min).time(),
-        annotations=marks or [edfio.EdfAnnotation(0, None, "Recording starts")],
+        annotations=marks or [edfio.EdfAnnotation(0, None, NO_EVENTS_MARK)],
     )
     content = io.BytesIO()
     edf.write(content)

@@ -90,6 +90,7 @@ def _scoring(scoring: Scoring) -> dict[str, Any]:
         "sleep_hours": scoring.sleep_hours,
         "ahi": scoring.ahi,
         "events_by_label": dict(Counter(scoring.event_labels)),
+        "unusable_hours": float(scoring.unusable.duration_s.sum() / 3600) if scoring.unusable else None,
         "epochs": None if scoring.epochs is None else len(scoring.epochs),
         "apnea_epochs": None if scoring.epochs is None else int(scoring.epoch_apnea.sum()),
         "start": iso(scoring.start),

@@ -133,13 +133,13 @@ def http_server(handler):
 
 
 @contextmanager
-def open_page(browser, url, width=1000):
+def open_page(browser, url, width=1000, touch=False):
     """A Chromium page, with the errors that it logs and the addresses that it asks for."""
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
         quiet = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
-        page = playwright.chromium.launch(executable_path=browser, args=quiet).new_page()
+        page = playwright.chromium.launch(executable_path=browser, args=quiet).new_page(has_touch=touch)
         page.set_viewport_size({"width": width, "height": 800})
         errors, requests = [], []
         page.on("console", lambda message: errors.append(message.text) if message.type == "error" else None)

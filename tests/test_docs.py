@@ -24,7 +24,8 @@ def blocks(page):
 @pytest.mark.slow
 @pytest.mark.longest
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/training.md", "docs/comparing.md", "docs/deploy.md", "docs/notebooks.md"]
+    "page",
+    ["README.md", "docs/training.md", "docs/comparing.md", "docs/deploy.md", "docs/notebooks.md", "docs/review.md"],
 )
 def test_the_examples_run(page):
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}

@@ -13,13 +13,13 @@ from ..features.methods import RULES
 from ..features.rule import Rule
 from ..models.base import Estimator
 from ..models.two_stage import TwoStage
-from ..recordings.cohort import Cohort
+from ..recordings.cohort import Cohort, with_absolute_path
 from ..recordings.errors import InputError
 from ..recordings.files import PathLike
 from ..recordings.notices import Notice, as_notice, warning_fields
 from ..serving.http.shadow import is_shadow_log, read_shadow_log
 from ..serving.model import PUBLISHED, Model, model_names
-from .comparison import Comparison
+from .comparison import Comparison, keep_tested
 from .pipeline.cached_results import held_out_each
 from .pipeline.candidates import (
     Candidate,
@@ -43,6 +43,7 @@ from .statistics.subgroups import subgroups
 from .statistics.uncertainty import compare_pairs
 from .statistics.verdict import accuracy_verdict, agreement_verdict
 from .statistics.without_reference import agreements
+from .tested_night import TestedNight
 from .tracking import Run, run_name, start_run
 from .train import log_trials
 
@@ -116,7 +117,20 @@ def compare(
         groups = [group for group in found.subgroups if group.column not in estimate_columns]
         found = replace(found, methods=paragraph, subgroups=groups, explanations=_explanations(compared, study))
         run = run.described(pooled.name, study.description(), cohort_sensor(pooled), ",".join(tested))
-        return _logged(run, found, tested)
+        return keep_tested(_logged(run, found, tested), _of_leader(found, compared, tested, study))
+
+
+def _of_leader(
+    found: Comparison, candidates: Sequence[Candidate], tested: dict[str, HeldOut], study: Study
+) -> dict[str, TestedNight]:
+    by_name = {candidate.name: candidate for candidate in candidates}
+    leader = next((by_name[name] for name in found.ranked if name in by_name), None)
+    if leader is None:
+        return {}
+    return {
+        study.nights[at].row.night: TestedNight(with_absolute_path(study.nights[at].row), outcome, leader.frozen)
+        for at, outcome in tested[leader.name].outcomes.items()
+    }
 
 
 def _methods(models: Sequence[Method] | None, cohort: Cohort) -> list[Method]:

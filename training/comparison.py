@@ -9,9 +9,21 @@ from .results import ModelResult
 from .statistics.subgroups import Subgroup
 from .statistics.uncertainty import Pair
 from .statistics.without_reference import ModelAgreement
+from .tested_night import TestedNight
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+def keep_tested(comparison: "Comparison", nights: dict[str, TestedNight]) -> "Comparison":
+    """Attach the nights, by name. They are no field, so that copies and JSON stay small."""
+    vars(comparison)["_tested"] = nights
+    return comparison
+
+
+def tested_nights(comparison: "Comparison") -> dict[str, TestedNight]:
+    nights: dict[str, TestedNight] = vars(comparison).get("_tested", {})
+    return nights
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..recordings.recording import Floats
+from ..recordings.recording import Floats, Ints
 from ..recordings.scoring import Events
 
 __all__ = [
@@ -159,12 +159,17 @@ def auc(has_it: ArrayLike, score: ArrayLike) -> float | None:
 
 def matched_events(reference: Events, found: Events, min_iou: float = 0) -> int:
     """The most one-to-one pairs that overlap, with an intersection over union of at least `min_iou`."""
+    return int((event_partners(reference, found, min_iou) >= 0).sum())
+
+
+def event_partners(reference: Events, found: Events, min_iou: float = 0) -> Ints:
+    """For each found event, the position of its partner in `reference` among those pairs, or -1."""
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import maximum_bipartite_matching
 
     overlap = np.minimum.outer(reference.end_s, found.end_s) - np.maximum.outer(reference.onset_s, found.onset_s)
     pairs = (overlap > 0) & (overlap >= min_iou * (np.add.outer(reference.duration_s, found.duration_s) - overlap))
-    return int((maximum_bipartite_matching(csr_array(pairs)) >= 0).sum()) if pairs.any() else 0
+    return np.asarray(maximum_bipartite_matching(csr_array(pairs))) if pairs.any() else np.full(len(found), -1)
 
 
 def nmae(reference: ArrayLike, estimate: ArrayLike) -> float | None:

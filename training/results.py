@@ -224,7 +224,7 @@ def _per_event(pairs: list[tuple[NightData, Outcome]]) -> dict[str, Any]:
         if scored is None or epochs is None or outcome.events is None:
             continue
         from_s, to_s = night.span_s
-        found = outcome.events[outcome.events.share_of(epochs.mask(round(to_s - from_s))) > 0]
+        found = outcome.events[night.reference.is_in_scored_time(outcome.events, to_s - from_s)]
         overlapping += metrics.matched_events(scored, found)
         close += metrics.matched_events(scored, found, _STRICT_IOU)
         scored_count += len(scored)

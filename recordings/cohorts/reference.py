@@ -43,6 +43,12 @@ class Reference:
     epoch_apnea: Mask
     notes: tuple[str, ...]
 
+    def is_in_scored_time(self, found: Events, seconds: float) -> Mask:
+        """Which of a model's events the scorer could have marked, in a night that lasts so many `seconds`."""
+        if self.epochs is None:
+            return np.zeros(len(found), dtype=bool)
+        return found.share_of(self.epochs.mask(round(seconds))) > 0
+
     def window_labels(self, count: int, window_s: float, reach_s: tuple[float, float] = (0, 0)) -> Floats:
         """Per window, 1 for disturbed breathing, 0 for none, and NaN where nothing was scored.
 
@@ -73,6 +79,7 @@ class Placed:
     def span_s(self) -> Span | None:
         """The time that was scored, where a file shows it. A list of events alone does not."""
         candidates = [_scored_stages(self.scorings.get("hypnogram")), _scored_stages(self.scorings.get("events"))]
+        candidates += [scoring.period for scoring in self.scorings.values()]
         if "epochs" in self.scorings:
             candidates.append(self.scorings["epochs"].epochs)
         for marks in candidates:
@@ -107,7 +114,12 @@ def place(scorings: dict[str, Scoring], offset_s: float | None, axis: TimeAxis, 
             if scorings[column] is scoring:
                 moved[column], shifts_s[column] = shifted, shift_s
     placed = Placed(moved, shifts_s, tuple(notes))
-    if offset_s is None and leading and not (axis.start and leading.start) and not leading.clock_times:
+    if (
+        offset_s is None
+        and leading
+        and not (axis.start and leading.start)
+        and not (leading.clock_times or leading.period)
+    ):
         return replace(placed, notes=(*notes, *_may_begin_later(placed.span_s(), axis.seconds)))
     return placed
 
@@ -167,15 +179,19 @@ def reference_in(placed: Placed, span_s: Span, whole_s: float) -> Reference:
     if "epochs" in scorings:
         epochs, apnea = scorings["epochs"].epochs, scorings["epochs"].epoch_apnea
     if epochs is None and events is not None:
-        epochs, apnea = _epochs_from_events(events, stages, seconds)
+        epochs, apnea = _epochs_from_events(events, stages, scorings["events"].unusable, seconds)
     return Reference(events, epochs, apnea, tuple(notes))
 
 
-def _epochs_from_events(events: Events, stages: Events | None, seconds: float) -> tuple[Events, Mask]:
+def _epochs_from_events(
+    events: Events, stages: Events | None, unusable: Events | None, seconds: float
+) -> tuple[Events, Mask]:
     count = int(seconds // _EPOCH_S)
     epochs = Events(np.arange(count) * _EPOCH_S, np.full(count, _EPOCH_S))
     if stages is not None:  # The sensor may have run before and after the scored study.
         epochs = epochs[epochs.share_of(stages.mask(int(seconds))) >= 0.5]
+    if unusable:
+        epochs = epochs[epochs.share_of(unusable.mask(int(seconds))) < 0.5]
     return epochs, epochs.share_of(events.mask(int(seconds))) * _EPOCH_S >= MIN_OVERLAP_S
 
 

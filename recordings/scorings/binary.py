@@ -17,6 +17,10 @@ from .resmed import from_their_ends, is_resmed_events
 
 # Read here because edfio takes only UTF-8, and labs also write Latin-1.
 _ENTRY = re.compile(rb"([+-]\d+(?:\.\d*)?)(?:\x15(\d+(?:\.\d*)?)?)?\x14([^\0]*)")
+
+NO_EVENTS_MARK = "Recording starts"
+"""The one annotation in the EDF+ file that `score --events` writes for a night with no event."""
+
 _NORMAL, _APNEA = 1, 8
 _ST_STAGES = {"W": "W", "1": "N1", "2": "N2", "3": "N3", "4": "N3", "R": "REM", "MT": "?", "M": "?"}
 _ST_EVENTS = {
@@ -40,7 +44,9 @@ def read_edf_annotations(path: Path) -> Marks:
     ]
     seconds = float(edf.record_onsets()[-1] + edf.record_s) if edf.holds_signals else None
     marks = replace(Marks.from_rows("EDF+ annotations", rows, edf.start), notes=tuple(edf.notes), seconds=seconds)
-    return from_their_ends(marks) if is_resmed_events(edf) else marks
+    if is_resmed_events(edf):
+        return from_their_ends(marks)
+    return replace(marks, lists_events=not edf.holds_signals and list(marks.labels) == [NO_EVENTS_MARK])
 
 
 def read_wfdb_scoring(path: Path, table: Labels) -> Scoring:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import limits
 from ..errors import InputError
@@ -14,7 +15,7 @@ from ..notices import Notice
 from ..recording import Floats, Mask
 from ..scoring import Events, Scoring, beyond_hypnogram
 from ..text import key
-from .labels import COUNTED, STAGES, Labels, collisions, meaning_of
+from .labels import COUNTED, MODEL_LABELLED, SCORED_PERIOD, STAGES, UNUSABLE, Labels, collisions, meaning_of
 
 EPOCH_S = 30.0
 _SNORE = re.compile(r"snor|schnarch|ronfl", re.IGNORECASE)
@@ -55,7 +56,7 @@ def interpret(name: str, marks: Marks, table: Labels) -> Scoring:
     unknown = Counter(label.strip() or "(blank)" for label in marks.labels if known[label] is None)
     is_event = np.isin(meanings, COUNTED)
     is_stage = np.isin(meanings, STAGES)
-    times = _checked_times(name, marks, is_event, is_stage)
+    times = _checked_times(name, marks, np.isin(meanings, (*COUNTED, UNUSABLE, SCORED_PERIOD)), is_stage)
     in_order = np.argsort(times.onset_s, kind="stable")
     event_rows = in_order[is_event[in_order]]
     stage_rows = in_order[is_stage[in_order]]
@@ -66,12 +67,12 @@ def interpret(name: str, marks: Marks, table: Labels) -> Scoring:
         notes += beyond_hypnogram(events, stages)
     if events or unknown:
         scores_breathing = bool(events)
-    elif marks.lists_events or "other breathing" in meanings:
+    elif marks.lists_events or np.isin(meanings, ("other breathing", SCORED_PERIOD)).any():
         scores_breathing = True
     else:
         scores_breathing, doubts = _is_healthy_night(marks, stages)
         notes += doubts
-    notes += _about_unknown(unknown) + _about_events(events)
+    notes += _about_unknown(unknown) + _about_events(events) + _about_model_labels(meanings[event_rows])
     return Scoring(
         name,
         marks.format,
@@ -84,6 +85,8 @@ def interpret(name: str, marks: Marks, table: Labels) -> Scoring:
         unknown_labels=dict(unknown),
         notes=tuple(notes),
         seconds=marks.seconds if marks.seconds and 0 < marks.seconds < np.inf else None,
+        unusable=times[meanings == UNUSABLE],
+        period=times[meanings == SCORED_PERIOD] or None,
     )
 
 
@@ -121,6 +124,17 @@ def _is_healthy_night(marks: Marks, stages: Events) -> tuple[bool, list[Notice]]
         sentence = "Its AHI is unknown: nothing shows that apneas and hypopneas were exported. Export them too."
         return False, [Notice("events_not_exported", sentence)]
     return False, []
+
+
+def _about_model_labels(event_labels: NDArray[np.str_]) -> list[Notice]:
+    by_model = int(np.count_nonzero(event_labels == MODEL_LABELLED))
+    if not by_model:
+        return []
+    sentence = (
+        f"{by_model} of its {len(event_labels)} events are only model-labelled, so they are no reference. A model that "
+        "is trained or tested on them is held against another model, and not against a scorer."
+    )
+    return [Notice("model_labelled", sentence, model_labelled=by_model, events=len(event_labels))]
 
 
 def _about_unknown(unknown: Counter[str]) -> list[Notice]:

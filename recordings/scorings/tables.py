@@ -9,6 +9,7 @@ import numpy as np
 from .. import bids, limits
 from ..clock import UNDATED, is_stamp, parse_stamps
 from ..errors import InputError
+from ..notices import Notice
 from ..numbers import MISSING, Numbers, parse_numbers
 from ..recording import Floats
 from ..scoring import Events, Scoring
@@ -69,10 +70,22 @@ def read_table(path: Path, text: str) -> Marks | Scoring | None:
     format_name = _format_name(onset, has_units=has_units)
     label_column = table.find(_LABEL)
     labels = _labels(path, table, label_column, is_bids=format_name == _BIDS)
-    is_empty_event_list = format_name == _PLAIN and label_column is not None and not labels
+    is_empty_event_list = format_name in (_PLAIN, _BIDS) and label_column is not None and not labels
     names_its_events = re.search(r"(?is)Events Included:.*?(APNEA|HYPOPNEA).*?hh:mm:ss", text[:5000])
     lists_events = is_empty_event_list or bool(names_its_events)
-    return Marks(format_name, onsets, durations, labels, start, clock_times=bool(start), lists_events=lists_events)
+    notes = _about_several_recordings(table)
+    return Marks(format_name, onsets, durations, labels, start, bool(start), lists_events, notes)
+
+
+def _about_several_recordings(table: Table) -> tuple[Notice, ...]:
+    """`score --events` writes the events of all its files into one table."""
+    files = len(set(table.column("file"))) if "file" in table.columns else 1
+    if files < 2:
+        return ()
+    sentence = (
+        f"It lists the events of {files} recordings, which were read as one night's. Split it by its column file."
+    )
+    return (Notice("several_recordings", sentence, files=files),)
 
 
 def _format_name(onset_column: str, *, has_units: bool) -> str:

@@ -60,7 +60,7 @@ async def _scored(
     end: Annotated[str | None, Query(alias="to", description=f"Where to end: {_WHEN}")] = None,
     nights: Annotated[bool, Query(description="Find and score each night of a long recording.")] = False,
 ) -> _Scored:
-    """What both routes that take an upload depend on."""
+    """What the routes that take an upload depend on."""
     uploads: Uploads = request.app.state.uploads
     sent = [name for name, _ in (await request.form()).multi_items()]
     if sent != ["file"] or request.query_params.keys() - set(_QUERY):
@@ -80,6 +80,7 @@ def create_app(
     render_night: Callable[[Analysis], str],
     *,
     render_nights: Callable[[Iterable[Analysis]], tuple[str, list[Score]]] | None = None,
+    render_review: Callable[[Analysis], str] | None = None,
     shadow: tuple[str, Model, Path] | None = None,
     token: str | None = None,
     max_upload_bytes: int = 200 * 10**6,
@@ -110,6 +111,13 @@ def create_app(
             return html
 
         return await uploads.in_worker(render)
+
+    @app.post("/v1/review", response_class=HTMLResponse, responses=_ERRORS)
+    async def review(found: Annotated[_Scored, Depends(_scored)]) -> str:
+        """Score one night as /v1/score does, and return a page on which to check and correct its events."""
+        if render_review is None or found.nights:
+            raise HTTPException(422, "A review is of one night. Leave out nights, and choose it with from and to.")
+        return await uploads.in_worker(partial(render_review, found.analyses[0]))
 
     @app.get("/v1/models")
     async def list_models() -> dict[str, Any]:

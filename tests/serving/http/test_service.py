@@ -14,6 +14,7 @@ import httpx
 import pytest
 import uvicorn
 from apneakit.reports.night import night_html
+from apneakit.reports.review.page import review_html
 from apneakit.serving.http import service
 from helpers import (
     FORMAT_1,
@@ -138,12 +139,23 @@ def test_the_shadow_goes_to_a_log_that_compare_reads(tmp_path):
 
 
 def test_a_person_uploads_a_night_and_gets_its_report(browser):
-    with serving() as client, open_page(browser, str(client.base_url)) as (page, errors, requests):
+    with (
+        serving(render_review=review_html) as client,
+        open_page(browser, str(client.base_url)) as (page, errors, requests),
+    ):
         page.set_input_files("[name=file]", BED)
         page.select_option("[name=model]", "trees")
-        page.click("button")
+        page.click("button[value=report]")
         shown = page.frame_locator("iframe").locator(".big").inner_text()
         assert shown == f"{apneakit.score(BED, MODELS['trees']).ahi:.1f}"
+
+        page.click("button[value=review]")
+        review = page.frame_locator("iframe")
+        review.locator("#next").click()
+        review.locator("#reject").click()
+        with page.expect_download() as saved:
+            review.locator("#save").click()
+        assert Path(saved.value.path()).read_text().count("rejected in review") == 1
         assert not errors
         assert all(url.startswith(str(client.base_url)) for _, url in requests)
 

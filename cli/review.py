@@ -1,0 +1,47 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .shared import options
+from .shared.output import NO_INDEX, say, warn
+
+
+def command(
+    file: Annotated[str, typer.Argument(help="A recording, or a folder or pattern of one night's parts.")],
+    out: Annotated[Path, typer.Option(help="The HTML file to write.")],
+    scoring: Annotated[
+        Path | None, typer.Option(help="A scorer's events to lay beside the model's, or a review that you saved.")
+    ] = None,
+    hypnogram: Annotated[Path | None, typer.Option(help="The sleep stages, if the scoring lacks them.")] = None,
+    offset: Annotated[float | None, typer.Option(help="Seconds to add to the scoring's times.")] = None,
+    model: Annotated[str | None, typer.Option(help="As for score. By default the sensor's own.")] = None,
+    sensor: options.Sensor = None,
+    channel: options.Channel = None,
+    rate: options.Rate = None,
+    start: options.From = None,
+    end: options.To = None,
+    labels: options.Labels = None,
+) -> None:
+    """Write a page on which to see each event on the signal, and correct it."""
+    from .. import write_review
+    from ..training.tracking import REGISTRY_PREFIX, resolve_model
+
+    score = write_review(
+        file,
+        out,
+        resolve_model(model) if model and model.startswith(REGISTRY_PREFIX) else model,
+        scoring=scoring,
+        hypnogram=hypnogram,
+        offset_s=offset,
+        labels=labels,
+        sensor=sensor,
+        channel=channel,
+        rate_hz=rate,
+        start=start,
+        end=end,
+    )
+    warn(score.warnings)
+    say(f"Wrote {out}. Open it in a browser.")
+    if score.ahi is None:
+        raise typer.Exit(NO_INDEX)

@@ -1,0 +1,1 @@
+"""The review page: a night's events on its signal, to be looked at and corrected."""
