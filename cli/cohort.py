@@ -24,6 +24,11 @@ def command(
     ] = None,
     ahi_column: Annotated[str | None, typer.Option(help="The sheet's column of AHIs, where it has several.")] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a cohort file that differs.")] = False,
+    time_column: options.TimeColumn = None,
+    time_unit: options.TimeUnit = None,
+    time_zone: options.TimeZone = None,
+    starts_at: options.StartsAt = None,
+    keep_rows: options.KeepRows = None,
 ) -> None:
     """Pair a folder's recordings with their scorings, and write a cohort file."""
     from .. import make_cohort
@@ -39,6 +44,11 @@ def command(
         table=sheet,
         id_column=id_column,
         ahi_column=ahi_column,
+        time_column=time_column,
+        time_unit=time_unit,
+        time_zone=time_zone,
+        starts_at=starts_at,
+        keep_rows=keep_rows,
     )
     warn(notices_of(made))
     columns = ("night", "subject", "sensor", "channel", "ahi", "events", "epochs", "hypnogram")

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from ..recordings.by_hand import ByHand
 from ..recordings.notices import about
 from .shared import options
 from .shared.output import BAD_INPUT, note, progress, warn
@@ -20,6 +21,11 @@ def command(
     out: Annotated[Path | None, typer.Option(help="The CSV file to write. By default the table is printed.")] = None,
     jobs: options.Jobs = 1,
     cluster: options.Cluster = None,
+    time_column: options.TimeColumn = None,
+    time_unit: options.TimeUnit = None,
+    time_zone: options.TimeZone = None,
+    starts_at: options.StartsAt = None,
+    keep_rows: options.KeepRows = None,
 ) -> None:
     """Write every night-level feature, a row per night."""
     from ..recordings.files import check_writable, csv_text, write_atomic
@@ -31,7 +37,9 @@ def command(
         check_writable(out, files)
     rows, failed = [], False
     with progress() as shown:
-        how = Reading(sensor, channel, rate, start, end)
+        how = Reading(
+            sensor, channel, rate, start, end, ByHand(time_column, time_unit, time_zone, starts_at, keep_rows)
+        )
         for result in feature_rows(files, how, Workers(jobs, cluster, shown), nights=nights):
             if isinstance(result, Failure):
                 note(f"error: {result.error}")

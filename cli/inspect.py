@@ -17,6 +17,11 @@ def command(
     rate: options.Rate = None,
     labels: options.Labels = None,
     as_json: options.Json = False,
+    time_column: options.TimeColumn = None,
+    time_unit: options.TimeUnit = None,
+    time_zone: options.TimeZone = None,
+    starts_at: options.StartsAt = None,
+    keep_rows: options.KeepRows = None,
 ) -> None:
     """Show what apneakit sees in a file."""
     from ..serving.inspection import describe_model, inspect
@@ -25,7 +30,17 @@ def command(
     if file.startswith(REGISTRY_PREFIX):
         found = describe_model(registered_model(file))
     else:
-        found = inspect(file, sensor=sensor, rate_hz=rate, labels=labels)
+        found = inspect(
+            file,
+            sensor=sensor,
+            rate_hz=rate,
+            labels=labels,
+            time_column=time_column,
+            time_unit=time_unit,
+            time_zone=time_zone,
+            starts_at=starts_at,
+            keep_rows=keep_rows,
+        )
     warn(about(file, found.get("warnings", [])))
     if as_json:
         print_json(found)

@@ -22,6 +22,11 @@ def command(
     start: options.From = None,
     end: options.To = None,
     labels: options.Labels = None,
+    time_column: options.TimeColumn = None,
+    time_unit: options.TimeUnit = None,
+    time_zone: options.TimeZone = None,
+    starts_at: options.StartsAt = None,
+    keep_rows: options.KeepRows = None,
 ) -> None:
     """Write a page on which to see each event on the signal, and correct it."""
     from .. import write_review
@@ -40,6 +45,11 @@ def command(
         rate_hz=rate,
         start=start,
         end=end,
+        time_column=time_column,
+        time_unit=time_unit,
+        time_zone=time_zone,
+        starts_at=starts_at,
+        keep_rows=keep_rows,
     )
     warn(score.warnings)
     say(f"Wrote {out}. Open it in a browser.")

@@ -1,10 +1,11 @@
 from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ..recordings.by_hand import ByHand
 from ..recordings.errors import ApneakitError, require
 from ..recordings.notices import about
 from .shared import options
@@ -41,6 +42,11 @@ def command(
     windowed: Annotated[bool, typer.Option("--windowed", help="Average 3-hour windows, without outliers.")] = False,
     jobs: options.Jobs = 1,
     cluster: options.Cluster = None,
+    time_column: options.TimeColumn = None,
+    time_unit: options.TimeUnit = None,
+    time_zone: options.TimeZone = None,
+    starts_at: options.StartsAt = None,
+    keep_rows: options.KeepRows = None,
 ) -> None:
     """Estimate the AHI and severity of each night."""
     from ..recordings.files import check_writable
@@ -55,7 +61,7 @@ def command(
     for out in filter(None, (events, report)):
         check_writable(out, [*files, *filter(None, [model])])
     chosen = model if model is None or model in BUNDLED_NAMES else resolve_model(model)
-    how = Reading(sensor, channel, rate, start, end)
+    how = Reading(sensor, channel, rate, start, end, ByHand(time_column, time_unit, time_zone, starts_at, keep_rows))
     with progress() as shown:
         workers = Workers(jobs, cluster, shown)
         if report:
@@ -119,13 +125,15 @@ def _with_reports(
     from ..reports.week import write_nights_report
     from ..training.many_files import Failure
 
+    arguments: dict[str, Any] = asdict(how) | asdict(how.by_hand) | {"windowed": windowed}
+    del arguments["by_hand"]
     for number, file in enumerate(files, 1):
         out = report if len(files) == 1 else report.with_stem(f"{report.stem}-{number}")
         try:
             if nights:
-                yield write_nights_report(file, out, model, **vars(how), windowed=windowed)
+                yield write_nights_report(file, out, model, **arguments)
             else:
-                yield [write_night_report(file, out, model, **vars(how), windowed=windowed)]
+                yield [write_night_report(file, out, model, **arguments)]
             note(f"Wrote {out}")
         except ApneakitError as error:
             yield Failure(file, str(error))

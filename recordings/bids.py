@@ -18,7 +18,7 @@ class Physio(NamedTuple):
 
     columns: list[str]
     rate_hz: float
-    start_s: float
+    start_s: float | None
     """On the events' time axis."""
 
 
@@ -36,6 +36,12 @@ def night_name(path: Path) -> str | None:
     if "sub" not in entities:
         return None
     return "_".join(f"{name}_{entities[name]}" for name in _OF_THE_NIGHT if name in entities).lower()
+
+
+def acquisition(path: Path) -> str | None:
+    """What tells two recordings of one night apart, such as a PSG and a headband."""
+    entities, _ = _entities_and_suffix(path)
+    return entities.get("acq")
 
 
 def is_bookkeeping(path: Path) -> bool:
@@ -86,12 +92,13 @@ def described(path: Path) -> dict[str, Any]:
 def levels(path: Path) -> dict[str, dict[str, str]]:
     """By column, what each code stands for."""
 
-    def meaning(level: Any) -> str:
-        return str(level["Description"] if isinstance(level, dict) else level)
+    def meaning(code: str, level: Any) -> str:
+        """A level may have only a `TermURL`. Its code then speaks for itself."""
+        return str(level.get("Description", code) if isinstance(level, dict) else level)
 
     with reading(path, "BIDS events with a sidecar"):
         return {
-            column: {code: meaning(level) for code, level in facts["Levels"].items()}
+            column: {code: meaning(code, level) for code, level in facts["Levels"].items()}
             for column, facts in described(path).items()
             if isinstance(facts, dict) and "Levels" in facts
         }
@@ -103,4 +110,5 @@ def physio(path: Path) -> Physio | None:
         return None
     with reading(path, "a BIDS recording with a sidecar"):
         columns = [str(name) for name in facts["Columns"]]
-        return Physio(columns, float(facts["SamplingFrequency"]), float(facts.get("StartTime", 0)))
+        start_s = float(facts["StartTime"]) if "StartTime" in facts else None
+        return Physio(columns, float(facts["SamplingFrequency"]), start_s)

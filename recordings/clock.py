@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .errors import InputError
+from .notices import Notice
 from .recording import Floats
 
 if TYPE_CHECKING:
@@ -20,7 +21,8 @@ UNDATED = datetime(1900, 1, 1)
 _STAMP = (
     r"^(?:(?<a>\d{1,4})[-/.](?<b>\d{1,2})[-/.](?<c>\d{1,4})[Tt ,]+)?"
     r"(?<h>\d{1,2})[:.](?<m>\d\d)(?:[:.](?<s>\d\d(?:[.,:]\d+)?))?\s*"
-    r"(?:(?<half>[AaPp])\.? ?[Mm]\.?)?\s*(?:(?<utc>[Zz]|UTC)|(?<zh>[+-]\d\d):?(?<zm>\d\d)?)?$"
+    r"(?:(?<half>[AaPp])\.? ?[Mm]\.?)?\s*(?:(?<utc>[Zz]|UTC)|(?<zh>[+-]\d\d):?(?<zm>\d\d)?)?"
+    r"(?:\s*\[[\w/+-]+\])?$"  # The zone's name may follow its offset, as in [Europe/London].
 )
 TWO_FIELDS = r"^([0-9]{1,4}):([0-5][0-9])(?:[.,]([0-9]+))?$"
 
@@ -37,11 +39,14 @@ def is_stamp(cell: str) -> bool:
     return bool(whole or re.match(TWO_FIELDS, cell))
 
 
-def parse_stamps(name: str, column: "Sequence[str] | pl.Series", *, ordered: bool) -> tuple[datetime, Floats]:
+def parse_stamps(
+    name: str, column: "Sequence[str] | pl.Series", *, ordered: bool, month_first: bool | None = None
+) -> tuple[datetime, Floats]:
     """The earliest time in a column of stamps, and each as seconds after it (NaN where unreadable).
 
     Clock times without a date run on through midnight: in file order where the rows are `ordered`,
-    otherwise from the end of the longest pause.
+    otherwise from the end of the longest pause. Where a date could be read both ways, `month_first` decides,
+    or else the month comes first only beside AM or PM.
     """
     import polars as pl
 
@@ -73,7 +78,9 @@ def parse_stamps(name: str, column: "Sequence[str] | pl.Series", *, ordered: boo
     zone_s = np.nan_to_num(zone_h * 3600 + np.sign(zone_h) * np.nan_to_num(zone_m) * 60)
     seconds -= zone_s - zone_s[first_row]
     day = UNDATED
-    days = _day_numbers([field[known] for field in date_fields], month_first=bool((am_or_pm != "").any()))
+    if month_first is None:
+        month_first = bool((am_or_pm != "").any())
+    days = _day_numbers([field[known] for field in date_fields], month_first=month_first)
     if days is not None:
         day = datetime.fromordinal(int(days.min()))
         seconds[known] += (days - days.min()) * DAY_S
@@ -88,9 +95,9 @@ def parse_stamps(name: str, column: "Sequence[str] | pl.Series", *, ordered: boo
     return day + timedelta(seconds=earliest_s), seconds - earliest_s
 
 
-def parse_stamp(name: str, text: str) -> datetime:
+def parse_stamp(name: str, text: str, month_first: bool | None = None) -> datetime:
     """Parse one date and time, or one time of day."""
-    moment, _ = parse_stamps(name, [text], ordered=True)
+    moment, _ = parse_stamps(name, [text], ordered=True, month_first=month_first)
     return moment
 
 
@@ -196,3 +203,16 @@ def seconds_between(origin: datetime, moment: datetime, span_s: float = 0) -> tu
                 return apart_s, False
     apart_s = (moment - origin).total_seconds()
     return (apart_s + DAY_S / 4) % DAY_S - DAY_S / 4, both_dated
+
+
+def assumed_zone(recording: datetime, other: datetime, other_name: str) -> list[Notice]:
+    """Say what is assumed where only one of two clocks has a time zone."""
+    zoned = [moment for moment in (recording, other) if moment.tzinfo]
+    if len(zoned) != 1:
+        return []
+    zone = f"{zoned[0]:%Z}"
+    sentence = (
+        f"Of the recording and {other_name}, one gives {zone} and the other no time zone. Both were taken as {zone}. "
+        "If that is wrong, give the place's time zone (--time-zone, or time_zone in a cohort), or set offset_s."
+    )
+    return [Notice("time_zone_assumed", sentence, file=other_name, zone=zone)]

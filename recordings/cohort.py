@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from .by_hand import NOTHING_BY_HAND, ByHand
 from .cohorts.columns import NOT_SURE
 from .cohorts.reference import Placed, TimeAxis, place, used_span
 from .lazy import LazyRecording, Span
-from .read import open_recording, read_recording
+from .read import open_recording
 from .recording import Recording
 from .scoring import Scoring
 
@@ -40,6 +41,7 @@ class CohortNight:
     drift_ppm: float | None = None
     ahi_range: tuple[float, float] | None = None
     align_result: str | None = None
+    by_hand: ByHand = NOTHING_BY_HAND
 
     @property
     def is_unplaced(self) -> bool:
@@ -67,7 +69,7 @@ class CohortNight:
         return not self.is_unplaced and ("events" in self.scorings or "epochs" in self.scorings)
 
     def read(self) -> Recording:
-        return read_recording(self.recording, sensor=self.sensor, channel=self.channel, rate_hz=self.rate_hz)
+        return open_recording(self.recording, self.sensor, self.channel, self.rate_hz, by_hand=self.by_hand).cut()
 
 
 def with_absolute_path(night: CohortNight) -> CohortNight:
@@ -82,7 +84,9 @@ def files_of(nights: Sequence[CohortNight]) -> list[Path]:
 
 
 def open_night(night: CohortNight) -> LazyRecording:
-    return open_recording(night.recording, night.sensor, night.channel, night.rate_hz, one_night=False)
+    return open_recording(
+        night.recording, night.sensor, night.channel, night.rate_hz, one_night=False, by_hand=night.by_hand
+    )
 
 
 def placed_on(night: CohortNight, axis: TimeAxis) -> tuple[Placed, Span]:

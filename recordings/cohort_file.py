@@ -9,18 +9,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import limits
+from .by_hand import BY_HAND_NAMES, NOTHING_BY_HAND, ByHand
 from .cohort import Cohort, CohortNight, one_spelling, open_night, placed_on
 from .cohorts.ahi_range import ahi_range
 from .cohorts.columns import OWN_COLUMNS, REQUIRED, SCORINGS, faults_between_rows, misspelt
 from .cohorts.frame_cells import text_and_objects
 from .cohorts.reference import TimeAxis
 from .cohorts.reference_ahi import EventCount, about_stated_ahi, counted_ahi
-from .cohorts.workbook import is_workbook, read_sheets, table_in_sheets
+from .cohorts.workbook import is_workbook, tables_in
 from .errors import InputError, counted
 from .files import PathLike, existing, main_part, parts_of
 from .notices import Notice, about
 from .numbers import MISSING
-from .read import open_signal_file, read_recording
+from .read import open_recording, open_signal_file
+from .recording import Recording
 from .scoring import MAX_AHI, Events, Scoring
 from .scorings import resmed
 from .scorings.labels import label_table
@@ -48,7 +50,7 @@ def read_cohort(path: PathLike | Any, *, labels: PathLike | None = None, skip_ba
         raise InputError(f"{sheet.name}: has no column {', '.join(missing)}. A cohort needs {', '.join(REQUIRED)}.")
     nights = []
     faults = []
-    warnings = misspelt(sheet.columns)
+    warnings = [*sheet.notes, *misspelt(sheet.columns)]
     skipped = {}
     for row, row_faults in zip(sheet.rows, faults_between_rows([row.cells for row in sheet.rows]), strict=True):
         night = _parse_row(sheet.folder, row.cells, row_faults)
@@ -82,21 +84,28 @@ class _Sheet(NamedTuple):
     """Where its paths count from."""
     columns: list[str]
     rows: list[_Row]
+    notes: tuple[Notice, ...] = ()
 
 
 def _from_file(path: object) -> _Sheet:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"{type(path).__name__}: is no cohort. Pass a cohort file's path, or a data frame.")
     file = existing(path)
-    table = cohort_table(file)
-    if table is None:
+    tables = cohort_tables(file)
+    if not tables:
         raise InputError(f"{file}: is no cohort file. Its header must name the columns {', '.join(REQUIRED)}.")
+    first, *others = tables
+    table = tables[first]
+    notes = []
+    if others:
+        sentence = f'Only the sheet "{first}" was read. To use {", ".join(others)} too, save each as a cohort file.'
+        notes.append(Notice("sheets_not_read", sentence, read=first, not_read=others))
     columns = {name: table.column(name) for name in table.columns if name}
     rows = []
     for at, line in enumerate(table.lines):
         cells = {name: column[at] for name, column in columns.items() if column[at].lower() not in MISSING}
         rows.append(_Row(line, cells, {}))
-    return _Sheet(str(file), file.parent, list(columns), rows)
+    return _Sheet(str(file), file.parent, list(columns), rows, tuple(notes))
 
 
 def _from_frame(frame: Any) -> _Sheet:
@@ -105,15 +114,18 @@ def _from_frame(frame: Any) -> _Sheet:
     return _Sheet("data frame", Path(), columns, rows)
 
 
-def cohort_table(path: Path) -> Table | None:
-    """Find the table with a cohort's columns in a text file or a workbook. None if there is none."""
+def cohort_tables(path: Path) -> dict[str, Table]:
+    """Find the tables with a cohort's columns: one in a text file, or by sheet those in a workbook."""
 
     def is_header(names: list[str]) -> bool:
         return len(set(names) & set(REQUIRED)) >= 2
 
-    if not is_workbook(path):
-        return find_table(str(path), read_document(path), is_header)
-    return table_in_sheets(path, read_sheets(path), is_header)
+    if is_workbook(path):
+        tables = tables_in(path, is_header)
+        whole = {sheet: table for sheet, table in tables.items() if set(REQUIRED) <= set(table.columns)}
+        return whole or tables
+    table = find_table(str(path), read_document(path), is_header)
+    return {path.name: table} if table else {}
 
 
 def _parse_row(folder: Path, row: dict[str, str], faults: list[str]) -> CohortNight:
@@ -137,6 +149,11 @@ def _parse_row(folder: Path, row: dict[str, str], faults: list[str]) -> CohortNi
     except InputError as error:
         faults.append(str(error))
         sensor = ""
+    try:
+        by_hand = ByHand(**{name: row[name] for name in BY_HAND_NAMES if name in row})
+    except InputError as error:
+        faults.append(str(error))
+        by_hand = NOTHING_BY_HAND
     is_slow = bool(sensor) and SENSOR_FORMATS[sensor].is_slow
     rate_hz = number("rate_hz", limits.MIN_SLOW_RATE_HZ if is_slow else 0.99 * limits.MIN_RATE_HZ, limits.MAX_RATE_HZ)
     stated_range = ahi_range(row.get("ahi", ""))
@@ -151,6 +168,7 @@ def _parse_row(folder: Path, row: dict[str, str], faults: list[str]) -> CohortNi
         recording=_path(folder, row.get("recording", "")),
         channel=row.get("channel"),
         rate_hz=rate_hz,
+        by_hand=by_hand,
         ahi=ahi,
         ahi_range=stated_range,
         offset_s=offset_s,
@@ -211,16 +229,20 @@ def _with_recording(row: _Row, night: CohortNight) -> CohortNight:
     """Take a recording that is in memory, or check that the file has the night's channels and a rate."""
     if "recording" in row.objects:
         given = row.objects["recording"]
-        recording = read_recording(given, sensor=night.sensor or None, channel=night.channel, rate_hz=night.rate_hz)
-        if recording is not given:
+        recording = open_recording(
+            given, night.sensor or None, night.channel, night.rate_hz, by_hand=night.by_hand
+        ).cut()
+        if not isinstance(given, Recording):
             recording = replace(recording, name=night.night)
         simulated = night.simulated or recording.simulated
-        return replace(night, recording=recording, channel=None, rate_hz=None, simulated=simulated)
+        return replace(
+            night, recording=recording, channel=None, rate_hz=None, by_hand=NOTHING_BY_HAND, simulated=simulated
+        )
     if "recording" not in row.cells:
         return night
     assert isinstance(night.recording, Path)
     path = main_part(parts_of(night.recording))
-    file = open_signal_file(path, night.rate_hz)
+    file = open_signal_file(path, night.rate_hz, night.by_hand)
     if night.sensor:
         choose(str(path), file.labels, night.channel, night.sensor)
     if night.sensor != "beats" and not (file.knows_rate or "rate_hz" in row.cells):

@@ -27,6 +27,10 @@ class EmptyPartError(InputError):
     """A device's file is whole, and holds nothing of the wanted sensor. Among a night's parts it is only a gap."""
 
 
+class ReadingInDoubtError(InputError):
+    """A table can be read in more than one way. `inspect` still shows its columns, to help the user choose."""
+
+
 class MissingExtraError(ApneakitError, ImportError):
     """An optional part of apneakit is not installed."""
 

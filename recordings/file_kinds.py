@@ -3,6 +3,7 @@
 from enum import Enum, auto
 from pathlib import Path
 
+from .archives import is_archive
 from .files import head
 from .signals import edf, wfdb
 from .signals.wearables.read import wearable_reader
@@ -14,6 +15,7 @@ class FileKind(Enum):
     """It has EDF's suffix, but not its first bytes."""
     WFDB_RECORD = auto()
     WEARABLE = auto()
+    ARCHIVE = auto()
     WFDB_ANNOTATIONS = auto()
     PARQUET = auto()
     NPY = auto()
@@ -37,6 +39,8 @@ def kind_of(path: Path) -> FileKind:
         return FileKind.WFDB_RECORD
     if wearable_reader(path):
         return FileKind.WEARABLE
+    if is_archive(path):
+        return FileKind.ARCHIVE
     if wfdb.is_annotations(path):
         return FileKind.WFDB_ANNOTATIONS
     for first_bytes, kind in _FIRST_BYTES.items():

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from .cohort_file import cohort_table
+from .cohort_file import cohort_tables
 from .file_kinds import FileKind, kind_of
 from .files import head
 from .scoring import Scoring
@@ -24,7 +24,7 @@ def is_cohort(path: Path) -> bool:
     is_spreadsheet = path.suffix.lower() in (".xlsx", ".xls")
     if not (is_spreadsheet or _is_document(path, kind_of(path))):
         return False
-    return cohort_table(path) is not None
+    return bool(cohort_tables(path))
 
 
 def scoring_in(path: Path, table: Labels) -> Scoring | None:

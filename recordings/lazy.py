@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,7 @@ class LazyRecording:
         length: In samples.
         timed_by_device: Whether files that follow each other are surely one recording, however far apart.
         spo2: The file's SpO2, where it has that beside this sensor.
+        how_read: For a table, what was decided about its columns.
     """
 
     header: Recording
@@ -31,6 +32,7 @@ class LazyRecording:
     load: SampleReader
     timed_by_device: bool = False
     spo2: "LazyRecording | None" = None
+    how_read: dict[str, Any] | None = None
 
     @staticmethod
     def of(recording: Recording) -> "LazyRecording":

@@ -1,11 +1,12 @@
 """From a lab's folder to a cohort file, by pairing recordings with scorings, and with a spreadsheet, by name."""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
-from .clock import has_clock, seconds_between
+from .by_hand import ByHand, ByHandArguments
+from .clock import assumed_zone, has_clock, seconds_between
 from .cohorts.columns import REFERENCES
 from .cohorts.names import id_of, name_of, stem_of, subject_of
 from .cohorts.owners import files_by_column, psgs_by_night, scorings_by_night
@@ -46,6 +47,7 @@ def make_cohort(
     table: PathLike | None = None,
     id_column: str | None = None,
     ahi_column: str | None = None,
+    **by_hand: Unpack[ByHandArguments],
 ) -> Pairing:
     """Pair the recordings and scorings under `folder`, and write the cohort file `out`.
 
@@ -53,14 +55,17 @@ def make_cohort(
         table: A laboratory's CSV or .xlsx sheet, which gives each night's AHI, its subject and its subgroups.
         id_column: The sheet's column of ids, where its name does not tell.
         ahi_column: Its column of AHIs, where it has several.
+        by_hand: What the recordings leave open, as for `read_recording`. It is written into each row.
     """
     folder, out = Path(folder), Path(out)
     sheet = Path(table) if table else None
     if not folder.is_dir():
         raise InputError(f"{folder}: no such folder. Name the one that holds the recordings and scorings.")
     check_writable(out, filter(None, [sheet]))
-    found = survey(folder, sensor and check_sensor(sensor), channel, rate_hz, labels, sheet and sheet.resolve())
-    rows, warnings = _rows(found, folder, out, rate_hz)
+    settled = ByHand(**by_hand)
+    skip = sheet and sheet.resolve()
+    found = survey(folder, sensor and check_sensor(sensor), channel, rate_hz, labels, skip, settled)
+    rows, warnings = _rows(found, folder, out, rate_hz, settled)
     why_no_reference = dict.fromkeys(rows, "no scored events or epochs were found for it")
     spare_rows: dict[str, str] = {}
     if sheet and rows:
@@ -113,7 +118,9 @@ def _what_to_check(rows: list[Row], *, has_sheet: bool) -> list[Notice]:
     return [*warnings, Notice("subjects_from_names", sentence, subjects=subjects)]
 
 
-def _rows(found: Survey, folder: Path, out: Path, rate_hz: float | None) -> tuple[dict[Path, Row], list[Notice]]:
+def _rows(
+    found: Survey, folder: Path, out: Path, rate_hz: float | None, by_hand: ByHand
+) -> tuple[dict[Path, Row], list[Notice]]:
     """Make a cohort row for each recording, with its scorings."""
     paired, warnings = scorings_by_night(found, folder)
     psgs = psgs_by_night(found)
@@ -133,9 +140,10 @@ def _rows(found: Survey, folder: Path, out: Path, rate_hz: float | None) -> tupl
         }
         if night.needs_rate:
             row["rate_hz"] = rate_hz
+        row |= {name: value for name, value in asdict(by_hand).items() if value}
         row |= {column: relative_path(file, out) for column, file in files.items()}
         if path in psgs:
-            row |= _by_psg_clock(night, rate_hz, psgs[path], list(scorings.values()))
+            row |= _by_psg_clock(night, rate_hz, psgs[path], list(scorings.values()), by_hand, warnings)
         if any(scoring.format == resmed.FORMAT for scoring in scorings.values()):
             card = next((parent for parent in path.absolute().parents if parent.name.upper() != "DATALOG"), path)
             row |= {"subject": card.name or names[path], "scored_by": "machine"}  # One card is one person's.
@@ -155,17 +163,26 @@ def _night_names(paths: list[Path], folder: Path) -> dict[Path, str]:
     return names
 
 
-def _by_psg_clock(night: FoundRecording, rate_hz: float | None, psg: Path, scorings: list[Scoring]) -> Row:
+def _by_psg_clock(
+    night: FoundRecording,
+    rate_hz: float | None,
+    psg: Path,
+    scorings: list[Scoring],
+    by_hand: ByHand,
+    warnings: list[Notice],
+) -> Row:
     """Scorings with no start of their own count from the PSG's. A night with only an AHI is cut to the PSG's hours."""
     try:
         given_hz = rate_hz if night.needs_rate else None
-        device = open_recording(night.path, night.sensor, night.channel, given_hz, one_night=False)
+        device = open_recording(night.path, night.sensor, night.channel, given_hz, one_night=False, by_hand=by_hand)
         study = open_recording(psg, "belt", open_signal_file(psg, None).labels[:1])
     except InputError:
         return {}
     device_start, study_start = device.header.start, study.header.start
     if not (device_start and study_start and has_clock(device_start) and has_clock(study_start)):
         return {}
+    if not by_hand.time_zone:
+        warnings += about(night.path.name, assumed_zone(device_start, study_start, psg.name))
     later_s, _ = seconds_between(device_start, study_start, device.seconds)
     offset_s = round(later_s + device.header.first_s, 1)
     if not scorings:

@@ -56,7 +56,7 @@ SENSOR_FORMATS = {
         channel_counts=(1, 3, 6),
         channels_in_words="3 accelerometer axes, then 3 gyroscope axes if present",
     ),
-    "beats": SensorFormat((LabelPattern(80, r"(^|_)(beats?|rri?|ibi|nni?|r_?peaks?|qrs|intervals?)($|_)"),)),
+    "beats": SensorFormat((LabelPattern(80, r"(^|_)(beats?|rri?|ibi|nni?|r_?peaks?|qrs|intervals?)\d?($|_)"),)),
     "ecg": SensorFormat((LabelPattern(70, r"(^|_)(ecg|ekg)|^(ml)?(i|ii|iii)$|^(av[rlf]|v[1-6]?|mcl\d)$"),)),
     "spo2": SensorFormat(
         (

@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Unpack
 
 from matplotlib.figure import Figure
 
 from ..features.night import oximeter_of
+from ..recordings.by_hand import ByHand, ByHandArguments
 from ..recordings.clock import is_dated
 from ..recordings.errors import InputError
 from ..recordings.files import PathLike, write_atomic
@@ -90,8 +92,11 @@ def write_night_report(
     windowed: bool = False,
     start: When | None = None,
     end: When | None = None,
+    **by_hand: Unpack[ByHandArguments],
 ) -> Score:
     """Score a night as `score` does, write its report to `out`, and return the result."""
-    analysis = analyse(source, model, Reading(sensor, channel, rate_hz, start, end), windowed=windowed)
+    analysis = analyse(
+        source, model, Reading(sensor, channel, rate_hz, start, end, ByHand(**by_hand)), windowed=windowed
+    )
     write_atomic(out, night_html(analysis))
     return analysis.score

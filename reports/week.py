@@ -4,11 +4,13 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
+from typing import Unpack
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from ..recordings.by_hand import ByHand, ByHandArguments
 from ..recordings.files import PathLike, write_atomic
 from ..recordings.scoring import Events
 from ..serving.analysis import Reading, Source, analyse_nights
@@ -99,9 +101,10 @@ def write_nights_report(
     windowed: bool = False,
     start: When | None = None,
     end: When | None = None,
+    **by_hand: Unpack[ByHandArguments],
 ) -> list[Score]:
     """Score each night as `score_nights` does, write one report on them all to `out`, and return the results."""
-    how = Reading(sensor, channel, rate_hz, start, end)
+    how = Reading(sensor, channel, rate_hz, start, end, ByHand(**by_hand))
     html, scores = nights_html(analyse_nights(source, model, how, windowed=windowed))
     write_atomic(out, html)
     return scores

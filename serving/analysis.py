@@ -5,11 +5,13 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
 from operator import attrgetter
+from typing import Unpack
 
 from numpy.typing import ArrayLike
 
 from ..features.night import Night
 from ..features.summary import summarise
+from ..recordings.by_hand import NOTHING_BY_HAND, ByHand, ByHandArguments
 from ..recordings.clock import DAY_S
 from ..recordings.files import PathLike
 from ..recordings.lazy import LazyRecording
@@ -34,6 +36,7 @@ class Reading:
     rate_hz: float | None = None
     start: When | None = None
     end: When | None = None
+    by_hand: ByHand = NOTHING_BY_HAND
 
 
 def score(
@@ -46,6 +49,7 @@ def score(
     windowed: bool = False,
     start: When | None = None,
     end: When | None = None,
+    **by_hand: Unpack[ByHandArguments],
 ) -> Score:
     """Estimate one night's AHI. A recording of several nights gets no index: use `score_nights`.
 
@@ -56,8 +60,9 @@ def score(
         windowed: Score overlapping 3-hour windows, and average those that are no outliers.
         start: Where the night begins: a time of day on the recording's own clock, a date and time, or seconds.
         end: Where it ends, likewise.
+        by_hand: What the file leaves open, as for `read_recording`.
     """
-    how = Reading(sensor, channel, rate_hz, start, end)
+    how = Reading(sensor, channel, rate_hz, start, end, ByHand(**by_hand))
     return plottable(analyse(source, model, how, windowed=windowed).score, partial(analyse, source, model, how))
 
 
@@ -71,13 +76,14 @@ def score_nights(
     windowed: bool = False,
     start: When | None = None,
     end: When | None = None,
+    **by_hand: Unpack[ByHandArguments],
 ) -> list[Score]:
     """Find the nights in a long recording, and score each as `score` does.
 
     Nights are found from rest or presence where the signal shows it, and otherwise run from noon to noon.
     Times of day as `start` and `end` hold for every night. Dates or seconds choose the part to look in.
     """
-    how = Reading(sensor, channel, rate_hz, start, end)
+    how = Reading(sensor, channel, rate_hz, start, end, ByHand(**by_hand))
     scores = map(attrgetter("score"), analyse_nights(source, model, how, windowed=windowed))
     return [plottable(one, partial(_nth_night, source, model, how, at)) for at, one in enumerate(scores)]
 
@@ -95,9 +101,10 @@ def night_features(
     rate_hz: float | None = None,
     start: When | None = None,
     end: When | None = None,
+    **by_hand: Unpack[ByHandArguments],
 ) -> dict[str, float]:
     """Every night-level feature of the sensor, by name. NaN where the night does not support one."""
-    lazy = open_for_scoring(source, Reading(sensor, channel, rate_hz, start, end))
+    lazy = open_for_scoring(source, Reading(sensor, channel, rate_hz, start, end, ByHand(**by_hand)))
     return summarise(Night(lazy.cut(*chosen_span(lazy, start, end))))
 
 
@@ -151,4 +158,12 @@ def open_for_scoring(
 ) -> LazyRecording:
     """Parts that lie far apart are no error where the user chooses a span among them."""
     is_whole = how.start is None and how.end is None
-    return open_recording(source, how.sensor, how.channel, how.rate_hz, model_sensors, one_night=one_night and is_whole)
+    return open_recording(
+        source,
+        how.sensor,
+        how.channel,
+        how.rate_hz,
+        model_sensors,
+        one_night=one_night and is_whole,
+        by_hand=how.by_hand,
+    )

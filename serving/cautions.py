@@ -8,7 +8,7 @@ from ..features.maths.ops import NumpyOps
 from ..features.night import Night
 from ..features.severity import SEVERITIES, severity_class
 from ..features.vitals import Rate
-from ..recordings.notices import Notice
+from ..recordings.notices import Notice, as_notice
 from ..recordings.recording import Mask
 from .calibration import adaptations, ahi_in_format_2
 from .estimate import Estimate
@@ -56,6 +56,9 @@ def no_index_reason(found: Estimate) -> Notice:
     if night.recording.hours < MIN_HOURS:
         sentence = f"No index: the recording lasts {night.recording.hours * 60:.0f} min, and at least 1 h is needed."
         return Notice("too_short", sentence, hours=night.recording.hours)
+    for note in map(as_notice, night.recording.notes):
+        if note.code == "gravity_removed":
+            return Notice("no_gravity", "No index: export this acceleration with gravity, and score that.")
     unusable = night.sensor_type.why_unusable(night)
     if unusable:
         return unusable

@@ -3,15 +3,16 @@
 from collections import Counter
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
+from ..recordings.by_hand import ByHand, ByHandArguments
 from ..recordings.clock import iso
 from ..recordings.cohort import Cohort, open_night, placed_on
 from ..recordings.cohort_file import read_cohort
 from ..recordings.cohorts.reference import TimeAxis, reference_in
-from ..recordings.errors import InputError
+from ..recordings.errors import InputError, ReadingInDoubtError
 from ..recordings.files import PathLike, main_part, parts_of
 from ..recordings.identify import holds_edf_signals, is_cohort, is_model, scoring_in
 from ..recordings.lazy import LazyRecording
@@ -32,9 +33,15 @@ _PIECE = 2**22  # Samples.
 
 
 def inspect(
-    file: PathLike, *, sensor: str | None = None, rate_hz: float | None = None, labels: PathLike | None = None
+    file: PathLike,
+    *,
+    sensor: str | None = None,
+    rate_hz: float | None = None,
+    labels: PathLike | None = None,
+    **by_hand: Unpack[ByHandArguments],
 ) -> dict[str, Any]:
     """Describe a recording, scoring, cohort or model. The entry `kind` says which it is."""
+    settled = ByHand(**by_hand)
     name, _, _ = str(file).partition("@")
     if not Path(file).exists() and name in model_names():
         if file in BUNDLED_NAMES:
@@ -45,14 +52,14 @@ def inspect(
     if is_model(path):
         return describe_model(load_model(path))
     if len(parts) > 1:
-        return _recording(file, path, sensor, rate_hz)
+        return _recording(file, path, sensor, rate_hz, settled)
     if is_cohort(path):
         return _cohort(read_cohort(path, labels=labels))
     scoring = scoring_in(path, label_table(labels))
     if scoring is None:
-        return _recording(file, path, sensor, rate_hz)
+        return _recording(file, path, sensor, rate_hz, settled)
     if holds_edf_signals(path):
-        return _recording(file, path, sensor, rate_hz) | {"scoring": _scoring(scoring)}
+        return _recording(file, path, sensor, rate_hz, settled) | {"scoring": _scoring(scoring)}
     return _scoring(scoring)
 
 
@@ -99,16 +106,18 @@ def _scoring(scoring: Scoring) -> dict[str, Any]:
     }
 
 
-def _recording(file: PathLike, main: Path, sensor: str | None, rate_hz: float | None) -> dict[str, Any]:
+def _recording(
+    file: PathLike, main: Path, sensor: str | None, rate_hz: float | None, by_hand: ByHand
+) -> dict[str, Any]:
     """Describe a recording, even one that `score` could not read as it stands."""
-    opened = open_signal_file(main, rate_hz)
+    opened = open_signal_file(main, rate_hz, by_hand)
     warnings: list[str] = []
     try:
         sensor, chosen = choose(str(main), opened.labels, None, sensor)
     except InputError as error:
         sensor, chosen = None, []
         warnings.append(Notice("channel_not_chosen", str(error)))
-    lazy, notes = _opened_for_timing(file, opened, sensor, chosen, rate_hz)
+    lazy, notes = _opened_for_timing(file, opened, sensor, chosen, rate_hz, by_hand)
     shared_hz = lazy.header.rate_hz if lazy else None
     rates_hz = opened.rates_hz or [shared_hz or 0.0] * len(opened.labels)
     return {
@@ -122,12 +131,22 @@ def _recording(file: PathLike, main: Path, sensor: str | None, rate_hz: float | 
         "sensor": sensor,
         "picked": [opened.labels[at] for at in chosen],
         "simulated": opened.simulated,
+        **_table(opened, lazy, is_chosen=bool(chosen)),
         **warning_fields(warnings + notes),
     }
 
 
+def _table(opened: SignalFile, lazy: LazyRecording | None, *, is_chosen: bool) -> dict[str, Any]:
+    """How a table was read. A channel that was opened only to learn the times is not the signal."""
+    if opened.how_read is None:
+        return {}
+    unread = opened.how_read()
+    read = lazy.how_read if lazy and lazy.how_read else unread
+    return {"table": read if is_chosen else read | {"columns": unread["columns"]}}
+
+
 def _opened_for_timing(
-    file: PathLike, opened: SignalFile, sensor: str | None, chosen: list[int], rate_hz: float | None
+    file: PathLike, opened: SignalFile, sensor: str | None, chosen: list[int], rate_hz: float | None, by_hand: ByHand
 ) -> tuple[LazyRecording | None, list[str]]:
     """Open the chosen channels, or else the fastest as if it were a belt, to learn the length and the gaps."""
     channels = chosen or [int(np.argmax(opened.rates_hz or [0]))]
@@ -136,7 +155,11 @@ def _opened_for_timing(
         return None, [Notice("rate_too_low", "It is sampled more slowly than 1 Hz, which cannot show breathing.")]
     if not (sensor == "beats" or opened.knows_rate or rate_hz):
         return None, [Notice("rate_unknown", "The file holds no sampling rate. Give it with --rate.")]
-    lazy = open_recording(file, sensor or "belt", [opened.labels[at] for at in channels], rate_hz, one_night=False)
+    labels = [opened.labels[at] for at in channels]
+    try:
+        lazy = open_recording(file, sensor or "belt", labels, rate_hz, one_night=False, by_hand=by_hand)
+    except ReadingInDoubtError as error:
+        return None, [Notice("reading_in_doubt", str(error))]
     notes = list(lazy.header.notes)
     if sensor is None:  # That it was read as a belt is our doing.
         notes = [note for note in notes if as_notice(note).code != "label_of_other_sensor"]

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..features.night import Night
 from ..recordings.cohort import Cohort, CohortNight, files_of, open_night, with_absolute_path
-from ..recordings.cohort_file import cohort_table, read_cohort
+from ..recordings.cohort_file import cohort_tables, read_cohort
 from ..recordings.cohorts.columns import ALIGN_COLUMNS, NOT_SURE
 from ..recordings.cohorts.reference import TimeAxis, place
 from ..recordings.errors import InputError
@@ -147,7 +147,7 @@ def _moved_too_far(moved_s: float) -> str:
 
 def _filled_in(source: Path, out: Path, nights: Sequence[CohortNight], found: list[AlignedNight]) -> str:
     """Copy the cohort file with the results in it, and its paths leading to the same files from `out`."""
-    table = cohort_table(source) if source.is_file() else None
+    table = next(iter(cohort_tables(source).values()), None) if source.is_file() else None
     if table is None:
         raise InputError(f"{source}: is no cohort file to copy. Use the aligned cohort itself, and leave out `out`.")
     results = {night.night: _cells(night, match) for night, match in zip(nights, found, strict=True)}

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from ...recordings.by_hand import TIME_UNITS_S
 from ...recordings.errors import InputError
 from ...recordings.sensors import check_sensor, sensors_in_words
 
@@ -28,6 +29,22 @@ Sensor = Annotated[
 ]
 Channel = Annotated[str | None, typer.Option(help="A channel's label. Join several by +.")]
 Rate = Annotated[float | None, typer.Option(help="The sampling rate in Hz, for a file that holds no times.")]
+_BY_HAND = "Where the file leaves it open"
+TimeColumn = Annotated[
+    str | None, typer.Option(help="A table's column of times: its name, its number, or none.", rich_help_panel=_BY_HAND)
+]
+TimeUnit = Annotated[
+    str | None, typer.Option(help=f"That column's unit: {', '.join(TIME_UNITS_S)}.", rich_help_panel=_BY_HAND)
+]
+TimeZone = Annotated[
+    str | None, typer.Option(help="Where it was recorded: Europe/Berlin, or +01:00.", rich_help_panel=_BY_HAND)
+]
+StartsAt = Annotated[
+    str | None, typer.Option(help="When the first sample was taken: 2031-03-09T23:00.", rich_help_panel=_BY_HAND)
+]
+KeepRows = Annotated[
+    str | None, typer.Option(help="Which of a table's rows to read, such as side=left.", rich_help_panel=_BY_HAND)
+]
 From = Annotated[
     str | None,
     typer.Option("--from", help="Where to begin: 23:10 on the recording's own clock, 2031-03-09T23:10, or seconds."),

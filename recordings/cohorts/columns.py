@@ -2,6 +2,7 @@
 
 import difflib
 
+from ..by_hand import BY_HAND_NAMES
 from ..notices import Notice
 
 REQUIRED = ("night", "subject", "sensor", "recording")
@@ -17,6 +18,7 @@ OWN_COLUMNS = (
     *SCORINGS,
     "channel",
     "rate_hz",
+    *BY_HAND_NAMES,
     "ahi",
     "offset_s",
     "drift_ppm",

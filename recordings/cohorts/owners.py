@@ -3,6 +3,7 @@
 from collections import defaultdict
 from pathlib import Path
 
+from .. import bids
 from ..files import RECORD_SUFFIXES
 from ..identify import holds_edf_signals
 from ..notices import Notice
@@ -49,10 +50,20 @@ def _owners_by_name(found: Survey, folder: Path) -> dict[Path, Path]:
     for scoring in found.scorings:
         # One site's scoring is not for another site's recording of the same name.
         site = next((parent for parent in scoring.parents if parent in sites), folder)
-        night = _recording_for(scoring, names, folder)
+        night = _recording_for(scoring, _of_its_acquisition(scoring, names, found), folder)
         if night and night.is_relative_to(site):
             owners[scoring] = night
     return owners
+
+
+def _of_its_acquisition(scoring: Path, recordings: dict[Path, str], found: Survey) -> dict[Path, str]:
+    """In BIDS, a scoring that shares `acq-` with one of its night's recordings is that one's alone."""
+    acquisition = bids.acquisition(scoring)
+    if acquisition is None:
+        return recordings
+    signal_files = [path for path in (*found.nights, *found.unpaired) if path not in found.scorings]
+    own = [path for path in signal_files if (name_of(path), bids.acquisition(path)) == (name_of(scoring), acquisition)]
+    return {path: name for path, name in recordings.items() if path in own or not own}
 
 
 def _recording_for(scoring: Path, recordings: dict[Path, str], folder: Path) -> Path | None:

@@ -86,7 +86,7 @@ def _apnea_ecg(folder: Path) -> dict[str, list[Row]]:
 
 def _ucddb(folder: Path) -> dict[str, list[Row]]:
     path = folder / "SubjectDetails.xls"
-    sheet = read_sheets(path)[0]
+    sheet = next(iter(read_sheets(path).values()))
     table = table_from_rows(str(path), enumerate(sheet, 1), lambda names: "study_number" in names)
     if table is None:
         raise InputError(f"{path}: has no column Study Number. Write the cohort with: apneakit cohort {folder}")

@@ -1,11 +1,11 @@
 """A night's reference labels, on its recording's time axis."""
 
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
+from datetime import datetime
 
 import numpy as np
 
-from ..clock import seconds_between
+from ..clock import assumed_zone, seconds_between
 from ..errors import InputError
 from ..lazy import LazyRecording, Span
 from ..notices import Notice
@@ -222,12 +222,7 @@ def _shift_s(scoring: Scoring, offset_s: float | None, axis: TimeAxis, notes: li
                 "They were aligned by the time of day: check that they are the same night."
             )
             notes.append(Notice("dates_differ", sentence, recording=axis.start.date(), scoring=scoring.start.date()))
-        if {axis.start.utcoffset(), scoring.start.utcoffset()} == {timedelta(0), None}:
-            sentence = (
-                f"Of the recording and {scoring.name}, one gives UTC and the other no time zone. Both were taken "
-                "as UTC: if that is wrong, set offset_s."
-            )
-            notes.append(Notice("time_zone_assumed", sentence, file=scoring.name))
+        notes += assumed_zone(axis.start, scoring.start, scoring.name)
         return apart_s
     if scoring.clock_times:
         sentence = (

@@ -1,8 +1,9 @@
 """A laboratory's own spreadsheet, joined to its nights by id."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from ..errors import InputError
@@ -10,11 +11,11 @@ from ..files import existing
 from ..notices import Notice
 from ..numbers import MISSING
 from ..scoring import MAX_AHI
-from ..text import Table, find_table, key, read_document
+from ..text import Table, find_table, key, read_document, table_from_rows
 from .ahi_range import ahi_range, range_text
 from .columns import OWN_COLUMNS
 from .ids import Matches, match_ids
-from .workbook import is_workbook, read_sheets, table_in_sheets
+from .workbook import UNCALCULATED, is_workbook, read_sheets
 
 _AHI = re.compile(r"(^|_)(ahi|iah|apno?ea_hypopno?ea_index)\d?($|_)")
 _PLAIN_AHI = re.compile(
@@ -35,8 +36,48 @@ class Joined:
 
 
 def join_sheet(path: Path, nights: Mapping[str, str], id_column: str | None, ahi_column: str | None) -> Joined:
-    """Find each night's row in a spreadsheet. `nights` maps each night to the name that holds its id."""
-    table = _table(existing(path), ahi_column)
+    """Find each night's row in any visible sheet. `nights` maps each night to the name that holds its id."""
+    if is_workbook(existing(path)):
+        sheets = [list(enumerate(rows, 1)) for rows in read_sheets(path).values()] or [[]]
+        finders = [partial(table_from_rows, str(path), rows) for rows in sheets]
+    else:
+        finders = [partial(find_table, str(path), read_document(path), spaces=False)]
+    joined, errors = [], []
+    for find in finders:
+        try:
+            joined.append(_join_table(path, _table(path, find, ahi_column), nights, id_column, ahi_column))
+        except InputError as error:
+            errors.append(error)
+    if not joined:
+        raise next((error for error in errors if not isinstance(error, _NoAhiError)), errors[0])
+    return _merged(path, joined)
+
+
+class _NoAhiError(InputError):
+    """A sheet holds no AHI at all, as one of notes does. Another sheet's fault says more."""
+
+
+def _merged(path: Path, sheets: list[Joined]) -> Joined:
+    """A night takes its cells from every sheet that has it. If two give it different AHIs, it gets none."""
+    cells: dict[str, dict[str, object]] = {}
+    unmatched: dict[str, str] = {}
+    for night in dict.fromkeys(night for sheet in sheets for night in (*sheet.cells, *sheet.unmatched_nights)):
+        having = [sheet for sheet in sheets if night in sheet.cells]
+        for sheet in reversed(having):
+            cells[night] = cells.get(night, {}) | sheet.cells[night]
+        ahis = {sheet.cells[night]["ahi"] for sheet in having if "ahi" in sheet.cells[night]}
+        if len(ahis) > 1:
+            del cells[night]["ahi"]
+            unmatched[night] = f"the sheets of {path.name} give it different AHIs. Hide those that do not hold"
+        elif not ahis:
+            unmatched[night] = (having or sheets)[0].unmatched_nights[night]
+    spare_rows = {row: why for sheet in sheets for row, why in sheet.unmatched_rows.items()}
+    return Joined(cells, unmatched, spare_rows, sheets[0].note)
+
+
+def _join_table(
+    path: Path, table: Table, nights: Mapping[str, str], id_column: str | None, ahi_column: str | None
+) -> Joined:
     ahi = _named(table, ahi_column, "--ahi-column") if ahi_column else _ahi_column(table)
     chosen_ids = _named(table, id_column, "--id-column") if id_column else None
     ids, matches = _id_column(table, nights, chosen_ids, ahi)
@@ -79,7 +120,7 @@ def _columns_taken(path: Path, table: Table, by_role: dict[str, str | None]) -> 
     return Notice("sheet_columns", f"From {path.name}, these columns were taken: {listed}.", **values)
 
 
-def _table(path: Path, ahi_column: str | None) -> Table:
+def _table(path: Path, find: Callable[[Callable[[list[str]], bool]], Table | None], ahi_column: str | None) -> Table:
     """Find the first table with numbers under an AHI. A title above it may name the AHI too."""
     titles: list[list[str]] = []
 
@@ -89,20 +130,18 @@ def _table(path: Path, ahi_column: str | None) -> Table:
     def is_header(names: list[str]) -> bool:
         return any(map(is_ahi, names)) and sum(map(bool, names)) > 1 and names not in titles
 
-    sheets = read_sheets(path) if is_workbook(path) else []
     while len(titles) < _MAX_TITLES:
-        if sheets:
-            table = table_in_sheets(path, sheets, is_header)
-        else:
-            table = find_table(str(path), read_document(path), is_header, spaces=False)
+        table = find(is_header)
         if table is None:
             break
         positions = [table.columns.index(name) for name in table.columns if is_ahi(name)]
-        ahi_cells = (row[at] for row in table.rows for at in positions if at < len(row))
+        ahi_cells = [row[at] for row in table.rows for at in positions if at < len(row)]
         if any(_ahi_value(cell) is not None for cell in ahi_cells):
             return table
+        if UNCALCULATED in ahi_cells:
+            raise InputError(f"{path}: its AHI is {UNCALCULATED}. Open it in a spreadsheet program, and save it again.")
         titles.append(table.columns)
-    raise InputError(
+    raise _NoAhiError(
         f'{path}: has no numbers in a column "{ahi_column or "AHI"}" beside an id. Name it with --ahi-column.'
     )
 

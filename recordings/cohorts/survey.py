@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from .. import bids
+from ..by_hand import ByHand
 from ..errors import InputError
 from ..files import (
     RECORD_SUFFIXES,
@@ -70,9 +71,10 @@ def survey(
     rate_hz: float | None,
     labels: PathLike | None,
     skip: Path | None,
+    by_hand: ByHand,
 ) -> Survey:
     """Open every file under `folder` but `skip`, and sort them into recordings and scorings."""
-    found = _Files(folder, sensor, channel, rate_hz, labels)
+    found = _Files(folder, sensor, channel, rate_hz, labels, by_hand)
     for path in sorted(folder.rglob("*"), key=lambda path: natural_key(str(path))):
         if path.resolve() != skip and not _is_passed_over(path, folder):
             found.add(path)
@@ -107,12 +109,19 @@ class _Files:
     """Collects a folder's recordings and scorings, and the reasons why other files are neither."""
 
     def __init__(
-        self, folder: Path, sensor: str | None, channel: str | None, rate_hz: float | None, labels: PathLike | None
+        self,
+        folder: Path,
+        sensor: str | None,
+        channel: str | None,
+        rate_hz: float | None,
+        labels: PathLike | None,
+        by_hand: ByHand,
     ) -> None:
         self.folder = folder
         self.sensor = sensor
         self.channel = channel
         self.rate_hz = rate_hz
+        self.by_hand = by_hand
         self.labels = labels
         self.label_table = label_table(labels)
         self.recordings: dict[Path, FoundRecording] = {}
@@ -141,7 +150,7 @@ class _Files:
         self.scorings[path] = read_scoring(path, labels=self.labels)
 
     def _add_recording(self, path: Path) -> None:
-        file = open_signal_file(path, self.rate_hz)
+        file = open_signal_file(path, self.rate_hz, self.by_hand)
         is_psg = _is_psg(path, self.folder, file.labels)
         if is_psg:  # It gives the study's clock, even if it lacks the wanted signal.
             self.recordings[path] = FoundRecording(path, is_psg=True)
@@ -155,7 +164,7 @@ class _Files:
 
 def _may_be_readable(path: Path) -> bool:
     suffix = path.suffix.lower()
-    return suffix in _SUFFIXES or (suffix in (".bin", ".zip") and wearable_reader(path) is not None)
+    return suffix in (*_SUFFIXES, ".zip") or (suffix == ".bin" and wearable_reader(path) is not None)
 
 
 def _is_psg(path: Path, folder: Path, labels: list[str]) -> bool:
@@ -212,11 +221,11 @@ def _nights(recordings: list[FoundRecording], unpaired: dict[Path, str]) -> dict
     """Keep one recording per night, all of the commonest sensor. Numbered parts become a pattern."""
     counts = Counter(found.sensor for found in recordings)
     sensor = max(counts, key=lambda name: (counts[name], name == "beats"), default=None)
-    nights: dict[tuple[Path, str], FoundRecording] = {}
-    first_parts: dict[tuple[Path, str], Path] = {}
+    nights: dict[tuple[Path, str, str | None], FoundRecording] = {}
+    first_parts: dict[tuple[Path, str, str | None], Path] = {}
     for found in recordings:
         path = found.path
-        night = (path.parent, name_of(path))
+        night = (path.parent, name_of(path), bids.acquisition(path))
         number = None if path.suffix.lower() == ".gz" else part_number(path)
         if found.sensor != sensor:
             unpaired[path] = f"holds a {found.sensor} signal, and this cohort is for {sensor} (see --sensor)"

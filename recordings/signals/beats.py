@@ -7,7 +7,7 @@ import numpy as np
 from .. import limits
 from ..errors import InputError
 from ..notices import Notice
-from ..recording import Floats
+from ..recording import Floats, Mask
 from ..text import key
 from .packets import lowest_ahead
 from .timebase import named_unit_s
@@ -104,12 +104,14 @@ def beat_times(
     rate_hz: float | None,
     stamps_s: Floats | None = None,
     notes: list[Notice] | None = None,
+    distrusted: Mask | None = None,
 ) -> Floats:
     """Turn times or intervals, in s, ms or samples at `rate_hz`, into beat times in seconds.
 
     Args:
         stamps_s: Each interval's time, which places the gaps.
         notes: Warnings are added to this.
+        distrusted: Intervals that take their time, but whose two beats are left out.
     """
     if np.isfinite(values).sum() < 3:
         return np.empty(0)
@@ -122,10 +124,19 @@ def beat_times(
         intervals_s: Floats = np.where(known, values, usual) * _unit_s(name, label, usual, rate_hz)
         if stamps_s is not None:
             intervals_s = _with_gaps(name, intervals_s, stamps_s, [] if notes is None else notes)
-        bounds_a_known_interval = np.r_[known, False] | np.r_[False, known]
-        times_s = np.r_[0, np.cumsum(intervals_s)][bounds_a_known_interval]
-    limits.check_duration(name, times_s[-1] - times_s[0])
+        is_kept = _bounds_of(known)
+        if distrusted is not None:
+            is_kept &= ~_bounds_of(distrusted)
+        times_s = np.r_[0, np.cumsum(intervals_s)][is_kept]
+    if len(times_s):
+        limits.check_duration(name, times_s[-1] - times_s[0])
     return times_s
+
+
+def _bounds_of(intervals: Mask) -> Mask:
+    """Which beats begin or end one of these intervals."""
+    bounds: Mask = np.r_[intervals, False] | np.r_[False, intervals]
+    return bounds
 
 
 def _median(values: Floats) -> float:

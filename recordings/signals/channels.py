@@ -15,6 +15,9 @@ _NOT_A_SIGNAL = re.compile(
 """Words that rule a channel out, as in "Resp rate" or "Chest position"."""
 _UNNAMED = re.compile(r"column\d+")
 _CELL_POSITION = re.compile(r"\d+|left|right|top|bottom")
+_SIDE = re.compile(r"left|right")
+_LOAD_CELL = re.compile(r"load|cell|(^|_)lc|force|leg")
+_MIN_LEGS = 3
 _AXIS = re.compile(r"(?:^|_|acc[a-z]*?|gyr[a-z]*?|^[ag])([xyz])($|_)")
 _GYROSCOPE = re.compile(r"gyr|^g_?[xyz]")
 
@@ -107,7 +110,8 @@ def _named_channels(name: str, labels: list[str], channel: str | Sequence[str]) 
     for wanted in channel:
         exact = [at for at, label in enumerate(labels) if label == wanted.strip()]
         loose = [at for at, label in enumerate(labels) if key(label) in (key(wanted), f"column{wanted}")]
-        found = exact or loose
+        without_unit = [at for at, label in enumerate(labels) if key(label.partition(" (")[0]) == key(wanted)]
+        found = exact or loose or without_unit
         if len(found) != 1:
             fault = "several channels match" if found else "no channel"
             raise InputError(f'{name}: {fault} "{wanted}". It has: {", ".join(labels)}. Choose one with --channel.')
@@ -126,6 +130,8 @@ def _best_channels(name: str, labels: list[str], sensors: Sequence[str]) -> list
     if offered:
         best = min(offered, key=lambda match: match.pattern.preference)
         alike = [at for at, match in enumerate(matches) if match == best]
+        if best.sensor == "bed":
+            _check_one_side(name, [labels[at] for at in alike])
         chosen = _among_alike(best.sensor, labels, alike)
     else:
         chosen = _among_unnamed(labels, sensors)
@@ -138,6 +144,17 @@ def _best_channels(name: str, labels: list[str], sensors: Sequence[str]) -> list
         f"{name}: cannot tell which channel is {wanted}. It has: {', '.join(labels)}. "
         "Choose with --channel (join several by +) and --sensor."
     )
+
+
+def _check_one_side(name: str, labels: list[str]) -> None:
+    """Load cells under a bed's legs share one weight. Other sensors on its left and right may lie under two people."""
+    sides = {side for label in labels for side in _SIDE.findall(key(label))}
+    are_legs = len(labels) >= _MIN_LEGS and all(_LOAD_CELL.search(key(label)) for label in labels)
+    if len(sides) > 1 and not are_legs:
+        raise InputError(
+            f"{name}: has a sensor for each side of the bed ({', '.join(labels)}), which may be two sleepers. "
+            "Choose a side with --channel. For one sleeper, join them by +."
+        )
 
 
 def _among_alike(sensor: str, labels: list[str], alike: list[int]) -> list[int]:

@@ -4,8 +4,10 @@ import numpy as np
 
 from .. import limits
 from ..errors import InputError
+from ..notices import Notice
 from ..recording import Floats, Ints, cover
 from .packets import centred_by_stretch, from_packets
+from .rate_changes import at_slowest_rate, slowest_of_several_steps_s
 
 _PACKET_SLACK = 10
 """Arrivals give the rate less exactly, so rounding it may move the last sample by five steps."""
@@ -20,17 +22,27 @@ _WHOLE_SLACK, _HOLED_SLACK = 0.3, 0.2
 _MAX_JITTER_S = 0.05
 
 
-def regularise(name: str, times_s: Floats, rows: list[Floats]) -> tuple[list[Floats], float, float]:
-    """Return evenly spaced rows with NaN in the gaps, their rate in Hz, and the time of their first sample."""
+def regularise(
+    name: str, times_s: Floats, rows: list[Floats], notes: list[Notice]
+) -> tuple[list[Floats], float, float]:
+    """Return evenly spaced rows with NaN in the gaps, their rate in Hz, and the time of their first sample.
+
+    Warnings are added to `notes`.
+    """
     known = np.isfinite(times_s)
     if known.sum() < 2 or np.nanmax(times_s) == np.nanmin(times_s):
-        raise InputError(f"{name}: its time column does not advance. Remove that column and give --rate.")
+        raise InputError(
+            f"{name}: its time column does not advance. Name another with --time-column, or none and give --rate."
+        )
     newest_first = np.mean(np.sign(np.diff(times_s[known]))) < -0.5
     if newest_first:
         times_s = times_s[::-1]
         rows = [row[::-1] for row in rows]
     if not known.all():
         times_s = _fill_stamps(times_s)
+    slowest_s = slowest_of_several_steps_s(times_s)
+    if slowest_s:
+        return at_slowest_rate(name, times_s, rows, slowest_s, notes)
     packets = from_packets(times_s)
     if packets is None:
         return _from_sample_times(name, _spread_repeats(times_s), rows)
@@ -63,7 +75,8 @@ def _checked_step_s(name: str, times_s: Floats, steps_s: Floats) -> float:
     if usual_s == 0 or steps_s.min() < -max(_MAX_BACK_STEPS * usual_s, _MAX_BACK_S):
         raise InputError(
             f"{name}: time runs back by {-steps_s.min():g} s at data row {np.argmin(steps_s) + 2}. If the clock was "
-            "reset or put back, correct the times or split the file there; otherwise sort it by time."
+            "reset or put back, correct the times or split the file there. If it holds several sensors, "
+            "choose one with --keep-rows. Otherwise sort it by time."
         )
     if usual_s < 1e-12:
         limits.check_rate(name, 1 / usual_s)

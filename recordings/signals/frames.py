@@ -2,18 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import datetime, timedelta, timezone
+from datetime import datetime, timedelta
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import limits
+from ..by_hand import ByHand
 from ..clock import is_stamp
 from ..errors import InputError
-from ..notices import Notice
 from ..recording import Floats, Recording
 from ..sensors import SENSOR_FORMATS, check_channel_count
+from ..zones import with_fixed_offset
 from .beats import beat_times, first_second
 from .channels import sensor_of
 from .source import Channels, SignalFile, distinct
@@ -44,7 +45,7 @@ def frame_rows(frame: Any) -> list[dict[str, Any]]:
     return list((frame.reset_index() if any(frame.index.names) else frame).to_dict("records"))
 
 
-def open_in_memory(value: Any, rate_hz: float | None) -> tuple[str, SignalFile] | None:
+def open_in_memory(value: Any, rate_hz: float | None, by_hand: ByHand) -> tuple[str, SignalFile] | None:
     """Open a data frame or an MNE `Raw`, and return a name for messages with it.
 
     None for what is only an array, with no times and no telling names.
@@ -56,12 +57,14 @@ def open_in_memory(value: Any, rate_hz: float | None) -> tuple[str, SignalFile] 
     columns, start = _pandas_columns(value) if _library(value) == "pandas" else _polars_columns(value)
     kinds = [_kind(column) for column in columns]
     names = [column.name for column in columns]
-    if "stamp" not in kinds and not any(is_time_label(name) or sensor_of(name) for name in names):
+    has_telling_name = any(is_time_label(name) or sensor_of(name) for name in names)
+    if not ("stamp" in kinds or has_telling_name or by_hand.is_about_a_table):
         return None
-    from .tables import Columns, open_table
+    from .columns import Columns
+    from .tables import open_table
 
     table = Columns("data frame", names, kinds, lambda wanted: [columns[at] for at in wanted], np.empty(0))
-    file = open_table(table, rate_hz)
+    file = open_table(table, rate_hz, by_hand)
     read_beats = file.read_beats
     if start is None or read_beats is None:
         return table.name, file
@@ -74,17 +77,11 @@ def open_in_memory(value: Any, rate_hz: float | None) -> tuple[str, SignalFile] 
 
 def _starting_at(start: datetime, channels: Channels) -> Channels:
     """Give the channels a start. Its time zone becomes a fixed offset, with a warning if that changes overnight."""
-    notes = list(channels.notes)
-    offset = start.utcoffset()
-    if offset is not None:
-        row = channels.rows[0]
-        seconds = len(row) / channels.rates_hz[0] if channels.rates_hz else row.max(initial=0)
-        zone, start = start.tzinfo, start.replace(tzinfo=timezone(offset))
-        end = start + timedelta(seconds=seconds)
-        if end.astimezone(zone).utcoffset() != offset:
-            sentence = f"Its clock changes for daylight saving. All times of day, given and shown, stay at {start:%Z}."
-            notes.append(Notice("daylight_saving", sentence, zone=f"{start:%Z}"))
-    return replace(channels, start=start + timedelta(seconds=channels.first_s), first_s=0.0, notes=notes)
+    row = channels.rows[0]
+    seconds = len(row) / channels.rates_hz[0] if channels.rates_hz else float(row.max(initial=0))
+    start, notes = with_fixed_offset(start, seconds)
+    start += timedelta(seconds=channels.first_s)
+    return replace(channels, start=start, first_s=0.0, notes=[*channels.notes, *notes])
 
 
 def _kind(column: "pl.Series") -> str:

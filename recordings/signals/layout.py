@@ -13,7 +13,9 @@ from .preamble import is_setting
 
 _NUMBER = re.compile(r"[+\-−]?(\d[\d.,'’\u00a0\u202f]*|[.,]\d+)([eE][+-]?\d+)?|[+-]?inf", re.IGNORECASE)
 _DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}")
-_UNIT = re.compile(r"[\[(].*[\])]|[mun]?s|sec|min|[muµ]?V|g|mg|N|%|Hz|bpm|a\.?u\.?|counts|dps|kg|-|")
+_UNIT = re.compile(
+    r"[\[(].*[\])]|[mun]?s|sec|min|[muµ]?V|g|mg|N|%|Hz|bpm|a\.?u\.?|counts|dps|kg|-|m/\(?s\^?[2²]\)?|(deg|rad|°)/s|"
+)
 _NO_ROW = re.compile(r'\s*#|[\s,;"]*$')
 """A comment, or only blanks and separators."""
 _RAGGED_WITHIN = 50  # Lines.
@@ -32,6 +34,8 @@ class Layout:
     """Empty strings without a header."""
     kinds: list[str]
     """Per column: number, stamp, text or missing."""
+    header_line: int | None
+    """Counted from 1."""
 
 
 def _kind(cell: str) -> str:
@@ -65,11 +69,17 @@ def find_layout(name: str, lines: list[str]) -> Layout:
     while _ends_in_flawed_row(list(above.values())):
         first_row, _ = above.popitem()
     names = _names(list(above.values()), kinds, separator)
+    header_line = _header_line(above) if names else None
     if names and len(kinds) == 1:
         first_row = max(above) + 1  # In one column, a blank line may be a missing sample.
     names += [""] * (len(kinds) - len(names))
     kinds += ["missing"] * (len(names) - len(kinds))
-    return Layout(separator, first_row, names, kinds)
+    return Layout(separator, first_row, names, kinds, header_line)
+
+
+def _header_line(above: dict[int, list[str]]) -> int:
+    *earlier, last = above
+    return 1 + (earlier[-1] if earlier and _is_units(above[last]) else last)
 
 
 def _usual_kinds(rows: list[list[str]]) -> list[str]:
@@ -102,6 +112,8 @@ def _is_units(row: list[str]) -> bool:
 def _ends_in_flawed_row(above: list[list[str]]) -> bool:
     """Whether the last line above the data is a first row with a bad cell, which must not pass for the header."""
     if len(above) < 2 or len(above[-1]) != len(above[-2]):
+        return False
+    if above[-1][0].endswith(("=", ":")):  # A setting, with a value for each column.
         return False
     return any(_kind(cell) in ("number", "stamp") or re.search(r"\d\.\d|^[^ ]+!$", cell) for cell in above[-1])
 

@@ -62,22 +62,22 @@ def signal_name(lines: Iterable[str]) -> str:
     return ""
 
 
-def rate_and_start(name: str, settings: list[tuple[str, str]]) -> RateAndStart:
+def rate_and_start(name: str, settings: list[tuple[str, str]], month_first: bool | None = None) -> RateAndStart:
     """Parse labels and their values. Rates that contradict each other give none."""
     rate_texts = [text.strip() for label, text in settings if _names_a_rate(label)]
     start_texts = [text.strip() for label, text in settings if not _names_a_rate(label)]
     matches = filter(None, map(_HERTZ.fullmatch, rate_texts))
     rates = {float(match[1].replace(",", ".")) for match in matches} - {0}
-    return RateAndStart(rates.pop() if len(rates) == 1 else None, _start(name, start_texts))
+    return RateAndStart(rates.pop() if len(rates) == 1 else None, _start(name, start_texts, month_first))
 
 
-def _start(name: str, texts: list[str]) -> datetime | None:
+def _start(name: str, texts: list[str], month_first: bool | None) -> datetime | None:
     day = next((text for text in texts if _DATE.fullmatch(text) and not is_stamp(text)), "")
     for text in texts:
         with suppress(InputError, ValueError):
             if is_stamp(text):
                 dated = f"{day} {text}"
-                return parse_stamp(name, dated if is_stamp(dated) else text)
+                return parse_stamp(name, dated if is_stamp(dated) else text, month_first)
             if "e" in text.lower():  # A spreadsheet saves 1.70006E+12, which is hours off.
                 continue
             unix_time = from_unix_time(np.nan_to_num([float(text.replace(",", "."))]))

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
+from typing import Any
 
 from ..lazy import SampleReader
 from ..notices import Notice
@@ -48,6 +49,10 @@ class SignalFile:
     simulated: bool = False
     rates_hz: list[float] | None = None
     """Per channel, where a header states them."""
+    lacks_movement: bool = False
+    """Whether it is a wearable's file with heartbeats alone. Among parts that have movement, it is a gap."""
+    how_read: Callable[[], dict[str, Any]] | None = None
+    """For a table, what was decided about its columns."""
 
 
 def distinct(labels: Iterable[str]) -> list[str]:

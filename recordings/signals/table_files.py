@@ -8,14 +8,17 @@ import numpy as np
 import polars as pl
 
 from .. import bids, limits
+from ..by_hand import ByHand
 from ..errors import InputError, reading
 from ..numbers import MISSING
 from ..recording import Floats, Mask
 from ..text import cells, read_utf8
 from . import preamble, spacing
+from .columns import Columns
+from .dialects import Dialect, dialect_of
 from .layout import Layout, find_layout
 from .source import SignalFile
-from .tables import Columns, open_table
+from .tables import open_table
 from .timebase import is_time_label
 
 _OPENING_BYTES = 2**17
@@ -26,8 +29,10 @@ _MIN_ROWS = 10
 _MAX_OVERLONG_SHARE = 0.01
 
 
-def open_text(path: Path, rate_hz: float | None) -> SignalFile:
-    lines = read_utf8(path, first=_OPENING_BYTES).decode(errors="replace").split("\n")
+def open_text(path: Path, rate_hz: float | None, by_hand: ByHand) -> SignalFile:
+    opening = read_utf8(path, first=_OPENING_BYTES)
+    dialect = dialect_of(opening)
+    lines = dialect.as_table(opening).decode(errors="replace").split("\n")
     if len(lines) > 100:
         lines = lines[:-1][:_OPENING_ROWS]  # The last may be cut off.
     layout = find_layout(str(path), lines)
@@ -35,7 +40,7 @@ def open_text(path: Path, rate_hz: float | None) -> SignalFile:
     body = lines[layout.first_row :]
 
     def load(wanted: list[int]) -> list[pl.Series]:
-        columns, blank = _read_text_columns(path, layout, wanted)
+        columns, blank = _read_text_columns(path, dialect, layout, wanted)
         table.skipped = spacing.only_spacing(blank)
         return [column.filter(~table.skipped) for column in columns]
 
@@ -48,23 +53,47 @@ def open_text(path: Path, rate_hz: float | None) -> SignalFile:
         first_column=_unnamed_first_column(layout, body),
         once=_given_once(layout.names, rows),
         preamble=preamble.settings_in(above),
+        header_line=layout.header_line,
     )
+    _add_what_dialect_states(table, dialect, above, rows[0])
+    _add_sidecar(table, path)
+    return open_table(table, rate_hz, by_hand)
+
+
+def _add_what_dialect_states(table: Columns, dialect: Dialect, above: list[str], first_row: list[str]) -> None:
+    with reading(table.name, f"a file from {dialect.name}"):
+        stated = dialect.stated(above, first_row)
+    table.dialect = dialect.name
+    table.stated = stated
+    table.preamble = stated.settings or table.preamble
+    if not stated.names or not any(stated.names):
+        return
+    columns = len(table.names)
+    if any(stated.names[columns:]) or "number" in table.kinds[len(stated.names) :]:
+        raise InputError(f"{table.name}: its header names other columns than its rows have. Export it again.")
+    table.names = (stated.names + [""] * columns)[:columns]
+    last_name, _, _ = [name for name in stated.names if name][-1].partition(" (")
+    table.header_line = next((number for number, line in enumerate(above, 1) if last_name in line), None)
+
+
+def _add_sidecar(table: Columns, path: Path) -> None:
     sidecar = bids.physio(path)
-    if sidecar:
-        if len(sidecar.columns) != len(table.names):
-            raise InputError(
-                f"{path}: has {len(table.names)} columns, and its sidecar names {len(sidecar.columns)}. Correct it."
-            )
-        table.names = sidecar.columns
-        table.preamble = [("rate_hz", f"{sidecar.rate_hz:f}")]
-        table.first_s = sidecar.start_s
-    return open_table(table, rate_hz)
+    if not sidecar:
+        return
+    if len(sidecar.columns) != len(table.names):
+        raise InputError(
+            f"{path}: has {len(table.names)} columns, and its sidecar names {len(sidecar.columns)}. Correct it."
+        )
+    table.dialect = "BIDS"
+    table.names = sidecar.columns
+    table.preamble = [("rate_hz", f"{sidecar.rate_hz:f}")]
+    table.first_s = sidecar.start_s
 
 
-def _read_text_columns(path: Path, layout: Layout, wanted: list[int]) -> tuple[list[pl.Series], Mask]:
+def _read_text_columns(path: Path, dialect: Dialect, layout: Layout, wanted: list[int]) -> tuple[list[pl.Series], Mask]:
     """Read the `wanted` columns as text, and tell which rows are blank."""
     width = len(layout.names)
-    body = read_utf8(path).split(b"\n", layout.first_row)[-1].rstrip(b"\n")
+    body = dialect.as_table(read_utf8(path)).split(b"\n", layout.first_row)[-1].rstrip(b"\n")
     if b" \n" in body:
         body = re.sub(rb" +\n", b"\n", body)
     if layout.separator == " ":
@@ -125,7 +154,7 @@ def _cell_text(row: Sequence[object], at: int) -> str:
     return str(row[at])
 
 
-def open_parquet(path: Path, rate_hz: float | None) -> SignalFile:
+def open_parquet(path: Path, rate_hz: float | None, by_hand: ByHand) -> SignalFile:
     with reading(path, "Parquet"):
         scan = pl.scan_parquet(path.resolve(), glob=False)
         schema = scan.collect_schema()
@@ -146,7 +175,7 @@ def open_parquet(path: Path, rate_hz: float | None) -> SignalFile:
 
     kinds = [_parquet_kind(name, dtype) for name, dtype in schema.items()]
     first_column = first.cast(pl.Float64).to_numpy() if kinds[0] == "number" else np.empty(0)
-    return open_table(Columns(str(path), names, kinds, load, first_column, once), rate_hz)
+    return open_table(Columns(str(path), names, kinds, load, first_column, once, dialect="Parquet"), rate_hz, by_hand)
 
 
 def _parquet_kind(name: str, dtype: pl.DataType) -> str:
@@ -163,7 +192,7 @@ def _temporal_as_text(column: pl.Series) -> pl.Series:
     return column.cast(pl.String) if column.dtype.is_temporal() else column
 
 
-def open_npy(path: Path, rate_hz: float | None) -> SignalFile:
+def open_npy(path: Path, rate_hz: float | None, by_hand: ByHand) -> SignalFile:
     with reading(path, "a NumPy array of numbers"):
         array = np.load(path, mmap_mode="r", allow_pickle=False)
         if array.dtype.names:
@@ -181,4 +210,6 @@ def open_npy(path: Path, rate_hz: float | None) -> SignalFile:
         return [pl.Series(np.array(columns[at], dtype=float)) for at in wanted]
 
     first_column = np.array(columns[0][:_OPENING_ROWS], dtype=float)
-    return open_table(Columns(str(path), names, ["number"] * len(names), load, first_column), rate_hz)
+    return open_table(
+        Columns(str(path), names, ["number"] * len(names), load, first_column, dialect="NPY"), rate_hz, by_hand
+    )

@@ -1,70 +1,26 @@
-"""Find the signal in a table of any format: which column is the time, which are channels, and what they hold."""
+"""Read the signal in a table of any format, as a waveform or as heartbeats."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 from datetime import datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
+from ..by_hand import NOTHING_BY_HAND, TIME_UNITS_S, ByHand
+from ..clock import parse_stamp
 from ..errors import InputError
 from ..notices import Notice
 from ..numbers import parse_numbers, too_many
 from ..recording import Floats, Mask
 from ..text import key
-from . import preamble, spacing, timebase
+from ..zones import without_repeated_hour
+from . import preamble, rows, spacing, timebase
 from .beats import are_times, beat_times, column_of_beat_times, first_second
-from .channels import is_slow, sensor_of
+from .channels import is_slow
+from .columns import Columns, find_roles, without_huge
 from .even_sampling import regularise
 from .source import Channels, SignalFile, distinct
-
-_LARGEST = 1e150
-"""A larger number is a code for "missing", and its square would overflow."""
-_DATE_COLUMNS = ("date", "datum", "day")
-_ROW_COUNTERS = ("index", "sample", "samples", "row", "n", "unnamed_0", "index_level_0")
-_MAX_BACKWARD_SHARE = 0.02
-"""Of its steps. An unnamed first column that runs backward more often is no time."""
-
-
-@dataclass
-class Columns:
-    """A table's columns before any is loaded."""
-
-    name: str
-    names: list[str]
-    kinds: list[str]
-    """Per column: number, stamp, text or missing."""
-    load: Callable[[list[int]], list[pl.Series]]
-    """Reads the columns at these positions, without the blank rows that are only spacing."""
-    first_column: Floats
-    """The opening values of the first column, to tell whether an unnamed one is time."""
-    once: dict[int, str] = field(default_factory=dict)
-    """By column, a rate or a start that only the first row gives."""
-    preamble: list[tuple[str, str]] = field(default_factory=list)
-    """Labels and values from the lines above the table."""
-    first_s: float = 0.0
-    skipped: Mask = field(default_factory=lambda: np.empty(0, dtype=bool))
-    """Which rows `load` left out as spacing."""
-
-
-@dataclass(frozen=True)
-class _Roles:
-    """What each column is for, by its position."""
-
-    filled: list[int]
-    numeric: list[int]
-    stamps: list[int]
-    """Columns of dates or clock times."""
-    clock: int | None
-    """The column that gives each row's time."""
-    date: int | None
-    """Where the date stands apart from the time of day."""
-    channels: list[int]
-
-    @property
-    def clock_has_stamps(self) -> bool:
-        return self.clock in self.stamps
 
 
 class _Timed(NamedTuple):
@@ -73,166 +29,225 @@ class _Timed(NamedTuple):
     times_s: Floats | None
 
 
-def open_table(table: Columns, rate_hz: float | None) -> SignalFile:
+def open_table(table: Columns, rate_hz: float | None, by_hand: ByHand = NOTHING_BY_HAND) -> SignalFile:
     """`rate_hz` is the one that the user gave, if any."""
-    reader = _TableReader(table, rate_hz)
+    reader = _TableReader(table, rate_hz, by_hand)
     return SignalFile(
         [reader.labels[at] for at in reader.roles.channels],
         reader.read_signal,
         reader.read_beats,
         knows_rate=reader.roles.clock is not None or reader.stated.rate_hz is not None,
         simulated=any(key(name).startswith("simulated_") for name in table.names),
+        how_read=reader.how_read,
     )
 
 
 def unknown_rate(name: object) -> str:
-    return f"{name}: has no time column, so its sampling rate is unknown. Give it with --rate (rate_hz in a cohort)."
-
-
-def _find_roles(table: Columns) -> _Roles:
-    names = table.names
-    filled = [at for at in range(len(names)) if at not in table.once]
-    numeric = [at for at in filled if _should_hold_numbers(names[at], table.kinds[at])]
-    stamps = [at for at in filled if table.kinds[at] == "stamp"]
-    named_as_time = [at for at in filled if timebase.is_time_label(names[at])]
-    counters = [at for at in numeric if key(names[at]) in _ROW_COUNTERS]
-    dates = [at for at, name in enumerate(names) if key(name) in _DATE_COLUMNS and table.kinds[at] == "text"]
-
-    clocks = [at for at in named_as_time if at in numeric] + stamps or named_as_time
-    if stamps:  # Beside a clock time, "ms" may count only within each second, so it comes last.
-        clocks.sort(key=lambda at: timebase.is_fraction_label(names[at]))
-    if not names[0] and len(numeric) > 1 and _advances(table.first_column):
-        if any(names):
-            counters.append(0)  # A data frame's index.
-        else:
-            clocks.append(0)
-
-    channels = [at for at in numeric if at not in clocks + counters]
-    channels = channels or (clocks or counters or numeric)[:1]  # Times alone may be those of heartbeats.
-    if not channels:
-        raise InputError(f"{table.name}: holds no column of numbers. Export the signal again.")
-    return _Roles(filled, numeric, stamps, next(iter(clocks), None), next(iter(dates), None), channels)
+    return (
+        f"{name}: has no time column, so its sampling rate is unknown. Give it with --rate (rate_hz in a cohort), "
+        "or name the column with --time-column."
+    )
 
 
 class _TableReader:
-    """Reads a table's columns as a waveform or as heartbeats, and collects the warnings that come up."""
+    """Reads a table's columns, and collects the warnings and the decisions that come up."""
 
-    def __init__(self, table: Columns, rate_hz: float | None) -> None:
+    def __init__(self, table: Columns, rate_hz: float | None, by_hand: ByHand) -> None:
         self.table = table
         self.rate_hz = rate_hz
+        self.by_hand = by_hand
         self.labels = distinct(table.names)
         in_first_row = [(table.names[at], text) for at, text in table.once.items()]
-        self.stated = preamble.rate_and_start(table.name, in_first_row + table.preamble)
-        self.roles = _find_roles(table)
+        self.stated = preamble.rate_and_start(table.name, in_first_row + table.preamble, table.stated.month_first)
+        self.roles = find_roles(table, by_hand)
         self.notes: list[Notice] = []
+        self.clock = self.roles.clock
+        self.time_unit: str | None = None
+        self.used: list[int] = []
+
+    def how_read(self) -> dict[str, Any]:
+        """For `inspect`. The unit and the columns in use are known once a signal has been read."""
+        uses = dict.fromkeys(range(len(self.labels)), "ignored")
+        uses |= dict.fromkeys(self.roles.channels, "a channel, not used")
+        uses |= dict.fromkeys(self.table.once, "a setting")
+        uses |= {self.table.position(name, ""): "chooses the rows" for name, _ in self.by_hand.row_conditions()}
+        if self.roles.distrust is not None:
+            uses[self.roles.distrust] = "marks intervals not to be trusted"
+        if self.roles.date is not None and self.roles.clock_has_stamps:
+            uses[self.roles.date] = "the date"
+        if self.clock is not None:
+            uses[self.clock] = "the time"
+        uses |= dict.fromkeys(self.used, "the signal")
+        return {
+            "dialect": self.table.dialect,
+            "header_line": self.table.header_line,
+            "time_column": None if self.clock is None else self.labels[self.clock],
+            "time_unit": self.time_unit,
+            "columns": {self.labels[at]: use for at, use in uses.items()},
+        }
 
     def read_signal(self, chosen: Sequence[int]) -> Channels:
         name, clock = self.table.name, self.roles.clock
-        wanted = [self.roles.channels[at] for at in chosen]
+        self.used = wanted = [self.roles.channels[at] for at in chosen]
         if clock in wanted:
             raise InputError(f"{name}: holds times but no signal. If they are heartbeats, use --sensor beats.")
+        rows.check_one_source(self.table, self.roles, self.by_hand.row_conditions(), of_beats=False)
         if clock is None:
             return self._read_untimed(wanted)
-        rows, start, times_s = self._load_with_times(wanted, clock)
+        signals, start, times_s = self._load_with_times(wanted, clock)
         assert times_s is not None
-        if not (start or self.rate_hz or self.roles.clock_has_stamps):
+        if not (start or self.rate_hz or self.by_hand.time_unit or self.roles.clock_has_stamps):
             slow = is_slow(self.labels[wanted[0]])
-            self.notes += timebase.check_not_a_counter(name, self.labels[clock], times_s, rows[0], is_slow=slow)
-        rows, rate_hz, first_s = regularise(name, times_s, rows)
-        return Channels(rows, [rate_hz] * len(rows), start, 0.0 if start else first_s, self.notes)
+            self.notes += timebase.check_not_a_counter(name, self.labels[clock], times_s, signals[0], is_slow=slow)
+        signals, rate_hz, first_s = regularise(name, times_s, signals, self.notes)
+        if self.table.stated.true_start:
+            start = parse_stamp(name, self.table.stated.true_start)
+        if self.table.first_s is not None:
+            first_s = self.table.first_s
+        elif start:
+            first_s = 0.0
+        return Channels(signals, [rate_hz] * len(signals), start, first_s, self.notes)
 
     def _read_untimed(self, wanted: list[int]) -> Channels:
         rate_hz = self.stated.rate_hz or self.rate_hz
         if not rate_hz:
             raise InputError(unknown_rate(self.table.name))
-        rows = self._load(wanted)
+        signals = self._load(wanted)
         notes = list(self.notes)
         if len(self.roles.filled) == 1:
             notes += spacing.check_blank_lines(self.table.name, self.table.skipped)
-        return Channels(rows, [rate_hz] * len(rows), self.stated.start, self.table.first_s, notes)
+        return Channels(signals, [rate_hz] * len(signals), self.stated.start, self.table.first_s or 0.0, notes)
 
     def read_beats(self, chosen: int) -> Channels:
         column = self.roles.channels[chosen]
-        start, values = self._load_beat_column(column)
-        timed = None if are_times(values) else self._times_beside_intervals(column, values)
-        if timed and timed.times_s is not None:
-            start = timed.start
-            beats_s = beat_times(
-                self.table.name, self.labels[column], timed.rows[0], self.rate_hz, timed.times_s, self.notes
-            )
-            if not start:  # Put the end of the first interval at its row's time.
-                beats_s = beats_s + max(np.nanmin(timed.times_s) - beats_s[1:2].sum(), 0)
+        rows.check_one_source(self.table, self.roles, self.by_hand.row_conditions(), of_beats=True)
+        start, by_row = self._load_beat_columns(column)
+        if are_times(by_row[:, 0]):
+            label = "s" if start or column in self.roles.stamps else self.labels[column]
+            if column == self.clock and self.by_hand.time_unit and not start:
+                label = self.by_hand.time_unit
+            beats_s = beat_times(self.table.name, label, by_row[:, 0], self.rate_hz)
         else:
-            in_seconds = start or column in self.roles.stamps
-            beats_s = beat_times(self.table.name, "s" if in_seconds else self.labels[column], values, self.rate_hz)
+            start, beats_s = self._beats_from_intervals(column, by_row)
         first_s = first_second(beats_s)
         if not start and first_s == 0 and self.roles.clock in (None, column):
             start = self.stated.start
         return Channels([beats_s - first_s], [], start, first_s, self.notes)
 
-    def _load_beat_column(self, column: int) -> tuple[datetime | None, Floats]:
-        """Its values, as seconds after a start where they are clock times or Unix times."""
+    def _load_beat_columns(self, column: int) -> tuple[datetime | None, Floats]:
+        """`[rows, values in a row]`, as seconds after a start where they are clock times or Unix times."""
+        self.used = [column]
         if column in self.roles.stamps:
-            (stamps,) = self.table.load([column])
-            return timebase.from_stamps(self.table.name, stamps, None)
-        (values,) = self._load([column])
-        unix_time = timebase.from_unix_time(values) if are_times(values) else None
-        return unix_time or (None, values)
+            (stamps,) = self._columns([column])
+            start, times_s = self._from_stamps(stamps, None)
+            return start, times_s[:, None]
+        alike = rows.numbered_alike(self.labels, self.roles.channels, column)
+        first, *others = self._columns(alike)
+        cells = [*rows.split_cells(first), *others]
+        by_row = np.column_stack(self._numbers(cells, [self.labels[column]] * len(cells)))
+        if rows.are_further_intervals(by_row):
+            self.used = alike
+            return None, by_row
+        unix_time = timebase.from_unix_time(by_row[:, 0]) if are_times(by_row[:, 0]) else None
+        if unix_time:
+            return unix_time.start, unix_time.seconds[:, None]
+        return None, by_row[:, :1]
 
-    def _times_beside_intervals(self, column: int, intervals: Floats) -> _Timed | None:
-        """Find each interval's time: in a column that rises by the intervals, or else in the table's clock."""
-        roles = self.roles
-        if not roles.clock_has_stamps:
-            others = [at for at in roles.numeric if at != column and self.table.kinds[at] == "number"]
-            times_s = column_of_beat_times(intervals, (self._load([other])[0] for other in others))
-            if times_s is not None:
-                start, times_s = timebase.from_unix_time(times_s) or (None, times_s)
-                return _Timed([intervals], start, times_s)
-        if roles.clock is None or roles.clock == column:
+    def _beats_from_intervals(self, column: int, by_row: Floats) -> tuple[datetime | None, Floats]:
+        start, row_times_s = self._times_beside_intervals(column, by_row[:, 0])
+        if row_times_s is not None:
+            by_row = by_row[: len(row_times_s)]  # Without a footer.
+        is_interval = by_row > 0 if by_row.shape[1] > 1 else np.ones(by_row.shape, dtype=bool)
+        row_of_interval, _ = np.nonzero(is_interval)
+        times_s = None if row_times_s is None else row_times_s[row_of_interval]
+        distrusted = self._distrusted(row_of_interval)
+        name, label = self.table.name, self.labels[column]
+        beats_s = beat_times(name, label, by_row[is_interval], self.rate_hz, times_s, self.notes, distrusted)
+        if times_s is not None and not start and len(beats_s):  # Put the end of the first interval at its row's time.
+            beats_s = beats_s + max(np.nanmin(times_s) - beats_s[1:2].sum(), 0)
+        return start, beats_s
+
+    def _distrusted(self, row_of_interval: np.ndarray) -> Mask | None:
+        if self.roles.distrust is None:
             return None
-        return self._load_with_times([column], roles.clock)
+        _, flags = self._columns([self.used[0], self.roles.distrust])
+        is_set = flags.cast(pl.String).str.strip_chars().str.to_lowercase().is_in(["1", "1.0", "true"])
+        distrusted: Mask = is_set.fill_null(False).to_numpy()[row_of_interval]
+        if distrusted.any():
+            count = int(distrusted.sum())
+            sentence = (
+                f"The device marked {count} of {len(distrusted)} intervals as not to be trusted. They were left out."
+            )
+            self.notes.append(Notice("intervals_flagged", sentence, intervals=count))
+        return distrusted
+
+    def _times_beside_intervals(self, column: int, intervals: Floats) -> tuple[datetime | None, Floats | None]:
+        """Find each row's time: in a column that rises by the intervals, or else in the table's clock."""
+        roles = self.roles
+        if not (roles.clock_has_stamps or self.by_hand.time_column or self.by_hand.time_unit):
+            for other in roles.numeric:
+                if other in self.used or self.table.kinds[other] != "number":
+                    continue
+                times_s = column_of_beat_times(intervals, self._load([other]))
+                if times_s is not None:
+                    self.clock, self.time_unit = other, "that of the intervals' sum"
+                    return timebase.from_unix_time(times_s) or (None, times_s)
+        if roles.clock is None or roles.clock == column:
+            return None, None
+        _, start, times_s = self._load_with_times([], roles.clock)
+        return start, times_s
+
+    def _columns(self, wanted: list[int]) -> list[pl.Series]:
+        return rows.load_kept(self.table, self.by_hand.row_conditions(), wanted)
 
     def _load(self, wanted: list[int]) -> list[Floats]:
-        return self._numbers(self.table.load(wanted), [self.labels[at] for at in wanted])
+        return self._numbers(self._columns(wanted), [self.labels[at] for at in wanted])
 
     def _load_with_times(self, wanted: list[int], clock: int) -> _Timed:
         labels = [self.labels[at] for at in wanted]
-        has_stamps = self.roles.clock_has_stamps
-        if has_stamps and self.roles.date is not None:
-            dates, *columns, times = self.table.load([self.roles.date, *wanted, clock])
-            return self._with_stamps(columns, labels, times, dates)
-        *columns, times = self.table.load([*wanted, clock])
-        if has_stamps:
-            return self._with_stamps(columns, labels, times, None)
-        return self._with_numeric_times(columns, labels, times, self.labels[clock])
+        date = [self.roles.date] if self.roles.clock_has_stamps and self.roles.date is not None else []
+        times, *columns = self._columns([clock, *date, *wanted])
+        if rows.ends_in_cut_time(times):
+            times, *columns = (column[:-1] for column in (times, *columns))
+        dates = columns.pop(0) if date else None
+        if not self.roles.clock_has_stamps:
+            return self._with_numeric_times(columns, labels, times, self.labels[clock])
+        if times.dtype != pl.String:  # A Parquet file's durations come as seconds.
+            return self._with_numeric_times(columns, labels, times, "time_s")
 
-    def _with_stamps(
-        self, columns: list[pl.Series], labels: list[str], stamps: pl.Series, dates: pl.Series | None
-    ) -> _Timed:
-        if stamps.dtype != pl.String:  # A Parquet file's durations come as seconds.
-            return self._with_numeric_times(columns, labels, stamps, "time_s")
-        start, times_s = timebase.from_stamps(self.table.name, stamps, dates)
-        rows = self._numbers(columns, labels)
-        last_row_has_text = stamps[-1] or (dates is not None and dates[-1])
+        start, times_s = self._from_stamps(times, dates)
+        signals = self._numbers(columns, labels) if columns else []
+        last_row_has_text = times[-1] or (dates is not None and dates[-1])
         if last_row_has_text and np.isnan(times_s[-1]):  # A footer, such as "Total".
-            return _Timed([row[:-1] for row in rows], start, times_s[:-1])
-        return _Timed(rows, start, times_s)
+            return _Timed([signal[:-1] for signal in signals], start, times_s[:-1])
+        return _Timed(signals, start, times_s)
+
+    def _from_stamps(self, stamps: pl.Series, dates: pl.Series | None) -> tuple[datetime | None, Floats]:
+        start, times_s = timebase.from_stamps(self.table.name, stamps, dates, self.table.stated.month_first)
+        self.time_unit = "clock time" if start else "minutes and seconds"
+        if start and start.tzinfo is None:
+            start, times_s, notes = without_repeated_hour(start, times_s)
+            self.notes += [note for note in notes if note not in self.notes]
+        return start, times_s
 
     def _with_numeric_times(self, columns: list[pl.Series], labels: list[str], times: pl.Series, label: str) -> _Timed:
-        *rows, values = self._numbers([*columns, times], [*labels, label])
-        start, times_s = timebase.to_seconds(self.table.name, label, values, self.rate_hz, is_slow=is_slow(labels[0]))
-        return _Timed(rows, start, times_s)
+        *signals, values = self._numbers([*columns, times], [*labels, label])
+        given_unit_s = TIME_UNITS_S.get(self.by_hand.time_unit or "")
+        start, times_s, self.time_unit = timebase.to_seconds(
+            self.table.name, label, values, self.rate_hz, given_unit_s, is_slow=any(map(is_slow, labels))
+        )
+        return _Timed(signals, start, times_s)
 
     def _numbers(self, columns: list[pl.Series], labels: list[str]) -> list[Floats]:
         if not columns or columns[0].is_empty():
             raise InputError(f"{self.table.name}: holds no samples. Export it again.")
         if all(column.dtype != pl.String for column in columns):
-            return [_without_huge(column.cast(pl.Float64).to_numpy()) for column in columns]
+            return [without_huge(column.cast(pl.Float64).to_numpy()) for column in columns]
         parsed = parse_numbers(self.table.name, columns)
         for numbers, column, label in zip(parsed, columns, labels, strict=True):
             if numbers.unreadable.any():
                 self._report_unreadable(column, label, numbers.unreadable)
-        return [_without_huge(numbers.values) for numbers in parsed]
+        return [without_huge(numbers.values) for numbers in parsed]
 
     def _report_unreadable(self, column: pl.Series, label: str, unreadable: Mask) -> None:
         count, first = unreadable.sum(), int(np.argmax(unreadable))
@@ -242,22 +257,3 @@ class _TableReader:
         note = Notice("cells_not_numbers", f"{fault}. They were read as missing.", column=label, cells=count)
         if note not in self.notes:
             self.notes.append(note)
-
-
-def _should_hold_numbers(name: str, kind: str) -> bool:
-    """A column named as a signal counts even if it holds text, so that the error is about its cells."""
-    if kind == "missing":
-        return bool(name)
-    if kind == "text":
-        return sensor_of(name) is not None
-    return kind == "number"
-
-
-def _without_huge(values: Floats) -> Floats:
-    """Put NaN in place of what is too large to be a measurement."""
-    return np.where(np.abs(values) < _LARGEST, values, np.nan)
-
-
-def _advances(values: Floats) -> bool:
-    steps = np.diff(values[np.isfinite(_without_huge(values))])
-    return bool(len(steps) > 2 and steps.sum() > 0 and (steps < 0).mean() < _MAX_BACKWARD_SHARE)

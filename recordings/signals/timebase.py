@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from ..by_hand import TIME_UNITS_S
 from ..clock import DAY_S, is_stamp, parse_stamp, parse_stamps
 from ..errors import InputError
 from ..notices import Notice
@@ -37,12 +38,26 @@ _MAX_STEP_S = 1.5
 _MAX_SLOW_STEP_S = 5
 """The same for a slow sensor."""
 _WRAPS_FROM, _MIN_COUNTING_SHARE = 0.9, 0.99
+_TIMER_BITS = (16, 24, 32)
+_MAX_STEPS_OVER_WRAP = 20
+_SPREADSHEET_ZERO = datetime(1899, 12, 30)
+_SPREADSHEET_DAYS = (32509, 74000)
+"""From 1989 to 2102."""
+_MAX_STEP_DAYS = 1e-4
+"""Under 9 s. As seconds, such a step would mean over 10 kHz."""
 
 
 class UnixTime(NamedTuple):
     start: datetime
     seconds: Floats
     """After `start`."""
+
+
+class Times(NamedTuple):
+    start: datetime | None
+    seconds: Floats
+    unit: str
+    """In words, for `inspect`."""
 
 
 def is_time_label(label: str) -> bool:
@@ -61,7 +76,9 @@ def is_fraction_label(label: str) -> bool:
     return _UNITS.get(key(label), 1) < 1
 
 
-def from_stamps(name: str, clock: "pl.Series", dates: "pl.Series | None") -> tuple[datetime | None, Floats]:
+def from_stamps(
+    name: str, clock: "pl.Series", dates: "pl.Series | None", month_first: bool | None = None
+) -> tuple[datetime | None, Floats]:
     """Parse stamps into a start and seconds after it. Minutes and seconds alone give no start.
 
     Args:
@@ -70,7 +87,7 @@ def from_stamps(name: str, clock: "pl.Series", dates: "pl.Series | None") -> tup
     seconds = as_minutes(clock)
     if seconds is not None:
         return None, seconds - np.nanmin(seconds)
-    start, seconds = parse_stamps(name, clock, ordered=True)
+    start, seconds = parse_stamps(name, clock, ordered=True, month_first=month_first)
     if dates is None:
         return start, seconds
     dates = dates.cast(str).forward_fill().str.strip_chars()
@@ -80,8 +97,8 @@ def from_stamps(name: str, clock: "pl.Series", dates: "pl.Series | None") -> tup
         return start, seconds
     # One date throughout is the study's, which does not turn at midnight.
     if dates.filter(np.isfinite(seconds)).drop_nulls().n_unique() == 1:
-        return parse_stamp(name, earliest), seconds
-    return parse_stamps(name, dated, ordered=True)
+        return parse_stamp(name, earliest, month_first), seconds
+    return parse_stamps(name, dated, ordered=True, month_first=month_first)
 
 
 def from_unix_time(values: Floats) -> UnixTime | None:
@@ -96,36 +113,71 @@ def from_unix_time(values: Floats) -> UnixTime | None:
 
 
 def to_seconds(
-    name: str, label: str, values: Floats, rate_hz: float | None, *, is_slow: bool = False
-) -> tuple[datetime | None, Floats]:
+    name: str, label: str, values: Floats, rate_hz: float | None, unit_s: float | None, *, is_slow: bool = False
+) -> Times:
     """Read a numeric time column as a start, if it has one, and seconds.
 
-    The unit comes from the numbers' size, the column's name or `rate_hz`.
+    Unless the user gave `unit_s`, the unit comes from the numbers' size, the column's name or `rate_hz`.
     """
     if np.isfinite(values).sum() < 2:
         raise InputError(f'{name}: column "{label}" holds fewer than two times. Export a longer recording.')
-    unit_s = named_unit_s(label)
-    unix_time = from_unix_time(values)
-    if unix_time:
-        per_second = np.nanmax(values - np.nanmin(values)) / (np.nanmax(unix_time.seconds) or 1)
-        if unit_s is None or abs(per_second * unit_s - 1) < 0.01:
-            return unix_time
-    if unit_s:
-        return None, values * unit_s
+    values = _timer_unwrapped(values)
+    unit_s = unit_s or named_unit_s(label)
+    dated = _as_unix_time(values, unit_s) or _as_spreadsheet_days(values, unit_s)
+    if dated:
+        return dated
     step = _usual_step(values)
-    if rate_hz:
-        for unit_s in (1, 1e-3, 1e-6, 1e-9):
-            if abs(step * unit_s * rate_hz - 1) < _SAME_RATE:
-                return None, values * unit_s
-        counts_rows = step == 1
-        return None, _unwrapped(values) / rate_hz if counts_rows else values
+    if rate_hz and not unit_s:
+        unit_s = next((unit for unit in (1, 1e-3, 1e-6, 1e-9) if abs(step * unit * rate_hz - 1) < _SAME_RATE), None)
+        if not unit_s and step == 1:
+            return Times(None, _unwrapped(values) / rate_hz, "a count of rows")
     may_count_rows = step == 1 and (not is_time_label(label) or len(values) > 2 * DAY_S)
-    if step > (_MAX_SLOW_STEP_S if is_slow else _MAX_STEP_S) or may_count_rows:
+    is_in_doubt = may_count_rows or step > (_MAX_SLOW_STEP_S if is_slow else _MAX_STEP_S)
+    if is_in_doubt and not (unit_s or rate_hz):
         raise InputError(
             f'{name}: column "{label}" rises by {step:g} a row, which could be seconds, milliseconds or a '
-            "count. Name it time_s or time_ms, or give --rate."
+            "count. Give --time-unit, or --rate."
         )
-    return None, values
+    return Times(None, values * (unit_s or 1), _unit_name(unit_s or 1))
+
+
+def _unit_name(unit_s: float) -> str:
+    return min(TIME_UNITS_S, key=lambda name: abs(np.log(TIME_UNITS_S[name] / unit_s)))
+
+
+def _as_unix_time(values: Floats, unit_s: float | None) -> Times | None:
+    unix_time = from_unix_time(values)
+    if not unix_time:
+        return None
+    per_second = float(np.nanmax(values - np.nanmin(values)) / (np.nanmax(unix_time.seconds) or 1)) or 1
+    if unit_s and abs(per_second * unit_s - 1) > 0.01:
+        return None
+    return Times(*unix_time, f"{_unit_name(1 / per_second)} of Unix time")
+
+
+def _as_spreadsheet_days(values: Floats, unit_s: float | None) -> Times | None:
+    first = float(np.nanmin(values))
+    if not _SPREADSHEET_DAYS[0] < first < _SPREADSHEET_DAYS[1]:
+        return None
+    are_days = unit_s == DAY_S if unit_s else _usual_step(values) < _MAX_STEP_DAYS
+    if not are_days:
+        return None
+    start = _SPREADSHEET_ZERO + timedelta(seconds=round(first * DAY_S, 3))
+    return Times(start, (values - first) * DAY_S, "days of a spreadsheet")
+
+
+def _timer_unwrapped(values: Floats) -> Floats:
+    """Let a microcontroller's timer run on where it overflows, as one of microseconds does every 71.6 minutes."""
+    steps = np.diff(values, prepend=values[0])
+    if not (steps < -(2 ** (_TIMER_BITS[0] - 1))).any() or not (steps > 0).any():
+        return values
+    period = next((2**bits for bits in _TIMER_BITS if np.nanmax(values) < 2**bits), None)
+    if period is None:
+        return values
+    longest_step = max(_MAX_STEPS_OVER_WRAP * np.median(steps[steps > 0]), period / 1000)
+    wraps = (steps < -period / 2) & (steps + period <= longest_step)
+    unwrapped: Floats = values + period * np.cumsum(wraps)
+    return unwrapped
 
 
 def _usual_step(values: Floats) -> float:
@@ -158,7 +210,7 @@ def check_not_a_counter(name: str, label: str, times: Floats, row: Floats, *, is
     if rhythm_hz is not None or len(row) > _LONGEST_NIGHT_ROWS:
         raise InputError(
             f'{name}: column "{label}" rises by 1 a row, and as seconds that shows no breathing. It looks like a count '
-            "of rows: give --rate. If it is in seconds, name it time_s."
+            "of rows: give --rate. If it is in seconds, give --time-unit s."
         )
     sentence = f'The column "{label}" was read as seconds. If it counts rows, give --rate.'
     return [Notice("time_read_as_seconds", sentence, column=label)]

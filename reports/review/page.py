@@ -6,11 +6,13 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Unpack
 
 from markupsafe import Markup
 
 from ...features.night import Night
 from ...features.severity import SEVERITIES
+from ...recordings.by_hand import ByHand, ByHandArguments
 from ...recordings.cohort import open_night, placed_on
 from ...recordings.cohorts.reference import Placed, TimeAxis, place, reference_in, used_span
 from ...recordings.errors import InputError
@@ -47,6 +49,7 @@ def write_review(
     rate_hz: float | None = None,
     start: When | None = None,
     end: When | None = None,
+    **by_hand: Unpack[ByHandArguments],
 ) -> Score:
     """Score a night as `score` does, write a page on which to check and correct its events, and return the result.
 
@@ -59,7 +62,7 @@ def write_review(
     """
     files = [given for given in (source, model, scoring, hypnogram) if isinstance(given, str | os.PathLike)]
     check_writable(out, files)
-    how = Reading(sensor, channel, rate_hz, start, end)
+    how = Reading(sensor, channel, rate_hz, start, end, ByHand(**by_hand))
     scorings = _scorings(source, scoring, hypnogram, labels)
     lazy, chosen = open_with_model(source, model, how, one_night=True)
     axis = TimeAxis.of(lazy)

@@ -14,6 +14,7 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import HTMLResponse, JSONResponse
 from starlette.exceptions import HTTPException
 
+from ...recordings.by_hand import BY_HAND_NAMES, TIME_UNITS_S, ByHand
 from ...recordings.errors import ApneakitError, InputError
 from ...recordings.sensors import SENSOR_FORMATS, sensors_in_words
 from ..analysis import Reading
@@ -34,7 +35,7 @@ _ERRORS: dict[int | str, dict[str, Any]] = {
         503: "The service is busy: see Retry-After.",
     }.items()
 }
-_QUERY = ("model", "sensor", "channel", "rate", "from", "to", "nights")
+_QUERY = ("model", "sensor", "channel", "rate", "from", "to", "nights", *BY_HAND_NAMES)
 _ScoreJson: Any = make_dataclass("Score", [(f.name, f.type) for f in fields(Score) if f.name != "probability"])
 _NightsJson: Any = make_dataclass("Nights", [("nights", list[_ScoreJson])])
 _WHEN = "23:10 on the recording's own clock, 2031-03-09T23:10, or seconds."
@@ -59,6 +60,11 @@ async def _scored(
     start: Annotated[str | None, Query(alias="from", description=f"Where to begin: {_WHEN}")] = None,
     end: Annotated[str | None, Query(alias="to", description=f"Where to end: {_WHEN}")] = None,
     nights: Annotated[bool, Query(description="Find and score each night of a long recording.")] = False,
+    time_column: Annotated[str | None, Query(description="A table's column of times, or none.")] = None,
+    time_unit: Annotated[str | None, Query(description=f"Its unit: {', '.join(TIME_UNITS_S)}.")] = None,
+    time_zone: Annotated[str | None, Query(description="Where it was recorded, such as Europe/Berlin.")] = None,
+    starts_at: Annotated[str | None, Query(description="When the first sample was taken.")] = None,
+    keep_rows: Annotated[str | None, Query(description="Which of a table's rows to read, such as side=left.")] = None,
 ) -> _Scored:
     """What the routes that take an upload depend on."""
     uploads: Uploads = request.app.state.uploads
@@ -69,7 +75,8 @@ async def _scored(
         model = model.removesuffix(".onnx")
         if model not in uploads.models:
             raise HTTPException(404, f'No model "{model}" is loaded. Choose one of: {", ".join(uploads.models)}.')
-    how = Reading(sensor or None, channel or None, rate, start or None, end or None)
+    by_hand = ByHand(time_column, time_unit, time_zone, starts_at, keep_rows)
+    how = Reading(sensor or None, channel or None, rate, start or None, end or None, by_hand)
     analyses = await uploads.in_worker(partial(uploads.score, file, model, how, nights=nights))
     later.add_task(uploads.log_shadow, analyses)
     return _Scored(analyses, nights)

@@ -157,7 +157,7 @@ def _night_data(folder: Path | None, row: CohortNight, extractors: Sequence[Extr
     """Take each part from the cache. The file is opened only if one is not there."""
     opened = cache(lambda: open_night(row))
     fingerprint = recording_hash(row.recording)
-    source = f"{fingerprint} {row.sensor} {row.channel} {row.rate_hz}"
+    source = f"{fingerprint} {row.sensor} {row.channel} {row.rate_hz} {row.by_hand}"
     axis, reader_notes = _header(folder, source, opened)
     placed, span_s = placed_on(row, axis)
     reference = reference_in(placed, span_s, axis.seconds)

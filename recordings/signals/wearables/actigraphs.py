@@ -1,9 +1,6 @@
-"""Axivity .cwa, GENEActiv .bin and ActiGraph .gt3x, read by actfast. Their times are the device's own clock."""
+"""Axivity .cwa, GENEActiv .bin and ActiGraph .gt3x. Their times are the device's own clock."""
 
 import re
-import struct
-import tempfile
-import zipfile
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -21,12 +18,9 @@ from ...lazy import Part, joined_reader
 from ...notices import Notice
 from ...recording import Floats, Ints
 from ..source import SignalFile
+from . import cwa, gt3x
 from .motion import Axes, WearableData, wearable_source
 
-_CWA_OPENING, _CWA_HEADER_BYTES, _CWA_BLOCK_BYTES = b"MD\xfc\x03", 1024, 512
-_CWA_PIECE_BYTES = 2**23
-"""actfast reads a file whole, at five times its size. A longer one is handed to it in pieces of about 5 hours."""
-_RECORD, _RECORD_SEPARATOR, _UNPACKED_ACTIVITY = struct.Struct("<BBIH"), 0x1E, 0x1A  # In a .gt3x file's log.
 _MEMORY_PER_BYTE = 6
 _MIN_GAP_S = 0.5
 _ANCHOR_SAMPLES = 2**16
@@ -48,7 +42,7 @@ class _Stretch:
 
 
 def is_actigraph(path: Path, opening: bytes) -> bool:
-    return opening.startswith((_CWA_OPENING, GENEACTIV_OPENING)) or path.suffix.lower() in (".cwa", ".gt3x")
+    return opening.startswith((cwa.OPENING, GENEACTIV_OPENING)) or path.suffix.lower() in (".cwa", ".gt3x")
 
 
 def open_actigraph(path: Path) -> SignalFile:
@@ -76,6 +70,8 @@ def open_actigraph(path: Path) -> SignalFile:
         notes = _idle_sleep(held_s, length / rate_hz)
     elif kind == ".bin":
         notes = _missing_pages(path, opening)
+    else:
+        notes = cwa.damage(path, held_s)
     axes = Axes(axis_count, rate_hz, length, joined_reader(axis_count, parts))
     return wearable_source(path, WearableData(start, axes, None, notes))
 
@@ -112,58 +108,21 @@ def _samples_of(piece: Callable[[], tuple[Ints, Floats]], in_memory: Floats | No
 
 def _pieces(path: Path, kind: str) -> list[Callable[[], tuple[Ints, Floats]]]:
     """Split a file into pieces. Calling one decodes it into stamps in ns and `[axes, samples]`."""
-    size = path.stat().st_size
     if kind == ".gt3x":
-        with zipfile.ZipFile(path) as archive:
-            size = sum(member.file_size for member in archive.infolist())
-    limits.check_bytes(path, _MEMORY_PER_BYTE * size)
-    if kind == ".cwa" and head(path, 2) == b"MD" and (size < _CWA_HEADER_BYTES or size % _CWA_BLOCK_BYTES):
-        raise InputError(f"{path}: is cut off within a block. Copy it from the device again.")
-    if kind != ".cwa" or size <= _CWA_PIECE_BYTES:
-        return [partial(_decode, path)]
-    return [partial(_decode_cwa_piece, path, at) for at in range(_CWA_HEADER_BYTES, size, _CWA_PIECE_BYTES)]
+        return [partial(gt3x.decode, path)]
+    limits.check_bytes(path, _MEMORY_PER_BYTE * path.stat().st_size)
+    if kind == ".cwa" and head(path, 2) == b"MD":
+        return [partial(cwa.decode_piece, path, offset, _with_actfast) for offset in cwa.piece_offsets(path)]
+    return [partial(_with_actfast, path)]
 
 
-def _decode(path: Path) -> tuple[Ints, Floats]:
+def _with_actfast(path: Path) -> tuple[Ints, Floats]:
     import actfast
 
     found: Any = actfast.read(path)
     table = found["timeseries"].get("high_frequency") or found["timeseries"]["acceleration"]
-    if not len(table["datetime"]) and zipfile.is_zipfile(path):
-        return _unpacked_records(path, found["metadata"]["info"])
     sensors = [table[name].T for name in ("acceleration", "gyroscope") if name in table and len(table[name])]
     return table["datetime"], np.vstack(sensors) if len(sensors) > 1 else table["acceleration"].T
-
-
-def _unpacked_records(path: Path, info: dict[str, str]) -> tuple[Ints, Floats]:
-    """Newer ActiGraphs write each second as 16-bit numbers, in a kind of record that actfast passes over."""
-    with zipfile.ZipFile(path) as archive:
-        log = archive.read("log.bin")
-    rate_hz = int(info["Sample Rate"])
-    seconds, payloads = [], []
-    at = 0
-    while at + _RECORD.size <= len(log):
-        separator, kind, second, size = _RECORD.unpack_from(log, at)
-        payload_at = at + _RECORD.size
-        at = payload_at + size + 1  # A checksum follows the payload.
-        if separator != _RECORD_SEPARATOR or at > len(log):
-            raise ValueError("a record is damaged")
-        if kind == _UNPACKED_ACTIVITY and size == 6 * rate_hz:
-            seconds.append(second)
-            payloads.append(log[payload_at : payload_at + size])
-    limits.check_rate(path, rate_hz)
-    stamps_ns = np.array(seconds, dtype=np.int64)[:, None] * 10**9 + np.arange(rate_hz) * 10**9 // rate_hz
-    counts = np.frombuffer(b"".join(payloads), "<i2").reshape(-1, 3).T
-    return stamps_ns.ravel(), counts / np.float32(info.get("Acceleration Scale", "256").replace(",", "."))
-
-
-def _decode_cwa_piece(path: Path, at: int) -> tuple[Ints, Floats]:
-    with reading(path, "an Axivity .cwa file"), path.open("rb") as file, tempfile.TemporaryDirectory() as folder:
-        header = file.read(_CWA_HEADER_BYTES)
-        file.seek(at)
-        piece = Path(folder, "piece.cwa")
-        piece.write_bytes(header + file.read(_CWA_PIECE_BYTES))
-        return _decode(piece)
 
 
 def _stretches(stamps_ns: Ints, samples: Callable[[], Floats]) -> list[_Stretch]:

@@ -67,4 +67,6 @@ def wearable_source(name: object, wearable: WearableData) -> SignalFile:
         )
 
     rates = [axes.rate_hz if axes and label != "beats" else 0.0 for label in labels]
-    return SignalFile(labels, read, read_beats if beats is not None else None, rates_hz=rates)
+    return SignalFile(
+        labels, read, read_beats if beats is not None else None, rates_hz=rates, lacks_movement=axes is None
+    )

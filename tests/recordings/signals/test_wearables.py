@@ -11,7 +11,7 @@ import pytest
 from apneakit import InputError, read_recording
 from apneakit.recordings import limits
 from apneakit.recordings.notices import codes_of
-from apneakit.recordings.signals.wearables import actigraphs
+from apneakit.recordings.signals.wearables import cwa
 from helpers import beats_from, values_of, write
 from hypothesis import given
 from hypothesis import strategies as st
@@ -58,7 +58,7 @@ def test_avro_parts_join_by_their_own_times_on_the_watchs_clock(factor):
 
 @pytest.mark.parametrize("piece_bytes", [2**23, 512 * 20])
 def test_a_cwa_file_reads_the_same_whole_and_in_pieces(piece_bytes, monkeypatch):
-    monkeypatch.setattr(actigraphs, "_CWA_PIECE_BYTES", piece_bytes)
+    monkeypatch.setattr(cwa, "_PIECE_BYTES", piece_bytes)
     t = np.arange(16000) / 98.5
     x = np.array([np.sin(t), np.cos(t), t / 200])
     Path("a.cwa").write_bytes(cwa_header() + cwa_blocks(x, START, 98.5))
@@ -124,7 +124,7 @@ def original(suffix):
 @pytest.mark.parametrize("suffix", [".avro", ".cwa", ".gt3x", ".hrm"])
 def test_a_cut_off_or_foreign_file_is_named(suffix):
     whole = original(suffix)
-    for content in (whole[: 60 if suffix == ".hrm" else -100], b"%PDF-1.7 " + bytes(range(256)) * 8):
+    for content in (whole[: 60 if suffix in (".hrm", ".cwa") else -100], b"%PDF-1.7 " + bytes(range(256)) * 8):
         Path(name := f"b{suffix}").write_bytes(content)
         with pytest.raises(InputError, match=rf"^b\{suffix}: [^\n]*(again|EDF or CSV)[^\n]*$"):
             apneakit.score(name)

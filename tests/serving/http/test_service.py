@@ -1,4 +1,5 @@
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -136,6 +137,18 @@ def test_the_shadow_goes_to_a_log_that_compare_reads(tmp_path):
     assert pair.bias == pytest.approx(replies[0].json()["ahi"] - apneakit.score(BED, MODELS["trees"]).ahi)
     assert (pair.nights, list(found.unscored)) == (1, ["trees"])
     assert "nothing here says which is right" in apneakit.write_comparison_report(found, "r.html").read_text()
+
+
+def test_a_zip_is_scored_as_its_folder_with_what_the_query_settles():
+    Path("night").mkdir()
+    shutil.copy(BED, "night")
+    content = Path(shutil.make_archive("night", "zip", ".", "night")).read_bytes()
+    query = {"model": "trees", "starts_at": "2031-03-09T23:00", "time_zone": "Europe/Berlin"}
+    with serving() as client:
+        reply = client.post("/v1/score", files={"file": ("night.zip", content)}, params=query).json()
+        refused = client.post("/v1/score", files={"file": ("night.zip", content)}, params={"time_unit": "weeks"})
+    assert (reply["ahi"], reply["start"]) == (apneakit.score(BED, MODELS["trees"]).ahi, "2031-03-09T23:00:00+01:00")
+    assert refused.status_code == 400
 
 
 def test_a_person_uploads_a_night_and_gets_its_report(browser):
