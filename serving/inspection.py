@@ -116,7 +116,7 @@ def _recording(
         sensor, chosen = choose(str(main), opened.labels, None, sensor)
     except InputError as error:
         sensor, chosen = None, []
-        warnings.append(Notice("channel_not_chosen", str(error)))
+        warnings.append(Notice("channel_not_chosen", str(error).removeprefix(f"{file}: ")))
     lazy, notes = _opened_for_timing(file, opened, sensor, chosen, rate_hz, by_hand)
     shared_hz = lazy.header.rate_hz if lazy else None
     rates_hz = opened.rates_hz or [shared_hz or 0.0] * len(opened.labels)
@@ -159,7 +159,7 @@ def _opened_for_timing(
     try:
         lazy = open_recording(file, sensor or "belt", labels, rate_hz, one_night=False, by_hand=by_hand)
     except ReadingInDoubtError as error:
-        return None, [Notice("reading_in_doubt", str(error))]
+        return None, [Notice("reading_in_doubt", str(error).removeprefix(f"{file}: "))]
     notes = list(lazy.header.notes)
     if sensor is None:  # That it was read as a belt is our doing.
         notes = [note for note in notes if as_notice(note).code != "label_of_other_sensor"]

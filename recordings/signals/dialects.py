@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from ..clock import is_stamp
 from ..text import SEPARATORS, cells
 
 
@@ -63,8 +64,8 @@ def _open_signals(above: list[str], first_row: list[str]) -> Stated:
 def _actilife(above: list[str], first_row: list[str]) -> Stated:
     """The title has the rate and the order of a date's parts."""
     order = _found(r"date format (\S+)", above)
-    day = _found(r"^Start Date ([\d/.-]+)", above)
-    time = _found(r"^Start Time ([\d:]+)", above)
+    day = _found(r"Start Date ([\d/.-]+)", above)
+    time = _found(r"Start Time ([\d:]+)", above)
     settings = [("rate_hz", _found(r" at (\d+) Hz", above)), ("start", f"{day} {time}".strip())]
     return Stated(settings=settings, month_first=order.startswith("M") if order else None)
 
@@ -89,8 +90,7 @@ def _shimmer(above: list[str], first_row: list[str]) -> Stated:
 
 def _polar_sensor_logger(above: list[str], first_row: list[str]) -> Stated:
     """The strap's own times are the more even. Only the phone's are the true time of day."""
-    has_own_times = "sensor timestamp" in above[-1].lower()
-    return Stated(true_start=first_row[0] if has_own_times else None)
+    return Stated(true_start=next(filter(is_stamp, first_row), None))
 
 
 def _without_arrows(text: bytes) -> bytes:
@@ -103,10 +103,14 @@ def _without_arrows(text: bytes) -> bytes:
 
 DIALECTS = (
     Dialect("OpenSignals", r"\A# OpenSignals Text File Format", _open_signals),
-    Dialect("ActiLife", r"\A.*Data File Created By ActiGraph", _actilife),
+    Dialect("ActiLife", r"Data File Created By ActiGraph", _actilife),
     Dialect("LabChart", r"^ChannelTitle=\t", _labchart),
     Dialect("Shimmer", r"\w_Timestamp\w*_CAL\b", _shimmer),
-    Dialect("Polar Sensor Logger", r"\APhone timestamp[;,\s]", _polar_sensor_logger),
+    Dialect(
+        "Polar Sensor Logger",
+        r"(?i)phone.timestamp.*sensor.timestamp|sensor.timestamp.*phone.timestamp",
+        _polar_sensor_logger,
+    ),
     Dialect("serial monitor", r"^\d\d:\d\d:\d\d\.\d+ -> ", as_table=_without_arrows),
 )
 PLAIN = Dialect("plain", "")

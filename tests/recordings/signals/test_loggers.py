@@ -82,6 +82,14 @@ def test_a_makers_dialect(dialect):
     assert apneakit.inspect("log.txt")["table"]["dialect"] == dialect
 
 
+@pytest.mark.parametrize("dialect", ["ActiLife", "Polar Sensor Logger"])
+def test_a_dialect_keeps_its_start_after_a_spreadsheet_saved_it(dialect):
+    text, _, start = LOGGERS[dialect]
+    between = ";" if ";" in text else ","
+    quoted = "".join('"' + line.replace(between, f'"{between}"') + '"\r\n' for line in text.splitlines())
+    assert read_recording(write("log.csv", f"sep={between}\r\n{quoted}")).start == start
+
+
 @pytest.mark.parametrize("between", [",", "\t", " "])
 def test_a_serial_monitor_has_a_time_and_then_its_channels(between):
     rows = lines(BELT, -BELT, between=between).splitlines()
