@@ -3,7 +3,6 @@
 import subprocess
 import sys
 import tempfile
-import textwrap
 from collections.abc import Sequence
 
 import apneakit
@@ -104,13 +103,9 @@ def vitals() -> None:
 
 
 def readme_output() -> None:
-    shown = []
-    for arguments in (["wrist-embraceplus/night"], ["apnea-ecg-belts/a03.csv", "--channel", "abdomen"]):
-        command = [sys.executable, "-m", "apneakit", "score", *arguments]
-        done = subprocess.run(command, cwd=DATA, capture_output=True, text=True, check=True)
-        warnings = (textwrap.fill(line, 110, subsequent_indent="  ") + "\n" for line in done.stderr.splitlines())
-        shown.append(f"$ apneakit score {' '.join(arguments)}\n{''.join(warnings)}{done.stdout}")
-    publish("README.md", "output", "```console\n" + "\n".join(shown) + "```")
+    command = [sys.executable, "-m", "apneakit", "score", "wrist-embraceplus/night"]
+    done = subprocess.run(command, cwd=DATA, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, check=True)
+    publish("README.md", "output", f"```console\n$ apneakit {' '.join(command[3:])}\n{done.stdout}```")
 
 
 def simulated() -> None:

@@ -31,7 +31,7 @@ def command(out: Annotated[Path, typer.Option(help="The folder to write.")] = Pa
     scored = write_night_report(night, out / "night.html", trained.model)
     compare_command.show(found)
     say("\nA new simulated night, scored by the trained model:\n")
-    show([scored])
+    show([[scored]], trained.model)
     run = "apneakit" if shutil.which("apneakit") or sys.argv[0].endswith(".py") else shlex.quote(sys.argv[0])
     say(f"""
 All of this is simulated, and says nothing about accuracy on real people. Wrote:

@@ -10,7 +10,7 @@ from ..recordings.errors import ApneakitError, require
 from ..recordings.notices import about
 from .shared import options
 from .shared.output import BAD_INPUT, NO_INDEX, figure, note, print_json, progress, say, warn
-from .shared.score_tables import show, show_nights
+from .shared.score_tables import show
 
 if TYPE_CHECKING:
     from ..serving.analysis import Reading
@@ -32,6 +32,9 @@ def command(
     end: options.To = None,
     nights: options.Nights = False,
     as_json: options.Json = False,
+    verbose: Annotated[
+        bool, typer.Option("--verbose", "-v", help="Also show the routine notes, and the vitals of several nights.")
+    ] = False,
     events: Annotated[Path | None, typer.Option(help="Write the events: as EDF+ (.edf), BIDS (.tsv) or CSV.")] = None,
     report: Annotated[
         Path | None, typer.Option(help="Write an HTML report. Several recordings get numbered files.")
@@ -69,15 +72,13 @@ def command(
         else:
             results = score_files(files, chosen, how, workers, windowed=windowed, nights=nights)
         by_file = _collected(results, as_json=as_json)
-    warn(warning for own in by_file for warning in about(own[0].file, night_warnings(own)))
     scores = [score for own in by_file for score in own]
     if same_person and scores:
         _show_person(scores, as_json=as_json)
-    if nights and not as_json:
-        for own in by_file:
-            show_nights(own, with_mean=not same_person)
-    elif scores and not as_json:
-        show(scores)
+    if as_json:
+        warn(warning for own in by_file for warning in about(own[0].file, night_warnings(own)))
+    elif scores:
+        show(by_file, chosen, nights=nights, with_mean=not same_person, verbose=verbose)
     if events and scores:
         warn(write_events(scores, events))
     if len(by_file) < len(files):

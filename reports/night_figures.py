@@ -22,6 +22,8 @@ _COLUMNS = 900
 _CLOSE_UP_S = 150
 _MIN_BAR_HOURS = 0.25
 _MARK_BELOW = 0.6
+_PALE = "#d5dade"
+"""For signal that was left out, or is too faint to show lone events."""
 
 
 class _Track(NamedTuple):
@@ -99,9 +101,12 @@ def _tracks(night: Night, probability: Floats | None) -> list[_Track]:
 
 def _draw_signal(axes: Axes, night: Night) -> None:
     signal, label = night.sensor_type.plotted(night)
-    axes.fill_between(*_thinned(signal, 1 / RATE_HZ), color=BLUE, linewidth=0.4)
+    is_clear = np.repeat(night.clear, RATE_HZ)
+    for part, colour in ((~is_clear, _PALE), (is_clear, BLUE)):
+        axes.fill_between(*_thinned(np.where(part, signal, np.nan), 1 / RATE_HZ), color=colour, linewidth=0.4)
     axes.set_ylabel(label)
-    usable = signal[np.repeat(night.usable, RATE_HZ) & np.isfinite(signal)]
+    sets_the_scale = is_clear if is_clear.any() else np.repeat(night.usable, RATE_HZ)
+    usable = signal[sets_the_scale & np.isfinite(signal)]
     if len(usable):
         low, high = np.quantile(usable, (0.002, 0.998))
         margin = 0.3 * (high - low)

@@ -4,6 +4,7 @@ import json
 import re
 import shutil
 import sys
+import textwrap
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -11,7 +12,7 @@ from typing import Any
 from ...recordings.notices import as_notice
 
 BAD_INPUT, NO_INDEX = 1, 3
-_WIDTH = 80
+WIDTH = 80
 _NAMED = 3
 """Of the files that share a warning."""
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
@@ -29,7 +30,7 @@ def note(text: str) -> None:
     print(_safe(text), file=sys.stderr, flush=True)
 
 
-def warn(warnings: Iterable[str]) -> None:
+def warn(warnings: Iterable[str], *, wrapped: bool = False) -> None:
     """Print warnings. One that is about several files or nights alike is printed once."""
     names_by_text: dict[str, list[str]] = {}
     for warning in warnings:
@@ -41,7 +42,10 @@ def warn(warnings: Iterable[str]) -> None:
         if len(names) > 1:
             listed = names if len(names) <= _NAMED else [*names[:_NAMED], "..."]
             names = [f"{len(names)} files ({', '.join(listed)})"]
-        note(": ".join(["warning", *names, text]))
+        line = ": ".join(["warning", *names, text])
+        if wrapped and sys.stderr.isatty():
+            line = textwrap.fill(line, WIDTH, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False)
+        note(line)
 
 
 def print_json(value: Any) -> None:
@@ -57,13 +61,17 @@ def between(limits: Sequence[float] | None) -> str:
 
 
 def table(
-    headings: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1, always: Sequence[str] = ()
+    headings: Sequence[str],
+    rows: Iterable[Sequence[str]],
+    text_columns: int = 1,
+    always: Sequence[str] = (),
+    max_name: int = WIDTH // 2,
 ) -> None:
     """Print aligned columns that are never cut short. One with nothing in it is left out, unless it is in `always`.
 
     Columns that do not fit the terminal go on in a further block, and a long name gets a line of its own.
     """
-    width = max(shutil.get_terminal_size().columns - 1, _WIDTH) if sys.stdout.isatty() else _WIDTH
+    width = max(shutil.get_terminal_size().columns - 1, WIDTH) if sys.stdout.isatty() else WIDTH
     names, *others = [[_safe(cell) for cell in cells] for cells in zip(headings, *rows, strict=True)]
     padded = []
     for at, column in enumerate(others, 1):
@@ -71,7 +79,7 @@ def table(
         if set(cells) != {"-"} or heading in always:
             justify = str.ljust if at < text_columns else str.rjust
             padded.append([justify(cell, max(map(len, column))) for cell in column])
-    name_width = max((len(name) for name in names if len(name) <= width // 2), default=0)
+    name_width = max((len(name) for name in names if len(name) <= max_name + width - WIDTH), default=0)
     for number, block in enumerate(_blocks(padded, width - name_width)):
         if number:
             say()
