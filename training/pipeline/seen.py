@@ -39,12 +39,12 @@ def _knows_content(cohort: Metadata) -> bool:
 def _packed(times_s: Floats) -> str:
     first = max((len(times_s) - _KEPT_LANDMARKS) // 2, 0)
     spacings = np.round(np.diff(times_s[first : first + _KEPT_LANDMARKS]) * RATE_HZ)
-    return base64.b64encode(spacings.clip(max=2**16 - 1).astype("<u2").tobytes()).decode()
+    return base64.urlsafe_b64encode(spacings.clip(max=2**16 - 1).astype("<u2").tobytes()).decode()
 
 
 def _unpacked(text: str) -> Floats:
     try:
-        spacings = np.frombuffer(base64.b64decode(text), "<u2")
+        spacings = np.frombuffer(base64.urlsafe_b64decode(text), "<u2")
     except (TypeError, ValueError):
         return np.empty(0)
     times_s: Floats = np.cumsum(np.r_[0.0, spacings]) / RATE_HZ
