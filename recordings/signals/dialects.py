@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 from ..clock import is_stamp
 from ..text import SEPARATORS, cells
 
+_LABEL_BEFORE_VALUE = re.compile(rb"(?<=[ ,;\t])[A-Za-z_]\w{0,40} ?[:=] ?(?=[-\d])")
+
 
 @dataclass(frozen=True)
 class Stated:
@@ -67,7 +69,9 @@ def _actilife(above: list[str], first_row: list[str]) -> Stated:
     day = _found(r"Start Date ([\d/.-]+)", above)
     time = _found(r"Start Time ([\d:]+)", above)
     settings = [("rate_hz", _found(r" at (\d+) Hz", above)), ("start", f"{day} {time}".strip())]
-    return Stated(settings=settings, month_first=order.startswith("M") if order else None)
+    has_no_names = len(first_row) == 3 and not _found(r"(?i)(accelerometer|axis)", above[-1:])
+    names = [f"Accelerometer {axis}" for axis in "XYZ"] if has_no_names else None
+    return Stated(names, settings=settings, month_first=order.startswith("M") if order else None)
 
 
 def _labchart(above: list[str], first_row: list[str]) -> Stated:
@@ -94,7 +98,8 @@ def _polar_sensor_logger(above: list[str], first_row: list[str]) -> Stated:
 
 
 def _without_arrows(text: bytes) -> bytes:
-    """Make the time before each line a column, with the separator that the values have."""
+    """Make the time before each line a column, with the separator that the values have. Labels such as "belt:" go."""
+    text = _LABEL_BEFORE_VALUE.sub(b"", text)
     opening = text[:20_000].split(b"\n")
     _, _, values = opening[len(opening) // 2].partition(b" -> ")
     separator = next((each for each in map(str.encode, SEPARATORS) if each in values.strip()), b",")

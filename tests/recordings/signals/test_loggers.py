@@ -90,7 +90,13 @@ def test_a_dialect_keeps_its_start_after_a_spreadsheet_saved_it(dialect):
     assert read_recording(write("log.csv", f"sep={between}\r\n{quoted}")).start == start
 
 
-@pytest.mark.parametrize("between", [",", "\t", " "])
+def test_an_actilife_export_without_its_names():
+    text, axes, _ = LOGGERS["ActiLife"]
+    found = read_recording(write("log.csv", text.replace("Accelerometer X,Accelerometer Y,Accelerometer Z\n", "")))
+    np.testing.assert_allclose(found.samples, axes)
+
+
+@pytest.mark.parametrize("between", [",", "\t", " ", ", spare: "])
 def test_a_serial_monitor_has_a_time_and_then_its_channels(between):
     rows = lines(BELT, -BELT, between=between).splitlines()
     write("serial.txt", lines([stamp[11:] for stamp in clock(T)], rows, between=" -> "))
