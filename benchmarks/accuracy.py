@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import tempfile
+import textwrap
 from collections.abc import Sequence
 
 import apneakit
@@ -105,7 +106,8 @@ def vitals() -> None:
 def readme_output() -> None:
     command = [sys.executable, "-m", "apneakit", "score", "wrist-embraceplus/night"]
     done = subprocess.run(command, cwd=DATA, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, check=True)
-    publish("README.md", "output", f"```console\n$ apneakit {' '.join(command[3:])}\n{done.stdout}```")
+    shown = "".join(textwrap.fill(line, 80, subsequent_indent="  ") + "\n" for line in done.stdout.splitlines())
+    publish("README.md", "output", f"```console\n$ apneakit {' '.join(command[3:])}\n{shown}```")
 
 
 def simulated() -> None:

@@ -16,11 +16,12 @@ def evidence(model: Model) -> str:
     unseen = [severity for severity, nights in zip(SEVERITIES, counts or (), strict=False) if nights == 0]
     learned_from = f"{cohort['subjects']} {who}"
     if unseen:
-        learned_from += f", none {' or '.join(unseen)}"
+        learned_from += f", with no {' or '.join(unseen)} night"
     if not model.metadata.get("carried_over"):
         return f"Model: {name}, trained on {learned_from}."
     if "parent" in model.metadata:
         return (
-            f"Model: {name}, trained on belts and adapted to {learned_from}. Its events are not validated against PSG."
+            f"Model: {name}, trained on belts and adapted to {learned_from}. "
+            "Its events have not been validated against PSG on this sensor."
         )
     return f"Model: {name}, trained on belts of {learned_from}. It has not been validated against PSG on this sensor."

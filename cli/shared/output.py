@@ -26,7 +26,10 @@ def say(text: str = "") -> None:
     print(_safe(text), flush=True)
 
 
-def note(text: str) -> None:
+def note(text: str, *, wrapped: bool = False) -> None:
+    """Only a terminal gets `wrapped` lines, so that a log keeps one line to a note."""
+    if wrapped and sys.stderr.isatty():
+        text = textwrap.fill(text, WIDTH, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False)
     print(_safe(text), file=sys.stderr, flush=True)
 
 
@@ -42,10 +45,7 @@ def warn(warnings: Iterable[str], *, wrapped: bool = False) -> None:
         if len(names) > 1:
             listed = names if len(names) <= _NAMED else [*names[:_NAMED], "..."]
             names = [f"{len(names)} files ({', '.join(listed)})"]
-        line = ": ".join(["warning", *names, text])
-        if wrapped and sys.stderr.isatty():
-            line = textwrap.fill(line, WIDTH, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False)
-        note(line)
+        note(": ".join(["warning", *names, text]), wrapped=wrapped)
 
 
 def print_json(value: Any) -> None:

@@ -4,7 +4,7 @@ import textwrap
 from typing import TYPE_CHECKING
 
 from ...recordings.notices import about, as_notice, notices_of
-from .output import WIDTH, between, figure, say, table, warn
+from .output import WIDTH, between, figure, note, say, table, warn
 
 if TYPE_CHECKING:
     from ...serving.model import Model
@@ -48,16 +48,16 @@ def show(
     else:
         _show_files(scores, verbose=verbose)
     for sensor in dict.fromkeys(score.sensor for score in scores):
-        _say_wrapped(evidence(model_for(model, sensor, "")))
+        note(evidence(model_for(model, sensor, "")), wrapped=True)
 
     if len(scores) == 1:
-        warnings = [notice for notice in notices_of(scores[0]) if nights or notice != scores[0].reason]
+        warnings = notices_of(scores[0])
     else:
         warnings = [warning for own in by_file for warning in about(own[0].file, night_warnings(own))]
     unusual = [warning for warning in warnings if verbose or as_notice(warning).code not in _ROUTINE_CODES]
     warn(unusual, wrapped=True)
     if len(unusual) < len(warnings):
-        say("Add --verbose for the details.")
+        note("Add --verbose for the details.")
 
 
 def _say_wrapped(text: str) -> None:
@@ -69,7 +69,7 @@ def _show_one(score: "Score") -> None:
     from ...serving.uncertainty import shown_chance
 
     if score.ahi is None:
-        _say_wrapped(score.reason or "No index.")
+        say("No index for this night. The first warning says why.")
     else:
         severity = f", {score.severity}" if score.severity else ""
         interval = f" (90% interval {between(score.ahi_interval)})" if score.ahi_interval else ""

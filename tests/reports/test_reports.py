@@ -47,7 +47,7 @@ def test_the_night_report(browser):
     x[100000:136000] = 0
     found = apneakit.write_night_report(apneakit.Recording("belt", x[None], 10.0, (NASTY,), "<b>night"), "n.html")
     text, figures = assert_reads_well(browser, Path("n.html"))
-    assert f"{found.ahi:.1f} events per hour: severe" in text
+    assert f"{found.ahi:.1f} events an hour, which is severe" in text
     assert "Left out: a flat signal\t1.00" in text
     assert figures == 5
     assert Path("n.html").stat().st_size < 2 * 10**6
