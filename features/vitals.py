@@ -6,6 +6,7 @@ A window gives a rate only where one rhythm stands out, and the night only where
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 
 _BREATHING_SEARCH_HZ = (0.1, 0.7)
 _SPECTRUM_STEP_HZ = 0.01
+_SPECTRUM_HZ = np.arange(0.04, 0.8, _SPECTRUM_STEP_HZ)
 _MIN_SECONDS = 20
 _MIN_GATED_S = 300
 """A shorter recording is too short for a gate to judge noise, or for a wrist to show its postures."""
@@ -129,20 +131,36 @@ def _breathing_rate(night: Night, *, fundamental: bool) -> Rate:
 
 def _strongest_rates(rows: Floats, window_s: int) -> Floats:
     """Per window, the spectrum's peak in cycles a minute. NaN where no peak stands out."""
-    hz = np.arange(0.04, 0.8, _SPECTRUM_STEP_HZ)
-    size = window_s * RATE_HZ
-    phase = 2 * np.pi * np.arange(size)[:, None] / RATE_HZ * hz
-    basis = (np.hstack([np.cos(phase), np.sin(phase)]) * np.hanning(size)[:, None]).astype(np.float32)
-    power = np.zeros((1, 1))
-    for axis in rows:
-        slope = np.diff(fill_gaps(axis), prepend=np.float32(0))  # Drift would swamp the slowest breaths.
-        cosine, sine = np.hsplit(np.square(windows(slope, size, HOP_S * RATE_HZ) @ basis), 2)
-        power = power + (cosine + sine) / hz
+    hz = _SPECTRUM_HZ
+    power = _spectra(rows, window_s * RATE_HZ)
     slowest_hz, fastest_hz = _BREATHING_SEARCH_HZ
     in_band = (hz >= slowest_hz) & (hz <= fastest_hz)
     peak = np.argmax(power * in_band, axis=1).clip(1, len(hz) - 2)
-    near_peak = np.abs(hz - hz[peak][:, None]) <= _PEAK_BINS / window_s
-    stands_out = (power * near_peak).sum(axis=1) > _MIN_PEAK_SHARE * power.sum(axis=1)
+    are_near = np.abs(hz - hz[:, None]) <= _PEAK_BINS / window_s
+    stands_out = np.einsum("ij,ij->i", power, are_near[peak]) > _MIN_PEAK_SHARE * power.sum(axis=1)
     within_band = in_band[peak - 1] & in_band[peak + 1]
     peak_hz = hz[0] + _SPECTRUM_STEP_HZ * refine_peak(power, peak)
     return np.where(stands_out & within_band, 60 * peak_hz, np.nan)
+
+
+def _spectra(rows: Floats, size: int) -> Floats:
+    """`[windows, frequencies]`: the power of the rows' slopes, over the frequency.
+
+    Slopes are taken because drift would swamp the slowest breaths.
+    """
+    power: Floats = np.zeros((1, 1), dtype=np.float32)
+    for axis in rows:
+        slope = np.diff(fill_gaps(axis), prepend=np.float32(0))
+        frames = np.ascontiguousarray(windows(slope, size, HOP_S * RATE_HZ))
+        for waves in _tapered_waves(size):
+            power = power + np.square(frames @ waves)
+    power /= _SPECTRUM_HZ.astype(np.float32)
+    return power
+
+
+@lru_cache(maxsize=4)
+def _tapered_waves(size: int) -> list[Floats]:
+    """The cosines and the sines of `_SPECTRUM_HZ`, each as `[size, frequencies]`."""
+    phase = 2 * np.pi * np.arange(size)[:, None] / RATE_HZ * _SPECTRUM_HZ
+    taper = np.hanning(size)[:, None]
+    return [(wave(phase) * taper).astype(np.float32) for wave in (np.cos, np.sin)]

@@ -53,7 +53,8 @@ class Recording:
 
 def runs(mask: Mask) -> tuple[Ints, Ints]:
     """Find the runs of True: the index at which each starts, and the index after its end."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    bordered = np.concatenate([[False], mask, [False]])
+    edges = np.flatnonzero(bordered[1:] != bordered[:-1])
     return edges[::2], edges[1::2]
 
 

@@ -123,8 +123,7 @@ def _listed_events(found: Estimate) -> tuple[Event, ...] | None:
     if found.events is None:
         return None
     events = found.events.shifted(found.night.recording.first_s)
-    spans = zip(events.onset_s.tolist(), events.duration_s.tolist(), strict=True)
-    return tuple(Event(round(onset_s, 2), round(duration_s, 2)) for onset_s, duration_s in spans)
+    return tuple(map(Event, events.onset_s.round(2).tolist(), events.duration_s.round(2).tolist()))
 
 
 def _with_uncertainty(score: Score, found: Estimate, metadata: Metadata) -> Score:

@@ -3,11 +3,13 @@
 Airflow and nasal pressure are far from a sine wave, and their strongest frequency may be twice the breathing's.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from ...recordings.recording import Floats
 from ..gate.usable import RATE_HZ
-from ..maths.dsp import fast_length, fill_gaps, first_high_peak, moving_mean, peak_heights, refine_peak, windows
+from ..maths.dsp import fill_gaps, first_high_peak, moving_mean, peak_heights, refine_peak, windows
 
 _PERIOD_S = (1.3, 11.5)
 """From 46 down to about 5 breaths a minute."""
@@ -31,18 +33,34 @@ def repeating_rates(rows: Floats, window_s: int, hop_s: int) -> Floats:
 
 def _autocorrelation(rows: Floats, size: int, hop: int, lag_count: int) -> Floats:
     """`[windows, lags]` over all rows, each lag scaled by the energy of the two parts that overlap at it."""
-    length = fast_length(size + lag_count)
+    to_spectrum, to_lags, overlaps = _transforms(size, lag_count)
     trend_size = _TREND_S * RATE_HZ + 1
-    products = energy = np.zeros((1, 1))
+    products: Floats = np.zeros((1, 1), dtype=np.float32)
+    energy: Floats = np.zeros((1, 1), dtype=np.float32)
     for row in rows:
         wave = moving_mean(fill_gaps(row), 3)
         wave = wave - moving_mean(moving_mean(wave, trend_size), trend_size)
-        frames = windows(wave, size, hop).astype(float)
-        spectra = np.fft.rfft(frames, length)
-        products = products + np.fft.irfft(spectra.real**2 + spectra.imag**2, length)[:, :lag_count]
-        energy = energy + np.cumsum(np.square(frames), axis=1)
-    lags = np.arange(lag_count)
-    early_energy = energy[:, size - 1 - lags]
-    late_energy = energy[:, -1:] - np.pad(energy, [(0, 0), (1, 0)])[:, lags]
-    scaled: Floats = 2 * products / (early_energy + late_energy + 1e-300)
+        frames = np.ascontiguousarray(windows(wave, size, hop), dtype=np.float32)
+        products = products + np.square(frames @ to_spectrum) @ to_lags
+        energy = energy + np.square(frames) @ overlaps
+    scaled: Floats = 2 * products / (energy + np.finfo(np.float32).tiny)
     return scaled
+
+
+@lru_cache(maxsize=4)
+def _transforms(size: int, lag_count: int) -> tuple[Floats, Floats, Floats]:
+    """Three matrices. At this size, products with them take a third as long as fast Fourier transforms.
+
+    Returns:
+        From a window to the cosine and sine parts of its spectrum; from their squares to the sum of products at each
+        lag; and from the window's squares to the energy of its early and its late part at each lag.
+    """
+    length = (size + lag_count) | 1  # Long enough that no lag wraps around, and odd so that every cycle has a twin.
+    cycles = np.arange(length // 2 + 1)
+    samples, lags = np.arange(size)[:, None], np.arange(lag_count)
+    phase = 2 * np.pi * samples * cycles / length
+    to_spectrum = np.hstack([np.cos(phase), np.sin(phase)])
+    with_twin = np.where(cycles == 0, 1, 2)[:, None]
+    to_lags = np.tile(with_twin * np.cos(2 * np.pi * cycles[:, None] * lags / length) / length, (2, 1))
+    overlaps = 1.0 * (samples < size - lags) + (samples >= lags)
+    return to_spectrum.astype(np.float32), to_lags.astype(np.float32), overlaps.astype(np.float32)

@@ -105,6 +105,8 @@ def _is_in_pieces(row: Floats, rate_hz: float) -> bool:
     Only then are gaps of over a second bridged for the night-level features, so that stored models keep their results.
     """
     present = ~np.isnan(row)
+    if present.all():
+        return False
     starts, stops = runs(present)
     stretches_s = (stops - starts) / rate_hz - DROPOUT_MARGINS_S
     usable_s = stretches_s[stretches_s >= MIN_STRETCH_S].sum()
@@ -248,7 +250,10 @@ def _about_constant_stretches(night: Night) -> list[Notice]:
 
 def _about_bridged_gaps(night: Night) -> list[Notice]:
     recording = night.recording
-    gaps = Events.where(np.isnan(recording.samples[0]), recording.rate_hz or 1).lasting(1.01, MAX_BRIDGED_S)
+    missing = np.isnan(recording.samples[0])
+    if not missing.any():
+        return []
+    gaps = Events.where(missing, recording.rate_hz or 1).lasting(1.01, MAX_BRIDGED_S)
     gaps = gaps[gaps.share_of(night.usable) > 0]
     if len(gaps) <= _MAX_BRIDGED_GAPS_PER_HOUR * recording.hours:
         return []

@@ -14,12 +14,11 @@ from onnx import numpy_helper
 from ...features.gate.usable import RATE_HZ, WINDOW_S
 from ...features.maths.ops import Array
 from ...recordings.errors import InputError
-from .program import CONTEXT_BLOCK_S, KINDS, Outputs, Program, Series
+from . import moving_windows
+from .program import CONTEXT_BLOCK_S, KINDS, WINDOWED, Outputs, Program, Series
 from .recorder import Graph, Node, Output
 from .trees import sum_by_products
 
-_MARGIN_BLOCKS = 15
-"""Half an hour of NaN follows every night, and is cut off again. So a device's own padding changes nothing."""
 _LENGTH_NAMES = {1 / RATE_HZ: "padded_samples", 1: "seconds", WINDOW_S: "windows"}
 
 _OPERATORS: dict[str, Callable[..., Array]] = {
@@ -39,7 +38,11 @@ def as_onnx(outputs: Outputs, *, only_in_stream: Outputs | None = None) -> onnx.
     g = Graph("signal", ["channels", "samples"])
     nodes: dict[Series, Array] = {program.input: _padded(g, program.input.rows)}
     for step in program.needed_for(list(outputs.values()))[1:]:
-        nodes[step] = _node(g, step, [nodes[series] for series in step.inputs])
+        inputs = [nodes[series] for series in step.inputs]
+        if step.kind in WINDOWED:
+            nodes[step] = _windowed(g, step, inputs[0], signal=nodes[program.input])
+        else:
+            nodes[step] = _node(g, step, inputs)
     model = g.build(**{name: _output(g, series, nodes[series]) for name, series in outputs.items()})
     if only_in_stream is not None:
         _store(model, g, outputs | only_in_stream)
@@ -48,8 +51,22 @@ def as_onnx(outputs: Outputs, *, only_in_stream: Outputs | None = None) -> onnx.
 
 def _padded(g: Graph, channels: int) -> Node:
     """A program of one channel takes the sum of all that it is given, and one of three takes the first three."""
-    signal = g.pad_to_multiple(g.input, CONTEXT_BLOCK_S * RATE_HZ, _MARGIN_BLOCKS)
+    signal = g.pad_to_multiple(g.input, CONTEXT_BLOCK_S * RATE_HZ, moving_windows.MARGIN_BLOCKS)
     return g.sum(signal, 0) if channels == 1 else signal[:channels]
+
+
+def _windowed(g: Graph, step: Series, x: Node, signal: Node) -> Node:
+    """Each kind of moving window is the function of `moving_windows` that has its name."""
+    (series,) = step.inputs
+    assert series.period_s is not None
+    length = g.op("Div", g.length(signal), [int(series.period_s * RATE_HZ)])
+    others = dict(step.settings)
+    placing = {name: others.pop(name) for name in ("size", "step", "before")}
+    windows = moving_windows.Windows(x, series.rows, float(1 / series.period_s), length, **placing)
+    if step.weights is not None:
+        others["weights"] = step.weights
+    node: Node = getattr(moving_windows, step.kind)(g, windows, **others)
+    return node
 
 
 def _node(g: Graph, step: Series, inputs: list[Array]) -> Array:

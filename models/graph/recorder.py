@@ -1,6 +1,5 @@
-"""Builds an ONNX graph from array expressions. `program_as_onnx` calls a method here for each step of a `Program`."""
+"""Builds an ONNX graph from array expressions. `program_as_onnx` calls a method here for most steps of a `Program`."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,14 +9,10 @@ from onnx import TensorProto, helper, numpy_helper
 
 from ...features.maths.ops import LARGEST_SAMPLE, Array
 from ...recordings.recording import Floats
-from .program import IGNORED
 
 OPSET, ML_OPSET, IR_VERSION = 17, 3, 8
-_END = 2**31 - 1
-_ROWS_AT_ONCE = 8
-"""`nth_highest` sorts so many neighbours at a time, and keeps only the highest few, which saves memory."""
-_LONG_POOL = 60
-"""A pool's cost grows with its size, so from this many samples on one is put together from short ones."""
+END = 2**31 - 1
+"""For `Slice`: up to the last sample."""
 
 
 class Node:
@@ -56,7 +51,7 @@ class Node:
         return self.graph.op("Abs", self)
 
     def __getitem__(self, rows: slice) -> "Node":
-        return self.graph.op("Slice", self, [rows.start or 0], [rows.stop or _END], [0])
+        return self.graph.op("Slice", self, [rows.start or 0], [rows.stop or END], [0])
 
     __radd__, __rmul__ = __add__, __mul__
 
@@ -164,80 +159,18 @@ class Graph:
         folded = self.op("Reshape", self.op("Transpose", x), [0, -1, rows])
         return self.op("Transpose", self.op("ReduceSum", folded, [1], keepdims=0))
 
-    def quantile(self, x: Array, size: int, step: int, before: int, q: float) -> Node:
-        """Of each window of one row, without its `IGNORED` samples. No shape depends on the values."""
-        windows = self._windows(x, size, step, before)
-        count = self.sum(windows < IGNORED, 1)
-        rank = self.op("Cast", self.op("Floor", self.maximum(count - 1, 0.0) * q), to=TensorProto.INT64)
-        rising = self.op("TopK", windows, [size], outputs=2, largest=0)
-        return self.op("Transpose", self.op("GatherElements", rising, rank, axis=1))
-
-    def _windows(self, x: Array, size: int, step: int, before: int) -> Node:
-        """`[windows, size]`, from one row. They either lie end to end, or start at every sample."""
-        if step == size:
-            return self.op("Reshape", x, [-1, size])
-        padded = self.flat(self.op("Pad", x, [0, before, 0, size - 1 - before], IGNORED))
-        starts = self.op("Cast", self.op("Unsqueeze", self._positions(x), [1]), to=TensorProto.INT64)
-        return self.op("Gather", padded, self.op("Add", starts, list(range(size))))
-
-    def _positions(self, x: Array) -> Node:
-        """0, 1, 2 and so on, for each sample."""
-        return self.op("Range", 0.0, self._float_length(x), 1.0)
-
-    def _float_length(self, x: Array) -> Node:
-        return self.op("Cast", self.op("Squeeze", self.length(x), [0]), to=TensorProto.FLOAT)
-
-    def nth_highest(self, x: Array, size: int, step: int, before: int, n: int) -> Node:
-        by_step = self.op("Transpose", self.op("Reshape", x, [-1, step]))
-        reach = before // step
-        padded = self.op("Pad", by_step, [0, reach, 0, reach])
-        neighbours = [self.op("Slice", padded, [at], [at - 2 * reach or _END], [1]) for at in range(size // step)]
-        highest: list[Node] = []
-        for first in range(0, len(neighbours), _ROWS_AT_ONCE):
-            kept = min(n, (first + _ROWS_AT_ONCE) * step)
-            rows = self.stack(highest + neighbours[first : first + _ROWS_AT_ONCE])
-            highest = [self.op("TopK", rows, [kept], outputs=2, axis=0)]
-        return highest[0][-1:]
-
     def length(self, x: Array) -> Node:
         """Of the rows, as one int64."""
         return self.op("Gather", self.op("Shape", x), [1])
 
-    def mean(self, x: Array, size: int, step: int, before: int) -> Node:
-        if step > 1 or size < _LONG_POOL:
-            return self._pool("AveragePool", x, size, step, before)
-        after = size - 1 - before
-        short = math.isqrt(size)
-        padded = self.op("Pad", x, [0, before, 0, after])
-        pooled = self.op("AveragePool", self.op("Unsqueeze", padded, [0]), kernel_shape=[short])
-        pooled = self.op("Squeeze", pooled, [0]) * float(short)
-        whole = size - size % short
-        parts = [self.op("Slice", pooled, [at], [at + short - size or _END], [1]) for at in range(0, whole, short)]
-        parts += [self.op("Slice", padded, [at], [at + 1 - size or _END], [1]) for at in range(whole, size)]
-        position = self._positions(x)
-        count = self.minimum(position, before) + self.minimum(self._float_length(x) - position, after + 1)
-        return self.op("Sum", *parts) / count
-
-    def highest(self, x: Array, size: int, step: int, before: int) -> Node:
-        return self._pool("MaxPool", x, size, step, before)
-
-    def _pool(self, kind: str, x: Array, size: int, step: int, before: int) -> Node:
-        rows = self.op("Unsqueeze", x, [0])
-        pooled = self.op(kind, rows, kernel_shape=[size], strides=[step], pads=(before, size - step - before))
-        return self.op("Squeeze", pooled, [0])
-
-    def fir(self, x: Array, weights: Floats, size: int, step: int, before: int) -> Node:
-        rows = self.op("Unsqueeze", x, [1])
-        kernels = self.op("Unsqueeze", weights, [1])
-        filtered = self.op("Conv", rows, kernels, strides=[step], pads=(before, size - step - before))
-        return self.op("Flatten", filtered, axis=2)
-
     def shift(self, x: Array, by: int) -> Node:
         padded = self.op("Pad", x, [0, max(by, 0), 0, max(-by, 0)], mode="edge")
-        return self.op("Slice", padded, [max(-by, 0)], [-by if by > 0 else _END], [1])
+        return self.op("Slice", padded, [max(-by, 0)], [-by if by > 0 else END], [1])
 
     def repeat(self, x: Array, times: int) -> Node:
-        return self.op("Flatten", self.op("Expand", self.op("Unsqueeze", x, [2]), [1, 1, times]), axis=1)
+        """A product with ones is exact, and up to ten times as quick as `Expand`."""
+        repeated = self.op("MatMul", self.op("Unsqueeze", x, [2]), np.ones((1, times)))
+        return self.op("Flatten", repeated, axis=1)
 
     def interleave(self, x: Array) -> Node:
         return self.op("Reshape", self.op("Transpose", x), [1, -1])

@@ -19,8 +19,8 @@ Tree = dict[str, Any]
 Nested = float | list[Any]
 """A leaf's value, or `[feature, limit, tree where the feature is at most the limit, tree where it is more]`."""
 
-_TREES_AT_ONCE = 25
-"""Keeps the tables of a night near 1 MB each."""
+_TREES_AT_ONCE = 5
+"""Keeps the tables of a night under 1 MB each, and so in the processor's cache."""
 
 REPEATABLE = {"verbose": -1, "num_threads": 1, "deterministic": True, "force_col_wise": True}
 """LightGBM settings under which the same seed and data give the same trees, whatever the core count."""
@@ -96,7 +96,7 @@ def sum_of_trees(graph: Graph, rows: Node, trees: list[Tree]) -> Node:
 
 
 class _Question(NamedTuple):
-    """Is this feature at most the limit?"""
+    """Is this feature above the limit?"""
 
     feature: int
     limit: float
@@ -108,7 +108,7 @@ class _Leaf(NamedTuple):
     value: float
 
 
-_ALWAYS_YES = _Question(0, 3e38)
+_ALWAYS_YES = _Question(0, -3e38)
 
 
 def sum_by_products(g: Graph, table: Node, trees: list[Nested]) -> Node:
@@ -121,7 +121,7 @@ def sum_by_products(g: Graph, table: Node, trees: list[Nested]) -> Node:
     all_questions = _questions([leaf for own in leaves for leaf in own])
     row_of = {question: row for row, question in enumerate(all_questions)}
     features, limits = zip(*all_questions, strict=True)
-    answers = 1 - (g.op("Gather", table, list(features), axis=0) > np.array(limits)[:, None])
+    answers = g.op("Gather", table, list(features), axis=0) > np.array(limits)[:, None]
     batches = [leaves[first : first + _TREES_AT_ONCE] for first in range(0, len(trees), _TREES_AT_ONCE)]
     return g.op("Sum", *(_sum_of_batch(g, answers, row_of, batch) for batch in batches))
 
@@ -139,7 +139,7 @@ def _sum_of_batch(g: Graph, answers: Node, row_of: dict[_Question, int], trees: 
             values[tree, at] = leaf.value
     own_answers = g.op("Gather", answers, rows.astype(int).tolist(), axis=0)
     reached = g.op("Relu", g.op("MatMul", g.op("Cast", signs, to=TensorProto.FLOAT), own_answers))
-    return g.op("ReduceSum", g.op("MatMul", values[:, None], reached), [0], keepdims=0)
+    return g.op("MatMul", values.reshape(1, -1), g.op("Flatten", reached, axis=2))
 
 
 def _questions(leaves: list[_Leaf]) -> list[_Question]:
@@ -152,6 +152,6 @@ def _leaves(node: Nested, path: dict[_Question, int]) -> Iterator[_Leaf]:
         return
     feature, limit, at_most, above = node
     question = _Question(feature, limit)
-    for branch, sign in ((at_most, 1), (above, -1)):
+    for branch, sign in ((at_most, -1), (above, 1)):
         if path.get(question, sign) == sign:
             yield from _leaves(branch, path | {question: sign})

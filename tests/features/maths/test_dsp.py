@@ -3,8 +3,6 @@ import pandas as pd
 import pytest
 from apneakit.features.maths import dsp
 from apneakit.features.maths.ops import NumpyOps
-from apneakit.models.graph.recorder import Graph
-from apneakit.serving.runtime import run
 from scipy import ndimage, signal
 
 NOISE = np.random.default_rng(0).standard_normal(70_000)
@@ -31,9 +29,7 @@ def test_the_band_pass_matches_scipy_across_its_blocks(band, order):
 
 @pytest.mark.parametrize("length", [30, 900])
 @pytest.mark.parametrize("size", [5, 61, 91, 121])
-def test_numpy_and_the_graph_take_the_same_moving_mean_as_pandas(length, size):
-    x, g = NOISE[: 2 * length].reshape(2, -1), Graph("x", ["rows", "samples"])
-    graph = g.build(mean=(g.mean(g.input, size, 1, size // 2), ["rows", "samples"])).SerializeToString()
+def test_the_moving_mean_of_a_gate_matches_pandas(length, size):
+    x = NOISE[: 2 * length].reshape(2, -1)
     expected = pd.DataFrame(x.T).rolling(size, center=True, min_periods=1).mean().to_numpy().T
     np.testing.assert_allclose(NumpyOps().mean(x, size), expected, atol=1e-12)
-    np.testing.assert_allclose(run(graph, x)["mean"], expected, atol=1e-6)
