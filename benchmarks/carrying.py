@@ -12,8 +12,9 @@ from common import JOBS, belt_wave, cohort, event_ends
 
 CHANNELS = ("chest", "abdomen", "nasal")
 SETTINGS = {"trees": 300, "max_rows": 120_000}
-BELT_SETTINGS = SETTINGS | {"marked_minute_weight": 0.3}
-"""It is for screening, so it gives up some events of severe nights for fewer false alarms at home."""
+BELT_SETTINGS = SETTINGS | {"trees": 150, "learning_rate": 0.14, "marked_minute_weight": 0.3}
+"""Half as many trees at twice the rate save a tenth of a night's time. The model is for screening, so it gives up some
+events of severe nights for fewer false alarms at home."""
 _RATE_HZ = 8
 _TURNS_PER_HOUR, _TWITCHES_PER_HOUR = 2.5, 6
 
