@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from ..recordings.files import PathLike, write_atomic
 from ..training.align import AlignedNight, Alignment
 from ..training.pipeline.clock_offset import SURE_Z
-from .style import BLUE, GREEN, GREY, drawing, render, short, svg
+from .style import BLUE, GREEN, GREY, as_svg, drawing, render, short
 
 _COLUMNS = 600
 
@@ -18,7 +18,7 @@ def write_alignment_report(alignment: Alignment, out: PathLike) -> Path:
     simulated = any(night.simulated for night in alignment.cohort.nights)
     with drawing():
         figures = [
-            svg(_match(night), f"match{at}", simulated=simulated)
+            as_svg(_match(night), f"match{at}", simulated=simulated)
             for at, night in enumerate(alignment.nights)
             if night._fit.size
         ]

@@ -20,7 +20,7 @@ from ..training.statistics.uncertainty import Pair
 from ..training.tracking import Run
 from . import comparison_figures as draw
 from .review.page import tested_night_html
-from .style import drawing, marked, render, svg
+from .style import as_svg, drawing, marked, render
 
 _WORST = 10
 _MIN_AXIS_AHI = 35
@@ -33,7 +33,7 @@ def write_comparison_report(comparison: Comparison, out: PathLike) -> Path:
     out = Path(out)
     with drawing():
         figures = {
-            name: svg(figure, name, simulated=comparison.simulated) for name, figure in _figures(comparison).items()
+            name: as_svg(figure, name, simulated=comparison.simulated) for name, figure in _figures(comparison).items()
         }
     folder = out.with_name(f"{out.stem}_files")
     worst = _worst_nights(comparison)
@@ -55,7 +55,7 @@ def write_comparison_report(comparison: Comparison, out: PathLike) -> Path:
         if rows
     }
     files["nights.csv"] = predictions_csv(nights_by_model(comparison.models), comparison.simulated)
-    files |= {f"{name}.svg": text for name, text in figures.items()}
+    files |= {f"{name}.svg": drawn.wide for name, drawn in figures.items()}
     for name, text in files.items():
         write_atomic(folder / name, text)
     for stale in [path for path in folder.glob("*-[0-9][0-9].svg") if path.name not in files]:

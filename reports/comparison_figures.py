@@ -41,7 +41,7 @@ def ranking(results: dict[str, ModelResult]) -> Figure:
         axes.plot(result.mae_ci or [], [row, row] if result.mae_ci else [], color=colour, linewidth=2, alpha=0.5)
         axes.plot([result.mae or 0], [row], "o", color=colour, clip_on=False)
     axes.set_yticks(range(len(results)), [short(name) for name in results])
-    axes.set(xlabel="Mean absolute error (events/h), lower is better", ylim=(len(results) - 0.5, -0.5))
+    axes.set(xlabel="Mean absolute error (events/h)", ylim=(len(results) - 0.5, -0.5))
     axes.set_xlim(left=0)
     axes.grid(axis="x", alpha=0.3)
     return figure

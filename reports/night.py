@@ -18,7 +18,7 @@ from ..serving.scoring import Analysis, Score, start_of
 from ..serving.spans.chosen import When
 from ..serving.spans.wording import times
 from . import night_figures
-from .style import drawing, marked, render, svg
+from .style import as_svg, drawing, marked, render
 
 _CLOSE_UPS = 3
 
@@ -57,7 +57,9 @@ def night_html(analysis: Analysis) -> str:
             figures["hourly"] = night_figures.events_per_hour(analysis, found.events)
             for at in _spread_over(len(found.events)):
                 close_ups[f"event{at}"] = night_figures.close_up(analysis, found.events, at)
-        drawn = {name: svg(figure, name, simulated=score.simulated) for name, figure in (figures | close_ups).items()}
+        drawn = {
+            name: as_svg(figure, name, simulated=score.simulated) for name, figure in (figures | close_ups).items()
+        }
     return render(
         "night.html",
         score=score,

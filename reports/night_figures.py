@@ -16,7 +16,7 @@ from ..features.vitals import breathing_rate, heart_rate
 from ..recordings.recording import Floats
 from ..recordings.scoring import Events
 from ..serving.scoring import Analysis, start_of
-from .style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, time_axis
+from .style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, legend_above, time_axis
 
 _COLUMNS = 900
 _CLOSE_UP_S = 150
@@ -83,7 +83,7 @@ def whole_night(analysis: Analysis) -> Figure:
         for axes in rows:
             _shade(axes, _bars(Events.where(seconds, 1), 3600), colour, label)
     if not night.clear.all():
-        rows[0].legend(loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0, ncols=3)
+        legend_above(rows[0])
     time_axis(rows[-1], start_of(analysis.score), night.seconds / 3600)
     figure.align_ylabels()
     return figure
@@ -137,7 +137,7 @@ def desaturations(oximeter: Night, start: datetime | None) -> Figure:
     _shade(axes, _bars(Events.where(~usable, 1), 3600), GREY, "Left out")
     axes.axhline(90, color=GREY, linestyle=":")
     axes.set(ylabel="SpO2 (%)", ylim=(min(np.nanmin(percent) - 2, 85), 100.5))
-    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0, ncols=3, markerscale=2)
+    legend_above(axes, markerscale=2)
     time_axis(axes, start, oximeter.seconds / 3600)
     return figure
 
@@ -155,7 +155,7 @@ def events_per_hour(analysis: Analysis, events: Events) -> Figure:
     axes = figure.subplots()
     axes.bar(edges[:-1] / 3600 + 0.5, np.nan_to_num(rates), 0.9, color=ORANGE)
     if len(rates) <= 24:
-        axes.bar_label(axes.containers[0], ["no data" if np.isnan(rate) else f"{rate:.0f}" for rate in rates])  # type: ignore[arg-type]
+        axes.bar_label(axes.containers[0], ["–" if np.isnan(rate) else f"{rate:.0f}" for rate in rates])  # type: ignore[arg-type]
     time_axis(axes, start, edges[-1] / 3600, edges[0] / 3600)
     axes.set_ylabel("Events per\nusable hour")
     axes.set_ylim(0, 1.2 * np.nanmax(rates, initial=5))
@@ -188,7 +188,7 @@ def close_up(analysis: Analysis, events: Events, at: int) -> Figure:
             rows[1].plot(*around(curve, found.evidence.rate_hz), color=colour, linestyle=dashes, label=name)
         rows[1].set_ylabel(found.evidence.unit.replace(" (", "\n("))
         if len(found.evidence.curves) > 1:
-            rows[1].legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderaxespad=0)
+            legend_above(rows[1])
     if found.probability is not None:
         rows[2].step(*around(100 * found.probability, 1 / WINDOW_S, WINDOW_S / 2), where="mid", color=RED)
         rows[2].set(ylabel="Disturbed\nbreathing (%)", ylim=(-5, 105))

@@ -10,13 +10,14 @@ from contextlib import contextmanager
 from datetime import datetime
 from functools import cache
 from importlib.metadata import version
-from typing import Any
+from typing import Any, NamedTuple
 
 import jinja2
 import matplotlib
 from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import Locator
 
 # Okabe and Ito's palette, which stays apart under colour blindness.
 BLUE, ORANGE, GREEN, RED, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#767676"
@@ -33,11 +34,19 @@ _RC: Any = {
     "axes.spines.right": False,
     "axes.formatter.useoffset": False,
     "legend.frameon": False,
+    "legend.handlelength": 1.2,
+    "legend.handletextpad": 0.5,
+    "legend.columnspacing": 1.2,
     "lines.linewidth": 1.1,
     "figure.constrained_layout.use": True,
 }
 _DRAWING = threading.RLock()
-_MAX_TICKS = 12
+_TICK_STEPS_MINUTES = (1, 5, 15, 30, 60, 120, 180, 360, 720)
+_CLOCK_LABELS_PER_TICK_SPACE = 0.65
+"""Matplotlib reckons with labels of three digits, and a time of day is wider."""
+_LEGEND_COLUMNS = 3
+_PHONE_INCHES = 4.2
+"""On a screen of 390 px, a figure of this width has letters of about 11 px."""
 
 
 @contextmanager
@@ -53,14 +62,35 @@ def time_axis(axes: Axes, start: datetime | None, to_h: float, from_h: float = 0
     axes.set(xlim=(from_h, to_h), xlabel="Time on the recording’s clock" if start else "Time from the start (hours)")
     if not start:
         return
-    shown_minutes = 60 * (to_h - from_h)
-    step = next((minutes for minutes in (1, 5, 15, 30, 60, 120) if shown_minutes / minutes <= _MAX_TICKS), 180)
     start_minute = 60 * start.hour + start.minute + start.second / 60
-    first = math.ceil((start_minute + 60 * from_h) / step - 1e-6) * step
-    last = int(start_minute + 60 * to_h + 1e-6)
-    minutes = range(first, last + 1, step)
-    labels = [f"{minute // 60 % 24:02d}:{minute % 60:02d}" for minute in minutes]
-    axes.set_xticks([(minute - start_minute) / 60 for minute in minutes], labels)
+
+    def clock(hours: float, _: float) -> str:
+        minute = round(start_minute + 60 * hours)
+        return f"{minute // 60 % 24:02d}:{minute % 60:02d}"
+
+    axes.xaxis.set_major_locator(_RoundTimes(start_minute))
+    axes.xaxis.set_major_formatter(clock)
+
+
+class _RoundTimes(Locator):
+    """Ticks at round times of the clock, as many as the axis has room for."""
+
+    def __init__(self, start_minute: float) -> None:
+        self.start_minute = start_minute
+
+    def __call__(self) -> list[float]:
+        assert self.axis is not None
+        from_minute, to_minute = (self.start_minute + 60 * hours for hours in self.axis.get_view_interval())
+        room = _CLOCK_LABELS_PER_TICK_SPACE * self.axis.get_tick_space()
+        roomy_steps = [step for step in _TICK_STEPS_MINUTES if (to_minute - from_minute) / step <= room]
+        step = min(roomy_steps, default=_TICK_STEPS_MINUTES[-1])
+        first = math.ceil(from_minute / step - 1e-6) * step
+        return [(minute - self.start_minute) / 60 for minute in range(first, int(to_minute + 1e-6) + 1, step)]
+
+
+def legend_above(axes: Axes, **options: Any) -> None:
+    """Put a legend in rows over the axes' right corner."""
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0, ncols=_LEGEND_COLUMNS, **options)
 
 
 def marked(figure: Figure, *, simulated: bool) -> Figure:
@@ -79,8 +109,25 @@ class _Shown(Figure):
         return picture.getvalue()
 
 
-def svg(figure: Figure, name: str, *, simulated: bool) -> str:
+class Drawing(NamedTuple):
+    """A figure as SVG."""
+
+    wide: str
+    narrow: str | None
+    """The same figure laid out for a phone, if it is too wide for one."""
+
+
+def as_svg(figure: Figure, name: str, *, simulated: bool) -> Drawing:
     marked(figure, simulated=simulated)
+    wide = _svg(figure, name)
+    if figure.get_figwidth() <= _PHONE_INCHES:
+        return Drawing(wide, None)
+    figure.set_figwidth(_PHONE_INCHES)
+    return Drawing(wide, _svg(figure, f"{name} on a phone"))
+
+
+def _svg(figure: Figure, name: str) -> str:
+    """The name keeps this figure's ids apart from those of others on the page."""
     file = io.StringIO()
     with matplotlib.rc_context({"svg.hashsalt": name}):
         figure.savefig(file, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))

@@ -20,7 +20,7 @@ from ..serving.scoring import Analysis, Score, first_second_of, start_of
 from ..serving.spans import wording
 from ..serving.spans.chosen import When
 from .night import model_name
-from .style import BLUE, GREY, RED, SKY, drawing, number, render, svg, time_axis
+from .style import BLUE, GREY, RED, SKY, as_svg, drawing, number, render, time_axis
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +37,7 @@ def nights_html(analyses: Iterable[Analysis]) -> tuple[str, list[Score]]:
     scores = [row.score for row in rows]
     simulated, names = any(score.simulated for score in scores), wording.night_names(scores)
     with drawing():
-        actogram = svg(_actogram(rows, names), "actogram", simulated=simulated)
+        actogram = as_svg(_actogram(rows, names), "actogram", simulated=simulated)
     html = render(
         "nights.html",
         name=Path(scores[0].file).name,
@@ -86,7 +86,7 @@ def _actogram(rows: list[_Row], names: list[str]) -> Figure:
     if any(row.score.faint_hours for row in rows):
         key.append(Patch(color=SKY, label="Faint breathing"))
     key.append(Patch(color=GREY, alpha=0.25, label="Recorded"))
-    axes.legend(handles=key, loc="lower right", bbox_to_anchor=(1, 1), ncols=4, borderaxespad=0)
+    figure.legend(handles=key, loc="outside upper center", ncols=len(key))
     return figure
 
 

@@ -39,6 +39,8 @@ _TAKEN_OFF_S = 3 * 3600
 _MIN_REST_S = 1800
 _MIN_HEART_RATE_SHARE = 0.05
 """Of still windows, those that must give a heart rate."""
+_UNCLEAR_PLOTTED_SIZE, _LARGE_BREATH_QUANTILE = 0.25, 0.95
+"""Faint and left-out stretches are drawn at most a quarter as large as clear breathing."""
 _PLOTTED_BAND_HZ = (0.05, 0.7)
 
 
@@ -104,7 +106,19 @@ def _plotted(night: Night) -> tuple[Floats, str]:
         return waveform.plotted(night)
     hidden = np.repeat(night.excluded["up_and_about"] | night.excluded["missing"], RATE_HZ)
     wave = bandpass(night.breathing[0], RATE_HZ, _PLOTTED_BAND_HZ)
-    return np.where(hidden, np.nan, wave), "Breathing movement\n(scaled per posture)"
+    wave = _small_where_unclear(np.where(hidden, np.nan, wave), np.repeat(night.clear, RATE_HZ))
+    return wave, "Breathing movement\n(scaled per posture)"
+
+
+def _small_where_unclear(wave: Floats, is_clear: Mask) -> Floats:
+    """Each posture is scaled to the same size, which makes noise look like strong breathing. Undo that for the eye."""
+    size = np.abs(wave)
+    clear, unclear = size[is_clear & np.isfinite(size)], size[~is_clear & np.isfinite(size)]
+    if not clear.any() or not unclear.any():
+        return wave
+    wanted = _UNCLEAR_PLOTTED_SIZE * np.quantile(clear, _LARGE_BREATH_QUANTILE)
+    found = np.quantile(unclear, _LARGE_BREATH_QUANTILE)
+    return np.where(is_clear, wave, wave * wanted / max(found, wanted))
 
 
 WRIST = replace(

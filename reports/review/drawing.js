@@ -104,8 +104,22 @@ export class Painter {
       }
       Object.assign(pen, { strokeStyle: COLOURS.left, lineWidth: 0.6 });
       pen.stroke();
-      if (width > 40) this.text(words, Math.max(left, 0) + 4, top + TITLE_HEIGHT + 4, COLOURS.ink);
+      if (width <= 40) return;
+      this.lines(words, width - 8).forEach((line, at) => {
+        this.text(line, Math.max(left, 0) + 4, top + (at + 1) * TITLE_HEIGHT + 4, COLOURS.ink);
+      });
     });
+  }
+
+  // Breaks a sentence into lines that fit so many pixels.
+  lines(sentence, width) {
+    const lines = [];
+    for (const word of sentence.split(" ")) {
+      const longer = `${lines.at(-1)} ${word}`;
+      if (lines.length > 0 && this.pen.measureText(longer).width <= width) lines[lines.length - 1] = longer;
+      else lines.push(word);
+    }
+    return lines;
   }
 
   // A line through each pixel column's lowest and highest sample.

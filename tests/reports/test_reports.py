@@ -13,6 +13,9 @@ from helpers import FORMAT_1, beats_from, breathing, open_page, regular_dips
 pytestmark = pytest.mark.slow
 
 NASTY = "=cmd|'<script>alert(1)</script><img src=x> $\\frac$ 夜" + "x" * 80
+LETTER_SIZES_PX = """[...document.querySelectorAll("svg text")]
+    .filter(text => text.checkVisibility())
+    .map(text => parseFloat(getComputedStyle(text).fontSize) * text.ownerSVGElement.getScreenCTM().a)"""
 
 
 def assert_reads_well(browser, path):
@@ -22,7 +25,8 @@ def assert_reads_well(browser, path):
         assert page.evaluate("document.documentElement.scrollWidth") <= 360
         assert page.locator("script, img").count() == 0
         assert page.inner_text("body").count("not a diagnosis") == 1
-        return page.inner_text("body"), page.locator("svg").count()
+        assert min(page.evaluate(LETTER_SIZES_PX), default=9) >= 8
+        return page.inner_text("body"), page.locator("svg:visible").count()
 
 
 def test_the_comparison_report(simulated, browser):
@@ -49,6 +53,7 @@ def test_the_night_report(browser):
     text, figures = assert_reads_well(browser, Path("n.html"))
     assert f"{found.ahi:.1f} events an hour, which is severe" in text
     assert "Left out: a flat signal\t1.00" in text
+    assert f"lists {len(found.events)} events in {found.analyzed_hours:.1f} h" in text
     assert figures == 5
     assert Path("n.html").stat().st_size < 2 * 10**6
 
