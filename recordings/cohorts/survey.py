@@ -21,6 +21,7 @@ from ..files import (
     natural_key,
 )
 from ..identify import holds_edf_signals, is_cohort, scoring_in
+from ..lazy import LazyRecording
 from ..notices import codes_of
 from ..read import open_recording, open_signal_file
 from ..scoring import Scoring
@@ -89,7 +90,7 @@ def survey(
     else:
         kept = [recording for recording in recordings if recording.sensor]
         psgs = []
-    nights = _nights(_with_folders_of_parts(kept, folder, rate_hz), found.unpaired)
+    nights = _nights(_with_folders_of_parts(kept, folder, rate_hz, by_hand), found.unpaired)
     return Survey(nights, [psg.path for psg in psgs], found.scorings, found.unpaired)
 
 
@@ -180,7 +181,7 @@ def _is_beside_e4_session(path: Path) -> bool:
 
 
 def _with_folders_of_parts(
-    recordings: list[FoundRecording], folder: Path, rate_hz: float | None
+    recordings: list[FoundRecording], folder: Path, rate_hz: float | None, by_hand: ByHand
 ) -> list[FoundRecording]:
     """Replace the files of a night that has a subfolder to itself by that folder."""
     by_folder: dict[Path, list[FoundRecording]] = defaultdict(list)
@@ -194,24 +195,28 @@ def _with_folders_of_parts(
             kept.append(whole_folder)
         elif parent != folder and first.path in e4_files(parent) and wearable_reader(first.path):
             kept += [whole_folder, *others]
-        elif parent != folder and _are_parts_of_one_night(files, rate_hz):
+        elif parent != folder and _are_parts_of_one_night(files, rate_hz, by_hand):
             kept.append(whole_folder)
         else:
             kept += files
     return kept
 
 
-def _are_parts_of_one_night(files: list[FoundRecording], rate_hz: float | None) -> bool:
+def _are_parts_of_one_night(files: list[FoundRecording], rate_hz: float | None, by_hand: ByHand) -> bool:
     """Whether these are short, numbered files whose times follow each other."""
     first = files[0]
     are_numbered = len(files) > 1 and len({name_pattern(found.path) for found in files}) == 1
     several_wearers = first.path.suffix.lower() == ".avro" and len({stem_of(found.path) for found in files}) > 1
     if not are_numbered or several_wearers or PART_NUMBER.search(first.path.stem):
         return False
+
+    def opened(path: Path) -> LazyRecording:
+        return open_recording(path, first.sensor, first.channel, rate_hz, by_hand=by_hand)
+
     try:
-        if open_recording(first.path, first.sensor, first.channel, rate_hz).seconds >= _LONGEST_PART_HOURS * 3600:
+        if opened(first.path).seconds >= _LONGEST_PART_HOURS * 3600:
             return False
-        joined = open_recording(first.path.parent, first.sensor, first.channel, rate_hz)
+        joined = opened(first.path.parent)
     except InputError:
         return False
     return UNTIMED_PARTS not in codes_of(joined.header.notes)

@@ -278,3 +278,13 @@ def test_the_settings_reach_commands_and_cohorts():
     assert cli("cohort", "n", *options).returncode == 0
     (night,) = apneakit.read_cohort("cohort.csv").nights
     np.testing.assert_allclose(night.read().samples[0], sides[:, 0])
+
+
+def test_a_cohort_joins_parts_that_only_the_settings_can_time():
+    half_hours = np.split(breathing(1.5, 4).round(3), 3)
+    for at, samples in enumerate(half_hours):
+        ticks = 250 * (at * len(samples) + np.arange(len(samples)))
+        write(f"n/p1/log_{at}.csv", "ticks,chest\n" + lines(ticks, samples))
+    assert cli("cohort", "n", "--time-column", "ticks", "--time-unit", "ms").returncode == 0
+    (night,) = apneakit.read_cohort("cohort.csv").nights
+    np.testing.assert_allclose(night.read().samples[0], np.concatenate(half_hours))
