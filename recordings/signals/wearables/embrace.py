@@ -80,11 +80,32 @@ def _has_weightless_items(schema: Any) -> bool:
 
 
 class _Instrument(NamedTuple):
-    """The accelerometer or the gyroscope."""
+    """The accelerometer or the gyroscope. Its counts are kept compressed, so that a week of them stays small."""
 
-    counts: Any
+    packed_counts: bytes
+    count_type: np.dtype[Any]
     unit_per_count: np.float32
     starts_at_sample: int
+
+    def read(self, first: int, last: int) -> Floats:
+        """`[3, samples]`. Beyond its own ends, the first or last sample is repeated."""
+        by_significance = np.frombuffer(zlib.decompress(self.packed_counts), np.uint8)
+        by_count = np.stack(np.split(by_significance, self.count_type.itemsize), axis=1)
+        counts = by_count.view(self.count_type).reshape(3, -1)
+        at = np.arange(first, last) - self.starts_at_sample
+        samples: Floats = self.unit_per_count * counts.take(at, axis=1, mode="clip")
+        return samples
+
+
+def _instrument(sensor: dict[str, Any], starts_at_sample: int) -> _Instrument:
+    counts: Any = np.array([sensor[axis] for axis in "xyz"], dtype=np.float32)
+    if np.abs(counts).max() < 2**15:
+        counts = counts.astype(np.int16)
+    # The counts' high bytes hardly change, so they compress far better together.
+    by_significance = counts.view(np.uint8).reshape(-1, counts.itemsize).T
+    packer = zlib.compressobj(strategy=zlib.Z_RLE)
+    packed = packer.compress(by_significance.tobytes()) + packer.flush()
+    return _Instrument(packed, counts.dtype, _scale(sensor), starts_at_sample)
 
 
 def _movement_and_beats(path: Path, raw: dict[str, Any], zone_s: int) -> WearableData:
@@ -102,22 +123,15 @@ def _movement_and_beats(path: Path, raw: dict[str, Any], zone_s: int) -> Wearabl
         return WearableData(start, None, beats_s)
 
     rate_hz = float(accelerometer["samplingFrequency"])
-    instruments = [_Instrument(_counts(accelerometer), _scale(accelerometer), 0)]
+    instruments = [_instrument(accelerometer, 0)]
     if gyroscope.get("x") and abs(gyroscope["samplingFrequency"] / rate_hz - 1) < _SAME_RATE:
         late = round((gyroscope["timestampStart"] - start_us) / 1e6 * rate_hz)
-        instruments.append(_Instrument(_counts(gyroscope), _scale(gyroscope), late))
+        instruments.append(_instrument(gyroscope, late))
 
     def load(first: int, last: int) -> Floats:
-        at = np.arange(first, last)
-        return np.vstack([scale * counts.take(at - late, axis=1, mode="clip") for counts, scale, late in instruments])
+        return np.vstack([instrument.read(first, last) for instrument in instruments])
 
     return WearableData(start, Axes(3 * len(instruments), rate_hz, length, load), beats_s)
-
-
-def _counts(sensor: dict[str, Any]) -> Any:
-    """As 16 bits where they fit, so that a week of them stays small."""
-    counts = np.array([sensor[axis] for axis in "xyz"], dtype=np.float32)
-    return counts.astype(np.int16) if np.abs(counts).max() < 2**15 else counts
 
 
 def _scale(sensor: dict[str, Any]) -> np.float32:
