@@ -13,6 +13,7 @@ from pathlib import Path
 
 import apneakit
 import edfio
+import first_release
 import numpy as np
 import pandas as pd
 import scale
@@ -21,7 +22,7 @@ from apneakit.features import EnvelopeRule, Night
 from apneakit.recordings.recording import Floats, runs
 from apneakit.recordings.simulator.physiology import draw_night, draw_person
 from apneakit.recordings.simulator.sensors import record
-from common import cohort, publish, table
+from common import ROOT, cohort, publish, table
 from measure import APNEAKIT, heap_mb, process, seconds, watched
 from scipy import signal
 
@@ -103,7 +104,7 @@ def against_psgscoring() -> list[Row]:
     publish("docs/performance.md", "psgscoring", table(("On the 8 real nights", "MAE (events/h)"), rows))
     return [
         faster(
-            "Default belt scoring, a real night at 32 Hz",
+            "Default belt scoring, the median of 8 real nights at 32 Hz",
             float(np.median(ours)),
             f"psgscoring {psgscoring.__version__}",
             float(np.median(theirs)),
@@ -111,23 +112,29 @@ def against_psgscoring() -> list[Row]:
     ]
 
 
+def against_first_release(folder: Path) -> Row:
+    (samples,) = cohort("apnea-ecg-belts/cohort").nights[0].read().samples
+    night = signal.resample_poly(samples, first_release.RATE_HZ, 1)
+    now, first = first_release.side_by_side(night, ROOT, folder)
+    baseline = f"The first release ({first_release.FIRST_RELEASE})"
+    return times("Default belt scoring, one real night at 32 Hz", now, baseline, first)
+
+
 def commands(folder: Path) -> list[Row]:
     belt = edfio.EdfSignal(simulated("belt", 32)[0], 32, label="Thor")
-    edfio.Edf([belt]).write(alone := folder / "belt.edf")
-    eeg = np.zeros(8 * 3600 * 512)
-    edfio.Edf([*(edfio.EdfSignal(eeg, 512, label=f"EEG {at}") for at in range(34)), belt]).write(
-        psg := folder / "psg.edf"
-    )
-    imports, what = (
-        seconds(lambda: process(sys.executable, "-c", "import scipy.signal, onnxruntime")),
-        "`import scipy.signal, onnxruntime`",
-    )
-    heaps = [heap_mb(lambda path=path: apneakit.score(path)) for path in (psg, alone, psg)][1:]  # type: ignore[misc]
+    alone, psg = folder / "belt.edf", folder / "psg.edf"
+    edfio.Edf([belt]).write(alone)
+    flat = np.zeros(8 * 3600 * 512)
+    eegs = [edfio.EdfSignal(flat, 512, label=f"EEG {at}") for at in range(34)]
+    edfio.Edf([*eegs, belt]).write(psg)
+    imports = seconds(lambda: process(sys.executable, "-c", "import scipy.signal, onnxruntime"))
+    psg_heap = heap_mb(lambda: apneakit.score(psg))
+    alone_heap = heap_mb(lambda: apneakit.score(alone))
     return [
         times(
             "`apneakit score`, 8 h EDF, whole process",
             seconds(lambda: process(*APNEAKIT, "score", alone)),
-            what,
+            "`import scipy.signal, onnxruntime`",
             imports,
         ),
         times("`apneakit --help`", seconds(lambda: process(*APNEAKIT, "--help")), "the same", imports),
@@ -136,18 +143,16 @@ def commands(folder: Path) -> list[Row]:
             seconds(lambda: apneakit.score(psg)),
             "A file with that channel alone",
             seconds(lambda: apneakit.score(alone)),
-            f"; heap {heaps[1]:.1f} against {heaps[0]:.1f} MB",
+            f"; heap {psg_heap:.1f} against {alone_heap:.1f} MB",
         ),
     ]
 
 
 def long_and_wide(folder: Path) -> list[Row]:
     cells, night = simulated("bed", 250, 4), simulated("belt", 32)[0]
-    total, filters, days = (
-        cells.sum(axis=0),
-        signal.butter(2, (0.08, 0.5), "band", fs=250, output="sos"),
-        np.tile(night, 10),
-    )
+    total = cells.sum(axis=0)
+    filters = signal.butter(2, (0.08, 0.5), "band", fs=250, output="sos")
+    days = np.tile(night, 10)
 
     def features() -> object:
         return apneakit.night_features(cells, sensor="bed", rate_hz=250)
@@ -158,9 +163,8 @@ def long_and_wide(folder: Path) -> list[Row]:
     def short() -> object:
         return apneakit.score(night, sensor="belt", rate_hz=32)
 
-    edfio.Edf([edfio.EdfSignal(cell, 250, label=f"load_cell_{at}") for at, cell in enumerate(cells)]).write(
-        file := folder / "cells.edf"
-    )
+    file = folder / "cells.edf"
+    edfio.Edf([edfio.EdfSignal(cell, 250, label=f"load_cell_{at}") for at, cell in enumerate(cells)]).write(file)
     memory = f"; the whole `features` process peaks at {watched(*APNEAKIT, 'features', file)[1]:.0f} MB"
     return [
         times(
@@ -180,18 +184,23 @@ def long_and_wide(folder: Path) -> list[Row]:
     ]
 
 
+def one_night(folder: Path) -> None:
+    rows = [
+        against_first_release(folder),
+        *against_psgscoring(),
+        *envelope(),
+        *commands(folder),
+        *long_and_wide(folder),
+    ]
+    machine = f"{os.cpu_count()} cores ({platform.machine()}, {platform.system()}), Python {platform.python_version()}"
+    headings = ("Work", "Our time", "Baseline", "Its time", "Ratio")
+    publish("docs/performance.md", "night", f"Measured on {machine}.\n\n{table(headings, rows)}")
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         os.environ["APNEAKIT_CACHE"] = f"{scratch}/cache"
-        rows = [*envelope(), *commands(Path(scratch)), *long_and_wide(Path(scratch)), *against_psgscoring()]
-        machine = (
-            f"{os.cpu_count()} cores ({platform.machine()}, {platform.system()}), Python {platform.python_version()}"
-        )
-        publish(
-            "docs/performance.md",
-            "night",
-            f"Measured on {machine}.\n\n" + table(("Work", "Ours", "Baseline", "Its time", "Ratio"), rows),
-        )
+        one_night(Path(scratch))
         week.weeks(Path(scratch))
         scale.comparing()
         scale.service(Path(scratch, "belt.edf"))
