@@ -14,14 +14,14 @@ def command(
     cohort: Annotated[Path, typer.Argument(help="A cohort file with scored events.")],
     out: Annotated[Path, typer.Option(help="The cohort file to write, with offset_s filled in where it is sure.")],
     within: Annotated[
-        float, typer.Option(help="How many minutes a scoring may be moved. A time zone needs hours.")
+        float, typer.Option(help="How many minutes to search on each side. Give 720 if a time zone may be wrong.")
     ] = 30,
     report: Annotated[Path | None, typer.Option(help="Write an HTML report that draws each night's match.")] = None,
     labels: options.Labels = None,
     as_json: options.Json = False,
     jobs: options.Jobs = 1,
 ) -> None:
-    """Find each night's offset between the device's clock and the scoring's."""
+    """Find the offset between a device's clock and the scoring's."""
     from .. import align
     from ..recordings.files import check_writable
 

@@ -10,7 +10,7 @@ from .shared.output import say, table, warn
 
 
 def command(
-    folder: Annotated[Path, typer.Argument(help="Holds recordings and scorings, in any subfolders.")],
+    folder: Annotated[Path, typer.Argument(help="The folder with the recordings and scorings, in any subfolders.")],
     out: Annotated[Path, typer.Option(help="The cohort file to write.")] = Path("cohort.csv"),
     sensor: options.Sensor = None,
     channel: options.Channel = None,
@@ -20,17 +20,19 @@ def command(
         Path | None, typer.Option("--table", help="A laboratory's CSV or .xlsx sheet, with an id and an AHI per night.")
     ] = None,
     id_column: Annotated[
-        str | None, typer.Option(help="The sheet's column of ids, where its name does not tell.")
+        str | None, typer.Option(help="The sheet's column of ids, if it is not found by its name.")
     ] = None,
-    ahi_column: Annotated[str | None, typer.Option(help="The sheet's column of AHIs, where it has several.")] = None,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a cohort file that differs.")] = False,
+    ahi_column: Annotated[str | None, typer.Option(help="The sheet's column of AHIs, if it has several.")] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace the cohort file if it already exists.")
+    ] = False,
     time_column: options.TimeColumn = None,
     time_unit: options.TimeUnit = None,
     time_zone: options.TimeZone = None,
     starts_at: options.StartsAt = None,
     keep_rows: options.KeepRows = None,
 ) -> None:
-    """Pair a folder's recordings with their scorings, and write a cohort file."""
+    """Write a cohort file from a folder of recordings and scorings."""
     from .. import make_cohort
 
     made = make_cohort(

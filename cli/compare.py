@@ -21,14 +21,20 @@ def command(
     models: Annotated[
         str | None,
         typer.Option(
-            help="Joined by commas. A bare name is fitted in each fold; NAME@published, timeline@bundled, an .onnx "
-            "file and models:/NAME@alias are frozen. column:NAME takes the estimates in that column. "
-            "By default all that suit the cohort."
+            help="The models, with commas between them. A bare name, such as timeline, is fitted to the cohort. "
+            "NAME@published, timeline@bundled, an .onnx file and models:/NAME@alias are applied unchanged. "
+            "column:NAME takes the estimates in that column. By default, all models that suit the cohort."
         ),
     ] = None,
     test: Annotated[Path | None, typer.Option(help="Fit on all of COHORT, and test on this cohort.")] = None,
     hold_out: options.HoldOut = None,
-    prevalence: Annotated[float | None, typer.Option(help="The probability before the test, such as 0.1.")] = None,
+    prevalence: Annotated[
+        float | None,
+        typer.Option(
+            help="The share of your patients who have apnea, such as 0.1. "
+            "The report then gives the probability after a positive or negative result."
+        ),
+    ] = None,
     as_json: options.Json = False,
     report: Annotated[Path | None, typer.Option(help="Write an HTML report, with CSV and SVG files beside it.")] = None,
     settings: options.SettingsFile = None,
@@ -41,7 +47,7 @@ def command(
     cluster: options.Cluster = None,
     track: options.Track = True,
 ) -> None:
-    """Find out which model is better on a cohort, if it can tell."""
+    """Find out which model is better on a cohort."""
     from .. import compare, write_comparison_report
     from ..recordings.files import check_writable
 

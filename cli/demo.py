@@ -17,7 +17,7 @@ _MODELS = ("envelope@published", "envelope", "boosting", "timeline")
 
 
 def command(out: Annotated[Path, typer.Option(help="The folder to write.")] = Path("apneakit-demo")) -> None:
-    """Simulate a bed cohort, then train, compare and score, with both reports."""
+    """Try it out: simulate a cohort, then train, compare and score."""
     require("train", "demo")
     from .. import compare, simulate, train, write_comparison_report, write_night_report
 

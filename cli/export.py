@@ -3,6 +3,7 @@ from typing import Annotated
 
 import typer
 
+from ..recordings.sensors import sensors_in_words
 from .shared import options
 from .shared.output import say
 
@@ -10,16 +11,26 @@ from .shared.output import say
 def command(
     model: Annotated[str, typer.Argument(help="An .onnx file, models:/NAME@alias, or timeline with --sensor.")],
     out: Annotated[Path, typer.Option(help="The folder to write.")],
-    sensor: options.Sensor = None,
-    c: Annotated[bool, typer.Option("--c", help="Also write C that scores a night sample by sample.")] = False,
+    sensor: Annotated[
+        str | None,
+        typer.Option(help=f"Which bundled model to export: {sensors_in_words()}.", callback=options.known_sensor),
+    ] = None,
+    c: Annotated[bool, typer.Option("--c", help="Also write a C library for a microcontroller.")] = False,
     hours: Annotated[
-        float | None, typer.Option(help="The longest night that apneakit_score takes at once. By default 10.")
+        float | None,
+        typer.Option(
+            help="The longest night for apneakit_score, the C function that takes a whole night at once. "
+            "By default 10. It does not limit streaming."
+        ),
     ] = None,
     prefix: Annotated[
-        str | None, typer.Option(help="Stands for apneakit in the C's names, to link two models into one program.")
+        str | None,
+        typer.Option(
+            help="Begin the C's names with this instead of apneakit, so that two models can link into one program."
+        ),
     ] = None,
 ) -> None:
-    """Write a model's package for a device: its card, contract and test vectors."""
+    """Package a model for a device, as ONNX or as C."""
     from .. import export
     from ..training.tracking import resolve_model
 

@@ -27,7 +27,7 @@ def command(
     starts_at: options.StartsAt = None,
     keep_rows: options.KeepRows = None,
 ) -> None:
-    """Write every night-level feature, a row per night."""
+    """Write the features of each whole night as CSV."""
     from ..recordings.files import check_writable, csv_text, write_atomic
     from ..serving.analysis import Reading
     from ..training.many_files import Failure, feature_rows

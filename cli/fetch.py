@@ -8,11 +8,11 @@ from .shared.output import note, progress, say, warn
 
 
 def command(
-    name: Annotated[str, typer.Argument(help="apnea-ecg or ucddb.")],
+    name: Annotated[str, typer.Argument(help="The database: apnea-ecg or ucddb.")],
     out: Annotated[Path, typer.Option(help="The folder to write. Run again to pick up after an interruption.")],
     mirror: Annotated[str | None, typer.Option(help="An address in place of https://physionet.org/files.")] = None,
 ) -> None:
-    """Download an open PhysioNet database, and write its cohort files."""
+    """Download an open PhysioNet database as a cohort."""
     from ..recordings.cohorts.physionet import database, fetch
 
     note(database(name).terms)

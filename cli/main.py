@@ -31,7 +31,9 @@ def _root(
 ) -> None:
     """Estimate sleep apnea severity (AHI) from bed sensors, accelerometers, breathing belts, heartbeats and SpO2.
 
-    Exit status: 0 done, 1 bad input, 2 bad usage, 3 a recording was read but supports no index.
+    The AHI (apnea-hypopnea index) is the number of breathing events per hour. To begin, run: apneakit score FILE
+
+    The exit status is 0 when done, 1 for bad input, 2 for bad usage, and 3 if a night supports no index.
     """
 
 

@@ -11,11 +11,14 @@ def command(
     file: Annotated[str, typer.Argument(help="A recording, or a folder or pattern of one night's parts.")],
     out: Annotated[Path, typer.Option(help="The HTML file to write.")],
     scoring: Annotated[
-        Path | None, typer.Option(help="A scorer's events to lay beside the model's, or a review that you saved.")
+        Path | None, typer.Option(help="A scorer's events to show beside the model's, or a review that you saved.")
     ] = None,
     hypnogram: Annotated[Path | None, typer.Option(help="The sleep stages, if the scoring lacks them.")] = None,
     offset: Annotated[float | None, typer.Option(help="Seconds to add to the scoring's times.")] = None,
-    model: Annotated[str | None, typer.Option(help="As for score. By default the sensor's own.")] = None,
+    model: Annotated[
+        str | None,
+        typer.Option(help="The model whose events to show, named as in score. By default the bundled model."),
+    ] = None,
     sensor: options.Sensor = None,
     channel: options.Channel = None,
     rate: options.Rate = None,
@@ -28,7 +31,7 @@ def command(
     starts_at: options.StartsAt = None,
     keep_rows: options.KeepRows = None,
 ) -> None:
-    """Write a page on which to see each event on the signal, and correct it."""
+    """Write a page for checking and correcting a night's events."""
     from .. import write_review
     from ..training.tracking import REGISTRY_PREFIX, resolve_model
 

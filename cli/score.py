@@ -23,7 +23,9 @@ def command(
     files: options.Files,
     model: Annotated[
         str | None,
-        typer.Option(help="An .onnx file, a model's name, or models:/NAME@alias. By default the sensor's own."),
+        typer.Option(
+            help="An .onnx file, a rule such as envelope, or models:/NAME@alias. By default the bundled model."
+        ),
     ] = None,
     sensor: options.Sensor = None,
     channel: options.Channel = None,
@@ -35,14 +37,18 @@ def command(
     verbose: Annotated[
         bool, typer.Option("--verbose", "-v", help="Also show the routine notes, and the vitals of several nights.")
     ] = False,
-    events: Annotated[Path | None, typer.Option(help="Write the events: as EDF+ (.edf), BIDS (.tsv) or CSV.")] = None,
+    events: Annotated[
+        Path | None, typer.Option(help="Write the events to this file: EDF+ (.edf), BIDS (.tsv) or CSV.")
+    ] = None,
     report: Annotated[
         Path | None, typer.Option(help="Write an HTML report. Several recordings get numbered files.")
     ] = None,
     same_person: Annotated[
-        bool, typer.Option("--same-person", help="Also give the nights' mean, the highest and the spread.")
+        bool, typer.Option("--same-person", help="Treat all nights as one person's, and add their mean and range.")
     ] = False,
-    windowed: Annotated[bool, typer.Option("--windowed", help="Average 3-hour windows, without outliers.")] = False,
+    windowed: Annotated[
+        bool, typer.Option("--windowed", help="Give the mean AHI of 3-hour windows, without the outliers.")
+    ] = False,
     jobs: options.Jobs = 1,
     cluster: options.Cluster = None,
     time_column: options.TimeColumn = None,

@@ -13,17 +13,22 @@ _DEFAULTS = ["timeline", "envelope@published", "area-ratio@published"]
 
 def command(
     model: Annotated[
-        list[str] | None, typer.Option(help="A model to load. Repeatable. By default each sensor's own.")
+        list[str] | None, typer.Option(help="A model to load. You can give several. By default all bundled models.")
     ] = None,
-    port: Annotated[int, typer.Option(help="0 picks a free one.", min=0, max=65535)] = 8000,
-    host: Annotated[str, typer.Option(help="Any address but loopback needs a token.")] = "127.0.0.1",
+    port: Annotated[int, typer.Option(help="The port to listen on. 0 picks a free one.", min=0, max=65535)] = 8000,
+    host: Annotated[str, typer.Option(help="The address to listen on. Any but loopback needs --token.")] = "127.0.0.1",
     token: Annotated[
-        str | None, typer.Option(help="Requests must send it as a bearer token.", envvar="APNEAKIT_TOKEN")
+        str | None,
+        typer.Option(help="A secret that each request must send as a bearer token.", envvar="APNEAKIT_TOKEN"),
     ] = None,
     shadow: Annotated[str | None, typer.Option(help="A second model, whose results go only to the log.")] = None,
-    shadow_log: Annotated[Path, typer.Option(help="The log of both results, for compare.")] = Path("shadow.jsonl"),
-    max_upload_mb: Annotated[float, typer.Option(help="The largest upload.", min=0.001)] = 200,
-    jobs: Annotated[int, typer.Option(help="Nights scored at once. Four times as many may wait.", min=1)] = 2,
+    shadow_log: Annotated[
+        Path, typer.Option(help="The file in which to log both models' results. compare reads it.")
+    ] = Path("shadow.jsonl"),
+    max_upload_mb: Annotated[float, typer.Option(help="The largest upload to accept, in MB.", min=0.001)] = 200,
+    jobs: Annotated[
+        int, typer.Option(help="How many nights to score at once. Four times as many may wait.", min=1)
+    ] = 2,
 ) -> None:
     """Score uploaded nights over HTTP."""
     from ..recordings.errors import InputError, require
@@ -39,12 +44,12 @@ def command(
     loaded = [named for name in model or _DEFAULTS for named in _load(name)]
     models = dict(loaded)
     if len(models) < len(loaded):
-        raise InputError("Two models have the same name, by which requests could not tell them apart. Rename a file.")
+        raise InputError("Two models have the same name, so a request could not choose one. Rename a file.")
     second = None
     if shadow:
         check_writable(shadow_log)
         if shadow_log.exists() and shadow_log.stat().st_size and not is_shadow_log(shadow_log):
-            raise InputError(f"{shadow_log}: is no shadow log, so it is left alone. Choose another --shadow-log.")
+            raise InputError(f"{shadow_log}: exists and is not a shadow log. Choose another --shadow-log.")
         shadow_log.parent.mkdir(parents=True, exist_ok=True)
         offers = dict(_load(shadow))
         sensor = next(iter(models.values())).sensors[0]

@@ -10,15 +10,16 @@ from .shared.output import progress, say
 
 
 def command(
-    sensor: Annotated[str, typer.Option(help=f"{sensors_in_words()}.", callback=options.known_sensor)],
-    subjects: Annotated[int, typer.Option(help="How many people.", min=1)],
+    sensor: Annotated[str, typer.Option(help=f"The sensor: {sensors_in_words()}.", callback=options.known_sensor)],
+    subjects: Annotated[int, typer.Option(help="The number of people.", min=1)],
     out: Annotated[Path, typer.Option(help="The folder to write.")],
-    hours: Annotated[float, typer.Option(help="Per night.")] = 8,
+    hours: Annotated[float, typer.Option(help="The length of each night.")] = 8,
     seed: options.Seed = 0,
-    nights: Annotated[int, typer.Option(help="Per subject.", min=1)] = 1,
-    cells: Annotated[int, typer.Option(help="Channels of a bed sensor: 4 gives four load cells.", min=1, max=16)] = 1,
+    nights: Annotated[int, typer.Option(help="The number of nights for each person.", min=1)] = 1,
+    cells: Annotated[int, typer.Option(help="The number of load cells in a bed sensor.", min=1, max=16)] = 1,
     study: Annotated[
-        bool, typer.Option("--study", help="As a device study: two folders on different clocks, and a spreadsheet.")
+        bool,
+        typer.Option("--study", help="Write a device study: two folders with different clocks, and a spreadsheet."),
     ] = False,
 ) -> None:
     """Write a cohort of simulated nights."""

@@ -13,22 +13,29 @@ if TYPE_CHECKING:
 
 
 def command(
-    cohorts: Annotated[list[Path], typer.Argument(help="Cohort files. Several are pooled.")],
+    cohorts: Annotated[list[Path], typer.Argument(help="One or more cohort files, whose nights are pooled.")],
     out: Annotated[Path, typer.Option(help="The .onnx file to write.")],
     model: Annotated[
         str | None,
-        typer.Option(help="timeline, boosting, two-stage, or a rule: envelope, area-ratio, aad, periodicity, cvhr."),
+        typer.Option(
+            help="The model to fit: timeline, boosting, two-stage or two-stage-all. "
+            "Or a rule to fit: envelope, area-ratio, aad, periodicity, cvhr or odi."
+        ),
     ] = None,
     adapt: Annotated[
         str | None,
-        typer.Option(help="Keep this model's trees, and refit its calibration. timeline is the bundled one."),
+        typer.Option(
+            help="Calibrate an existing model to your nights. Give its file, or timeline for the bundled one."
+        ),
     ] = None,
     hold_out: options.HoldOut = None,
     settings: options.SettingsFile = None,
     set_: options.Set = None,
     tune: options.Tune = False,
     seed: options.Seed = 0,
-    register: Annotated[str | None, typer.Option(help="Add it to MLflow's registry, as NAME or NAME@alias.")] = None,
+    register: Annotated[
+        str | None, typer.Option(help="Add the model to MLflow's registry, as NAME or NAME@alias.")
+    ] = None,
     labels: options.Labels = None,
     skip_bad: options.SkipBad = False,
     as_json: options.Json = False,
@@ -36,7 +43,7 @@ def command(
     cluster: options.Cluster = None,
     track: options.Track = True,
 ) -> None:
-    """Fit a model, test it on held-out subjects, and write its file."""
+    """Fit a model to a cohort, test it, and write its file."""
     from dataclasses import asdict
 
     from .. import train

@@ -69,7 +69,7 @@ class FittedRule(NightEstimator):
     def _published(self) -> Rule:
         rule = RULES.get(self.rule) if isinstance(self.rule, str) else self.rule
         if not isinstance(rule, Rule):
-            raise InputError(f"No rule {self.rule!r}. Pass a Rule, or one of: {', '.join(RULES)}.")
+            raise InputError(f"There is no rule {self.rule!r}. Pass a Rule, or one of: {', '.join(RULES)}.")
         return rule
 
     def _configured(self) -> Rule:
@@ -138,7 +138,7 @@ class FittedRule(NightEstimator):
     def _from_features(self, X: Any, *, fitting: bool) -> Floats:
         """Turn a table of `night_features` into rows that have a value at the published point alone."""
         if self.constants:
-            raise InputError("A table of features was made with the published constants. To try others, pass nights.")
+            raise InputError("A table of features holds the published constants. To try others, pass nights as X.")
         rule = self._configured()
         indices = list(rule.definitions)
         given = [name for name in indices if name in (column_names(X) or ())] or indices
@@ -147,7 +147,7 @@ class FittedRule(NightEstimator):
         table = np.full((len(values), len(rule.grid()), len(indices) + _COUNTS), np.nan)
         table[:, point, [indices.index(name) for name in given]] = values
         if not fitting and self.point_ != point:
-            raise InputError("This rule was fitted to other constants than a table of features has. Pass nights.")
+            raise InputError("This rule's constants differ from those in a table of features. Pass nights as X.")
         return table
 
     def _is_published_point(self) -> Mask:

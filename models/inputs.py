@@ -121,5 +121,5 @@ def _bounds(y: Any) -> Bounds:
     if np.isinf(low).any():
         raise InputError("y holds infinity. Write NaN for an AHI that is unknown.")
     if (low > high).any() or (np.isnan(low) != np.isnan(high)).any():
-        raise InputError("y has two columns, which are no ranges. Give each night's lowest AHI, and then its highest.")
+        raise InputError("y has two columns that are not ranges. Give each night's lowest AHI, and then its highest.")
     return bounds

@@ -42,7 +42,7 @@ class ByHand:
 
     def __post_init__(self) -> None:
         if self.time_unit and self.time_unit not in TIME_UNITS_S:
-            raise InputError(f'"{self.time_unit}" is no time unit. Choose one of: {", ".join(TIME_UNITS_S)}.')
+            raise InputError(f'"{self.time_unit}" is not a time unit. Choose one of: {", ".join(TIME_UNITS_S)}.')
         self.zone()
         self.start()
         self.row_conditions()
@@ -63,7 +63,7 @@ class ByHand:
         try:
             return ZoneInfo(self.time_zone)
         except (KeyError, ValueError, OSError):
-            raise InputError(f'"{self.time_zone}" is no time zone. Write it as Europe/Berlin or +01:00.') from None
+            raise InputError(f'"{self.time_zone}" is not a time zone. Write it as Europe/Berlin or +01:00.') from None
 
     def start(self) -> datetime | None:
         if not self.starts_at:
@@ -72,7 +72,7 @@ class ByHand:
 
         text = str(self.starts_at).strip()
         if not is_stamp(text):
-            raise InputError(f'"{text}" is no start. Write it as 2031-03-09T23:00:00 or 23:00:00.')
+            raise InputError(f'"{text}" is not a start time. Write it as 2031-03-09T23:00:00 or 23:00:00.')
         return parse_stamp("The start", text)
 
     def row_conditions(self) -> list[tuple[str, str]]:

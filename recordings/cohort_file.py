@@ -89,11 +89,11 @@ class _Sheet(NamedTuple):
 
 def _from_file(path: object) -> _Sheet:
     if not isinstance(path, str | os.PathLike):
-        raise InputError(f"{type(path).__name__}: is no cohort. Pass a cohort file's path, or a data frame.")
+        raise InputError(f"{type(path).__name__}: is not a cohort. Pass a cohort file's path, or a data frame.")
     file = existing(path)
     tables = cohort_tables(file)
     if not tables:
-        raise InputError(f"{file}: is no cohort file. Its header must name the columns {', '.join(REQUIRED)}.")
+        raise InputError(f"{file}: is not a cohort file. Its header must name the columns {', '.join(REQUIRED)}.")
     first, *others = tables
     table = tables[first]
     notes = []

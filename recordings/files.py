@@ -118,7 +118,7 @@ def check_writable(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
         raise InputError(f"{path}: is also an input, and would be overwritten. Choose another name.")
     folder = next(parent for parent in path.resolve().parents if parent.exists())
     if not (folder.is_dir() and os.access(folder, os.W_OK)):
-        raise InputError(f"{path}: cannot be written, as {folder} is no writable folder. Choose another place.")
+        raise InputError(f"{path}: cannot be written, as {folder} is not a writable folder. Choose another place.")
 
 
 def relative_path(path: Path, cohort: Path) -> str:

@@ -18,7 +18,7 @@ class Numbers(NamedTuple):
     values: Floats
     """NaN where missing or unreadable."""
     unreadable: Mask
-    """The cells that hold something that is no number."""
+    """The cells that hold something other than numbers."""
 
 
 def too_many(unreadable: Mask) -> bool:

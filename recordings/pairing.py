@@ -53,7 +53,7 @@ def make_cohort(
 
     Args:
         table: A laboratory's CSV or .xlsx sheet, which gives each night's AHI, its subject and its subgroups.
-        id_column: The sheet's column of ids, where its name does not tell.
+        id_column: The sheet's column of ids, if it is not found by its name.
         ahi_column: Its column of AHIs, where it has several.
         by_hand: What the recordings leave open, as for `read_recording`. It is written into each row.
     """

@@ -90,7 +90,7 @@ def open_recording(
     else:
         lazy = _from_parts(source, wanted, one_night=one_night)
     if by_hand.is_about_a_table and lazy.how_read is None:
-        raise InputError(f"{lazy.header.name}: is no table. Leave out --time-column, --time-unit and --keep-rows.")
+        raise InputError(f"{lazy.header.name}: is not a table. Leave out --time-column, --time-unit and --keep-rows.")
     return on_given_clock(lazy, by_hand)
 
 

@@ -146,7 +146,7 @@ def find_table(name: str, text: str, is_header: Callable[[list[str]], bool], *, 
                 continue
             table = _table_from_lines(name, lines, at, separator, is_header)
             if table and text.count('"') % 2 and any("\n" in cell for row in table.rows for cell in row):
-                raise InputError(f"{name}: a quote is never closed, and swallows rows. Close or remove it.")
+                raise InputError(f"{name}: a quote is never closed, so it takes in later rows. Close or remove it.")
             return table
     return None
 

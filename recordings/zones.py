@@ -24,7 +24,7 @@ def on_given_clock(lazy: LazyRecording, by_hand: ByHand) -> LazyRecording:
     zone = by_hand.zone()
     notes: list[Notice] = []
     if zone and not (start and is_dated(start)):
-        raise InputError(f"{header.name}: has no date, so a time zone places nothing. Give it with --starts-at.")
+        raise InputError(f"{header.name}: has no date, which a time zone needs. Give the start with --starts-at.")
     if zone and start:
         local = start.astimezone(zone) if start.tzinfo else start.replace(tzinfo=zone)
         start, notes = with_fixed_offset(local, lazy.seconds)

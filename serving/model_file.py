@@ -77,7 +77,7 @@ def checksum(content: bytes, metadata: Metadata) -> str:
 
 def read_metadata(name: str, content: bytes) -> Metadata:
     """The metadata of a whole, self-contained model file in a format that this release knows."""
-    damaged = InputError(f"{name}: is damaged, or is no ONNX file. Copy it again, or make one with apneakit train.")
+    damaged = InputError(f"{name}: is damaged, or is not an ONNX file. Copy it again, or make one with apneakit train.")
     try:
         fields = list(_fields(content))
         entries = [dict(_fields(value)) for field, value in fields if field == _METADATA]

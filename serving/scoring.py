@@ -156,7 +156,7 @@ class Score:
         from ..reports.night import night_figure
 
         if _ANALYSE_AGAIN not in vars(self):
-            raise InputError(f"{self.file}: this result no longer knows its source. Score the night again to plot it.")
+            raise InputError(f"{self.file}: this result does not hold its signal. Score the night again to plot it.")
         return night_figure(vars(self)[_ANALYSE_AGAIN]())
 
     def __getstate__(self) -> dict[str, Any]:

@@ -149,7 +149,7 @@ def _filled_in(source: Path, out: Path, nights: Sequence[CohortNight], found: li
     """Copy the cohort file with the results in it, and its paths leading to the same files from `out`."""
     table = next(iter(cohort_tables(source).values()), None) if source.is_file() else None
     if table is None:
-        raise InputError(f"{source}: is no cohort file to copy. Use the aligned cohort itself, and leave out `out`.")
+        raise InputError(f"{source}: is not a cohort file to copy. Use the aligned cohort itself, and leave out `out`.")
     results = {night.night: _cells(night, match) for night, match in zip(nights, found, strict=True)}
     titles = {name: title for name, title in zip(table.columns, table.titles, strict=True) if name}
     titles.setdefault("offset_s", "offset_s")

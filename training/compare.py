@@ -148,7 +148,7 @@ def _methods(models: Sequence[Method] | None, cohort: Cohort) -> list[Method]:
     if not methods:
         raise InputError(f"{BASELINE} is always compared. Name at least one other model with --models.")
     if len(methods) < 2 and not any(night.has_reference for night in cohort.nights):
-        raise InputError(f"{cohort.name}: has no references, so it takes two frozen models. Name them with --models.")
+        raise InputError(f"{cohort.name}: has no references. Name two model files or published rules with --models.")
     return methods
 
 

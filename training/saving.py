@@ -26,7 +26,7 @@ def save_model(estimator: Any, out: PathLike, *, sensor: str | None = None, simu
     """
     estimator = getattr(estimator, "best_estimator_", estimator)
     if not isinstance(estimator, Estimator):
-        raise InputError(f"{type(estimator).__name__} is no estimator of apneakit.models. Pass one of those.")
+        raise InputError(f"{type(estimator).__name__} is not an estimator of apneakit.models. Pass one of those.")
     check_is_fitted(estimator)
     kind, training = estimator.kind, estimator.training_
     if kind not in model_names():

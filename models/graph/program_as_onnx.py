@@ -132,7 +132,7 @@ def stored_program(name: str, content: bytes) -> Outputs | None:
         steps = _replayed(stored["steps"], constants)
         return {output: steps[number] for output, number in stored["outputs"].items()}
     except (ValueError, LookupError, TypeError):
-        raise InputError(f"{name}: the steps that it holds cannot be read. Use the file that train wrote.") from None
+        raise InputError(f"{name}: its graph was changed or damaged. Use the file as train wrote it.") from None
 
 
 def _replayed(rows: list[Any], constants: dict[str, onnx.TensorProto]) -> list[Series]:

@@ -136,7 +136,7 @@ def fetch(
     require("physionet", "Downloading a database", "wfdb", "fastexcel")
     mirror = mirror or "https://physionet.org/files"
     if not mirror.startswith(("https://", "http://")):
-        raise InputError(f'The mirror "{mirror}" is no web address. Give one that starts with https://.')
+        raise InputError(f'The mirror "{mirror}" is not a web address. Give one that starts with https://.')
     base = f"{mirror.rstrip('/')}/{name}/1.0.0"
     write_atomic(folder / "LICENCE-AND-CREDIT.txt", chosen.terms + "\n")
     _download(f"{base}/SHA256SUMS.txt", folder / "SHA256SUMS.txt", None)

@@ -25,7 +25,8 @@ def counted_ahi(count: EventCount) -> float:
     """The AHI of a night for which the cohort states none."""
     if not count.hours or count.events / count.hours > MAX_AHI:
         raise InputError(
-            f"{count.events} events in {count.hours:.2f} h give no believable AHI. Check the files, or fill in ahi."
+            f"{count.events} events in {count.hours:.2f} h give an AHI that cannot be right. "
+            "Check the files, or fill in ahi."
         )
     return count.events / count.hours
 

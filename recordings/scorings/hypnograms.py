@@ -133,7 +133,7 @@ def _timed(path: Path, labels: list[str], cells: list[str], name: str) -> Marks:
     else:
         times = parse_numbers(str(path), [cells])[0].values * (named_unit_s(name) or 1)
     if not np.isfinite(times).all():
-        raise InputError(f'{path}: "{cells[int(np.argmax(~np.isfinite(times)))]}" is no time. Correct it.')
+        raise InputError(f'{path}: "{cells[int(np.argmax(~np.isfinite(times)))]}" is not a time. Correct it.')
     words = set(name.split("_"))
     steps = np.diff(times)
     counts_up = not start and len(times) <= _MAX_EPOCHS and (steps == 1).all()

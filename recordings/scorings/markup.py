@@ -30,7 +30,7 @@ def read_xml(path: Path, text: str) -> Marks | None:
             element.tag = element.tag.rpartition("}")[2]
         readers = {"PSGAnnotation": _nsrr, "CMPStudyConfig": _profusion, "PatientStudy": _alice}
         if root.tag not in readers:
-            raise InputError(f"{path}: <{root.tag}> is no scoring that apneakit reads. Use NSRR, Profusion or RML.")
+            raise InputError(f"{path}: <{root.tag}> is not a known scoring format. Use NSRR, Profusion or RML.")
         return readers[root.tag](str(path), root)
 
 

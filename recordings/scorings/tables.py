@@ -151,7 +151,7 @@ def _times(table: Table, onset: str, extent: str) -> tuple[datetime | None, Floa
 def _check_readable(table: Table, column: str, cells: list[str], parsed: Numbers) -> None:
     if parsed.unreadable.any():
         at = int(np.argmax(parsed.unreadable))
-        raise InputError(f'{table.name}: line {table.lines[at]}: {column} "{cells[at]}" is no time. Correct it.')
+        raise InputError(f'{table.name}: line {table.lines[at]}: {column} "{cells[at]}" is not a time. Correct it.')
 
 
 def _with_english_am_pm(table: Table, times: list[str]) -> list[str]:

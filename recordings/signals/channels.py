@@ -85,13 +85,13 @@ def _sensor_of_channels(name: str, labels: list[str], chosen: list[int], model_s
     if sensor is None:
         raise InputError(
             f"{name}: the label {'+'.join(chosen_labels)} does not tell which sensor this is. "
-            f"Say with --sensor: {sensors_in_words()}."
+            f"Give --sensor: {sensors_in_words()}."
         )
     for label in chosen_labels:
         if _NOT_A_SIGNAL.search(key(label)):
             raise InputError(
                 f'{name}: "{label}" does not look like a {sensor} signal. It has: {", ".join(labels)}. '
-                "Choose another with --channel, or insist with --sensor."
+                "Choose another with --channel, or confirm it with --sensor."
             )
     return sensor
 

@@ -59,7 +59,7 @@ class Columns:
         loose = [at for at, label in enumerate(labels) if key(wanted) in (key(label), str(at + 1))]
         if len(exact or loose) != 1:
             raise InputError(
-                f'{self.name}: has no one column "{wanted}". It has: {", ".join(labels)}. Correct {option}.'
+                f'{self.name}: has no single column "{wanted}". It has: {", ".join(labels)}. Correct {option}.'
             )
         return (exact or loose)[0]
 
@@ -120,7 +120,7 @@ def _chosen_clock(table: Columns, clocks: list[int], by_hand: ByHand) -> int | N
         return table.position(by_hand.time_column, "--time-column")
     if by_hand.time_unit and not clocks:
         raise InputError(
-            f"{table.name}: no column is named like a time, to have that unit. Name it with --time-column."
+            f"{table.name}: no column is named like a time. Say which one has that unit with --time-column."
         )
     return next(iter(clocks), None)
 

@@ -32,7 +32,8 @@ def regularise(
     known = np.isfinite(times_s)
     if known.sum() < 2 or np.nanmax(times_s) == np.nanmin(times_s):
         raise InputError(
-            f"{name}: its time column does not advance. Name another with --time-column, or none and give --rate."
+            f"{name}: its time column does not advance. "
+            "Name another with --time-column, or give --time-column none and --rate."
         )
     newest_first = np.mean(np.sign(np.diff(times_s[known]))) < -0.5
     if newest_first:
@@ -81,7 +82,9 @@ def _checked_step_s(name: str, times_s: Floats, steps_s: Floats) -> float:
     if usual_s < 1e-12:
         limits.check_rate(name, 1 / usual_s)
     if np.ptp(times_s) < _MIN_SPAN_SHARE * usual_s * len(times_s):
-        raise InputError(f"{name}: its time column keeps starting again. Export whole times, or none and give --rate.")
+        raise InputError(
+            f"{name}: its time column keeps starting again. Export whole times, or give --time-column none and --rate."
+        )
     return usual_s
 
 

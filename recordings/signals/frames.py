@@ -140,7 +140,7 @@ def _clock_first(columns: "list[pl.Series]") -> "list[pl.Series]":
 
 def _raw(raw: Any) -> SignalFile:
     if not hasattr(raw, "first_time"):
-        raise InputError(f"{type(raw).__name__}: is no continuous recording. Pass MNE's Raw.")
+        raise InputError(f"{type(raw).__name__}: is not a continuous recording. Pass MNE's Raw.")
     rate_hz, measured = float(raw.info["sfreq"]), raw.info["meas_date"]
     # MNE calls every clock UTC, though a file such as EDF states no zone.
     start = measured and measured.replace(tzinfo=None) + timedelta(seconds=raw.first_time)

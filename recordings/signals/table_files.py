@@ -70,7 +70,7 @@ def _add_what_dialect_states(table: Columns, dialect: Dialect, above: list[str],
         return
     columns = len(table.names)
     if any(stated.names[columns:]) or "number" in table.kinds[len(stated.names) :]:
-        raise InputError(f"{table.name}: its header names other columns than its rows have. Export it again.")
+        raise InputError(f"{table.name}: its header and its rows have different columns. Export it again.")
     table.names = (stated.names + [""] * columns)[:columns]
     last_name, _, _ = [name for name in stated.names if name][-1].partition(" (")
     table.header_line = next((number for number, line in enumerate(above, 1) if last_name in line), None)

@@ -54,11 +54,11 @@ def write_review(
     """Score a night as `score` does, write a page on which to check and correct its events, and return the result.
 
     Args:
-        scoring: A scorer's events to lay beside the model's, or the file that such a page saved. Unless `start` or
+        scoring: A scorer's events to show beside the model's, or the file that such a page saved. Unless `start` or
             `end` is given, only the time that it covers is scored, as in `compare`.
         hypnogram: The sleep stages, where the scoring does not hold them.
         offset_s: Seconds to add to the times of those two, as in a cohort.
-        labels: A TOML file of further label spellings.
+        labels: A TOML file with your own spellings of events and stages.
     """
     files = [given for given in (source, model, scoring, hypnogram) if isinstance(given, str | os.PathLike)]
     check_writable(out, files)

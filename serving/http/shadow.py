@@ -56,5 +56,5 @@ def read_shadow_log(path: Path) -> tuple[list[dict[str, Any]], list[str]]:
                 damaged = Notice("log_line_damaged", f"line {number} is damaged and was skipped.", line=number)
                 warnings += about(path, [damaged])
     if not entries:
-        raise InputError(f"{path}: holds no whole entry. Let the service score some nights first.")
+        raise InputError(f"{path}: holds no complete line. Let the service score some nights first.")
     return entries, warnings

@@ -19,7 +19,7 @@ def parse_when(when: When, flag: str) -> float | datetime | time:
     else:
         parsed = when if isinstance(when, datetime | time) or math.isfinite(when) else None
     if parsed is None:
-        raise InputError(f'{flag} "{when}" is no time. Write 23:10, 2031-03-09T23:10, or seconds such as 3600.')
+        raise InputError(f'{flag} "{when}" is not a time. Write 23:10, 2031-03-09T23:10, or seconds such as 3600.')
     return parsed
 
 
@@ -55,7 +55,7 @@ def chosen_span(lazy: LazyRecording, start: When | None, end: When | None) -> Sp
     if begins_after_the_end or to_s - from_s < 1 <= lazy.seconds:
         asked = " ".join(f"{flag} {when}" for flag, when in (("--from", start), ("--to", end)) if when is not None)
         raise InputError(
-            f"{lazy.header.name}: {asked} leaves nothing of it. It runs {_extent(lazy)}. Choose within that."
+            f"{lazy.header.name}: {asked} lies outside the recording, which runs {_extent(lazy)}. Choose within that."
         )
     return from_s, to_s
 

@@ -63,7 +63,7 @@ def test_one_bad_file_does_not_stop_the_others():
         ("export envelope --out x", 1, "no model file"),
         ("fetch shhs --out x", 1, "apnea-ecg, ucddb"),
         ("cohort gone", 1, "no such folder"),
-        ("train flat.csv --model envelope --out m.onnx", 1, "is no cohort file"),
+        ("train flat.csv --model envelope --out m.onnx", 1, "is not a cohort file"),
     ],
 )
 def test_exit_status_and_message(arguments, status, message):

@@ -136,7 +136,9 @@ def to_compare(name: object, cohort: Cohort, settings: Settings, seed: int, with
         is_rule = isinstance(name, Rule | FittedRule)
         return Candidate(user_method_name(name), user_method_extractor(name, sensor), estimator, is_rule=is_rule)
     if not isinstance(name, str | Model):
-        raise InputError(f"{name!r} is no model. Pass a name, a file, a Model, or an instance of Rule or FittedRule.")
+        raise InputError(
+            f"{name!r} is not a model. Pass a name, a file, a Model, or an instance of Rule or FittedRule."
+        )
     if isinstance(name, str) and name.startswith(COLUMN):
         return Candidate(name, NOTHING, column=named_column(name, with_test))
     if isinstance(name, Model):

@@ -53,7 +53,9 @@ def checked_column(cohort: Cohort, column: str) -> str:
     if blank:
         raise InputError(f"{cohort.name}: {found} is empty for {', '.join(blank)}. Fill it in for every night.")
     if len(set(names)) < 2:
-        raise InputError(f'{cohort.name}: every night has the {found} "{names[0]}". Holding one out takes two or more.')
+        raise InputError(
+            f'{cohort.name}: every night has the {found} "{names[0]}". To hold one out, you need two or more.'
+        )
     return found
 
 

@@ -90,7 +90,7 @@ def open_e4(path: Path) -> SignalFile:
                 tables.append((kind.holds, _table(path, content, kind.separator)))
     found = dict(tables)
     if not found or len(found) < len(tables):
-        raise InputError(f"{path}: holds no single E4 session. Unpack it, and name one session's folder.")
+        raise InputError(f"{path}: does not hold exactly one E4 session. Unpack it, and name one session's folder.")
     start, _ = found.get("axes") or found["beats"]
     beats_s = axes = None
     if "beats" in found:
@@ -134,7 +134,7 @@ def _table(path: Path, content: bytes, separator: str) -> tuple[datetime, Floats
     unreadable = np.any([column.unreadable for column in parsed], axis=0)
     if too_many(unreadable):
         raise InputError(
-            f"{path}: row {np.argmax(unreadable) + 2} and others hold something that is no number. Export it again."
+            f"{path}: row {np.argmax(unreadable) + 2} and others hold something other than numbers. Export it again."
         )
     return _start(path, first_row[0]), np.array([column.values for column in parsed])
 

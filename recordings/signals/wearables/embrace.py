@@ -46,7 +46,7 @@ def _check_container(path: Path, content: bytes) -> None:
     from fastavro import schemaless_reader
 
     if not content.startswith(_MAGIC):
-        raise InputError(f"{path}: is no Avro file. Download the watch's raw data again.")
+        raise InputError(f"{path}: is not an Avro file. Download the watch's raw data again.")
     file = io.BytesIO(content)
     file.seek(len(_MAGIC))
     header: Any = schemaless_reader(file, {"type": "map", "values": "bytes"})

@@ -27,7 +27,7 @@ def open_polar(path: Path) -> SignalFile:
     sections = {name.lower(): text for name, text in zip(pieces[::2], pieces[1::2], strict=True)}
     if not {"params", "hrdata"} <= sections.keys():
         raise InputError(
-            f"{path}: lacks [Params] or [HRData], so it is cut off or no Polar .hrm file. Export it again."
+            f"{path}: lacks [Params] or [HRData], so it is cut off or not a Polar .hrm file. Export it again."
         )
     settings = {name.lower(): value for name, value in re.findall(r"(?m)^\s*(\w+)\s*=\s*(\S*)", sections["params"])}
     interval = settings.get("interval", "unknown")
@@ -41,7 +41,7 @@ def open_polar(path: Path) -> SignalFile:
         raise InputError(f"{path}: [HRData] is empty. Export it again.")
     for line in lines:
         if not re.fullmatch(r"[0-9]{1,9}(\.[0-9]*)?", line):
-            raise InputError(f'{path}: [HRData] "{line[:20]}" is no interval. Export it again.')
+            raise InputError(f'{path}: [HRData] "{line[:20]}" is not an interval. Export it again.')
     beats = beat_times(str(path), "ms", np.array(lines, dtype=float), None)
     return wearable_source(
         path, WearableData(_start(path, settings), None, beats, _cut_off(settings, beats.max(initial=0)))

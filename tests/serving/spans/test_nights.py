@@ -49,9 +49,9 @@ def test_seconds_are_on_the_files_own_axis():
 @pytest.mark.parametrize(
     ("recording", "start", "end", "message"),
     [
-        (belt(), "25:00", None, "is no time"),
-        (belt(), "03/09/2031 23:00", None, "is no time"),
-        (belt(), float("nan"), None, "is no time"),
+        (belt(), "25:00", None, "is not a time"),
+        (belt(), "03/09/2031 23:00", None, "is not a time"),
+        (belt(), float("nan"), None, "is not a time"),
         (belt(), "10:00", "11:00", "leaves nothing.*2031-03-09 22:00 to 2031-03-10 02:00"),
         (belt(), "03:00", None, "leaves nothing"),
         (belt(), 500, 100, "leaves nothing"),
