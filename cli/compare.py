@@ -120,13 +120,13 @@ def _show_pairs(found: "Comparison") -> None:
         pairs = [pair for pair in pairs if best in (pair.a, pair.b)]
     rows = []
     for pair in pairs:
-        better = {None: "cannot tell", pair.a: "first", pair.b: "second"}[pair.winner]
-        nearer = " to ".join(map(str, pair.nights_nearer))
-        rows.append((f"{pair.a} vs {pair.b}", figure(pair.mae_difference), between(pair.ci), nearer, better))
+        better = {None: "cannot tell", pair.a: "the first", pair.b: "the second"}[pair.winner]
+        nearer = ":".join(map(str, pair.nights_nearer))
+        rows.append((f"{pair.a} vs {pair.b}", better, figure(pair.mae_difference), between(pair.ci), nearer))
     if rows:
         say()
-        table(("pair", "MAE difference", "interval", "nearer", "better"), rows)
-        say(f'"better" rests on {pairs[0].winner_rests_on}, and not on the interval.')
+        table(("pair", "better", "MAE difference", "interval", "nights nearer"), rows)
+        say(f'"better" comes from {pairs[0].winner_rests_on}. It can name a winner although the interval includes 0.')
 
 
 def _show_after_test(found: "Comparison") -> None:

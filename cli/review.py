@@ -10,9 +10,8 @@ from .shared.output import NO_INDEX, say, warn
 def command(
     file: Annotated[str, typer.Argument(help="A recording, or a folder or pattern of one night's parts.")],
     out: Annotated[Path, typer.Option(help="The HTML file to write.")],
-    scoring: Annotated[
-        Path | None, typer.Option(help="A scorer's events to show beside the model's, or a review that you saved.")
-    ] = None,
+    scoring: Annotated[Path | None, typer.Option(help="A scorer's events, to show beside the model's.")] = None,
+    resume: Annotated[Path | None, typer.Option(help="A review that you saved, to go on with it.")] = None,
     hypnogram: Annotated[Path | None, typer.Option(help="The sleep stages, if the scoring lacks them.")] = None,
     offset: Annotated[float | None, typer.Option(help="Seconds to add to the scoring's times.")] = None,
     model: Annotated[
@@ -41,6 +40,7 @@ def command(
         resolve_model(model) if model and model.startswith(REGISTRY_PREFIX) else model,
         scoring=scoring,
         hypnogram=hypnogram,
+        resume=resume,
         offset_s=offset,
         labels=labels,
         sensor=sensor,

@@ -143,11 +143,14 @@ class TwoStage(TableEstimator):
         if below == above:
             is_abnormal = self.tree_.classes_[tree.value[node, 0].argmax()]
             return [indent + ("abnormal" if is_abnormal else "normal")]
+        if_below, if_above = self._branches(below, indent + "  "), self._branches(above, indent + "  ")
+        if if_below == if_above:  # The split only made the tree surer, and changes no night's class.
+            return self._branches(below, indent)
         return [
             f"{indent}if {self.features_[tree.feature[node]]} ≤ {tree.threshold[node]:.4g}:",
-            *self._branches(below, indent + "  "),
+            *if_below,
             f"{indent}otherwise:",
-            *self._branches(above, indent + "  "),
+            *if_above,
         ]
 
 

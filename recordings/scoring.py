@@ -72,6 +72,7 @@ class Scoring:
         seconds: How long the scored study lasted, where the file says.
         unusable: Stretches that could not be scored. They count neither as calm nor toward the hours.
         period: The part of the recording that was scored, where the file says.
+        rejected: A model's events that were rejected in review. They do not count.
     """
 
     name: str
@@ -89,6 +90,7 @@ class Scoring:
     seconds: float | None = None
     unusable: Events | None = None
     period: Events | None = None
+    rejected: Events | None = None
 
     @property
     def event_count(self) -> int | None:
@@ -125,7 +127,7 @@ class Scoring:
                 return None
             return Events(marks.onset_s * stretch + seconds, marks.duration_s * stretch)
 
-        timed = ("events", "epochs", "stages", "unusable", "period")
+        timed = ("events", "epochs", "stages", "unusable", "period", "rejected")
         moved_marks: dict[str, Any] = {name: moved(getattr(self, name)) for name in timed}
         return replace(self, **moved_marks)
 

@@ -9,6 +9,7 @@ from urllib.parse import quote
 import numpy as np
 from matplotlib.figure import Figure
 
+from ..features.methods import RULES
 from ..recordings.errors import InputError
 from ..recordings.files import PathLike, csv_text, write_atomic
 from ..recordings.recording import Floats
@@ -17,11 +18,18 @@ from ..training.comparison import Comparison, tested_nights
 from ..training.pipeline.validation import BASELINE
 from ..training.predictions import nights_by_model, predictions_csv
 from ..training.statistics.uncertainty import Pair
+from ..training.statistics.verdict import roughly
 from ..training.tracking import Run
 from . import comparison_figures as draw
 from .review.page import tested_night_html
 from .style import as_svg, drawing, marked, render
 
+_LEARNED = {
+    "timeline": "judges each possible event",
+    "boosting": "combines many features of the whole night",
+    "two-stage": "applies a decision tree and a regression to the night’s spectrum",
+    "two-stage-all": "applies a decision tree and a regression to six features of the night",
+}
 _WORST = 10
 _MIN_AXIS_AHI = 35
 """A scatter plot reaches at least past the severe cutoff."""
@@ -47,6 +55,8 @@ def write_comparison_report(comparison: Comparison, out: PathLike) -> Path:
         worst=worst,
         reviews=reviews,
         baseline=BASELINE,
+        roughly=roughly,
+        described=_described(comparison),
         simulated=comparison.simulated,
     )
     files = {
@@ -90,6 +100,13 @@ def comparison_figure(comparison: Comparison) -> Figure:
     if not figures:
         raise InputError("No night was scored by two models, so there is nothing to plot. See the warnings.")
     return marked(next(iter(figures.values())), simulated=comparison.simulated)
+
+
+def _described(comparison: Comparison) -> dict[str, str]:
+    """What each of apneakit's own models in the comparison is."""
+    kinds = dict.fromkeys(name.partition("@")[0] for name in comparison.models)
+    learned = {kind: f"a learned model that {_LEARNED[kind]}" for kind in kinds if kind in _LEARNED}
+    return {kind: "a rule from the literature" for kind in kinds if kind in RULES} | learned
 
 
 def _screened(comparison: Comparison) -> list[str]:

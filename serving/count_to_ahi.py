@@ -33,9 +33,11 @@ def _steps(model: Model, ahi: float, *, weighs_hours: bool) -> list[str]:
         return [f"{the_ahi} is the rule's index, rescaled to match a laboratory's scoring."]
     if model.metadata["format_version"] < FORMAT_THAT_STREAMS:
         return [f"{the_ahi} is that rate, rescaled to match a laboratory's scoring."]
-    steps = [f"{the_ahi} starts from the same count, but a doubtful event counts in part, whether listed or not."]
+    steps = [f"{the_ahi} comes from a second count, in which each doubtful event counts in part, listed or not."]
     if weighs_hours:
-        steps.append("It rests on the hours of strongest breathing, and allows for events that weak breathing hides.")
+        steps.append(
+            "That count rests on the hours of strongest breathing, and allows for events that weak breathing hides."
+        )
     return steps + _calibration(model.metadata, ahi)
 
 
@@ -44,9 +46,9 @@ def _calibration(metadata: Metadata, ahi: float) -> list[str]:
     if plain_up_to:
         if ahi <= plain_up_to and "adapted" not in metadata:
             return []
-        return [f"{_TO_LABORATORY} any part above {plain_up_to:g} is multiplied by {slope:.2f}."]
+        return [f"{_TO_LABORATORY} any part of that count above {plain_up_to:g} is multiplied by {slope:.2f}."]
     if power != 1:
-        return [f"{_TO_LABORATORY} it is raised to the power {power:.2f} and multiplied by {slope:.2f}."]
+        return [f"{_TO_LABORATORY} that count is raised to the power {power:.2f} and multiplied by {slope:.2f}."]
     if slope != 1:
-        return [f"{_TO_LABORATORY} it is multiplied by {slope:.2f}."]
+        return [f"{_TO_LABORATORY} that count is multiplied by {slope:.2f}."]
     return []

@@ -41,7 +41,7 @@ from .statistics.description import cohort_table, methods_paragraph
 from .statistics.rates import rate_agreement, vitals_to_check
 from .statistics.subgroups import subgroups
 from .statistics.uncertainty import compare_pairs
-from .statistics.verdict import accuracy_verdict, agreement_verdict
+from .statistics.verdict import accuracy_verdict, agreement_verdict, unfair_verdict
 from .statistics.without_reference import agreements
 from .tested_night import TestedNight
 from .tracking import Run, run_name, start_run
@@ -49,7 +49,7 @@ from .train import log_trials
 
 Method = PathLike | Model | Rule | Estimator
 _UNFAIR = {"nights_seen_in_training": "a model has seen these nights", "subjects_overlap": "the subjects overlap"}
-"""By the code of a warning that makes a comparison unfair, the words with which the verdict then begins."""
+"""By the code of a warning that makes a comparison unfair, the reason that the verdict then gives."""
 
 
 def compare(
@@ -127,10 +127,11 @@ def _of_leader(
     leader = next((by_name[name] for name in found.ranked if name in by_name), None)
     if leader is None:
         return {}
-    return {
-        study.nights[at].row.night: TestedNight(with_absolute_path(study.nights[at].row), outcome, leader.frozen)
-        for at, outcome in tested[leader.name].outcomes.items()
-    }
+    nights = {}
+    for at, outcome in tested[leader.name].outcomes.items():
+        row = with_absolute_path(study.nights[at].row)
+        nights[row.night] = TestedNight(row, outcome, leader.frozen, is_held_out=leader.estimator is not None)
+    return nights
 
 
 def _methods(models: Sequence[Method] | None, cohort: Cohort) -> list[Method]:
@@ -213,16 +214,16 @@ def _summed_up(
     has_references = any(study.nights[at].row.has_reference for at in rows)
     between = [] if has_references else agreements(nights)
 
+    codes = [as_notice(warning).code for warning in warnings]
+    unfair = [words for code, words in _UNFAIR.items() if code in codes]
     if between:
         verdict = agreement_verdict(between)
+    elif unfair and pairs:
+        verdict = unfair_verdict(unfair[0], results)
     else:
         verdict = accuracy_verdict(results, pairs, is_rule, len(with_ahi), len(np.unique(people)))
     if study.simulated:
         verdict = f"On simulated nights: {verdict}"
-    codes = [as_notice(warning).code for warning in warnings]
-    unfair = [words for code, words in _UNFAIR.items() if code in codes]
-    if unfair and pairs:
-        verdict = f"This comparison is not fair: {unfair[0]}. {verdict}"
     unranked = [name for name in tested if name not in ranked]
     return Comparison(
         verdict,

@@ -14,3 +14,5 @@ class TestedNight:
     row: "CohortNight"
     outcome: "Outcome"
     frozen: "Model | None"
+    is_held_out: bool
+    """Whether the model was fitted in the comparison, on other nights than this one."""

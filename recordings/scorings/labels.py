@@ -11,11 +11,11 @@ from ..notices import Notice
 from ..scoring import SLEEP_STAGES
 from ..text import key, read_document
 
-MODEL_LABELLED, REVIEWED = "model-labelled event", "reviewed event"
+MODEL_LABELLED, REVIEWED, REJECTED = "model-labelled event", "reviewed event", "rejected event"
 UNUSABLE, SCORED_PERIOD = "unusable", "scored period"
 COUNTED = ("obstructive apnea", "central apnea", "mixed apnea", "apnea", "hypopnea", MODEL_LABELLED, REVIEWED)
 STAGES = ("W", *SLEEP_STAGES, "unscored")
-_MEANINGS = (*COUNTED, "other breathing", "ignore", UNUSABLE, SCORED_PERIOD, *STAGES)
+_MEANINGS = (*COUNTED, "other breathing", "ignore", REJECTED, UNUSABLE, SCORED_PERIOD, *STAGES)
 
 Labels = dict[str, str]
 """From a label's spelling to its meaning. A spelling that ends in * stands for all that begin so."""

@@ -15,7 +15,7 @@ from ..notices import Notice
 from ..recording import Floats, Mask
 from ..scoring import Events, Scoring, beyond_hypnogram
 from ..text import key
-from .labels import COUNTED, MODEL_LABELLED, SCORED_PERIOD, STAGES, UNUSABLE, Labels, collisions, meaning_of
+from .labels import COUNTED, MODEL_LABELLED, REJECTED, SCORED_PERIOD, STAGES, UNUSABLE, Labels, collisions, meaning_of
 
 EPOCH_S = 30.0
 _SNORE = re.compile(r"snor|schnarch|ronfl", re.IGNORECASE)
@@ -67,7 +67,7 @@ def interpret(name: str, marks: Marks, table: Labels) -> Scoring:
         notes += beyond_hypnogram(events, stages)
     if events or unknown:
         scores_breathing = bool(events)
-    elif marks.lists_events or np.isin(meanings, ("other breathing", SCORED_PERIOD)).any():
+    elif marks.lists_events or np.isin(meanings, ("other breathing", REJECTED, SCORED_PERIOD)).any():
         scores_breathing = True
     else:
         scores_breathing, doubts = _is_healthy_night(marks, stages)
@@ -87,6 +87,7 @@ def interpret(name: str, marks: Marks, table: Labels) -> Scoring:
         seconds=marks.seconds if marks.seconds and 0 < marks.seconds < np.inf else None,
         unusable=times[meanings == UNUSABLE],
         period=times[meanings == SCORED_PERIOD] or None,
+        rejected=times[meanings == REJECTED] or None,
     )
 
 
@@ -131,8 +132,8 @@ def _about_model_labels(event_labels: NDArray[np.str_]) -> list[Notice]:
     if not by_model:
         return []
     sentence = (
-        f"{by_model} of its {len(event_labels)} events are only model-labelled, so they are no reference. A model that "
-        "is trained or tested on them is held against another model, and not against a scorer."
+        f"{by_model} of its {len(event_labels)} events were labelled by a model, and no person has confirmed them. "
+        "Training or testing on them only measures agreement with that model."
     )
     return [Notice("model_labelled", sentence, model_labelled=by_model, events=len(event_labels))]
 

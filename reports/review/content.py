@@ -3,7 +3,7 @@
 import base64
 import hashlib
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -29,6 +29,7 @@ class Review:
     Attributes:
         events: None where the model marks none, or gives no index.
         scorings: By cohort column, with their times counted from the night's first sample.
+        saved: An earlier review to go on from, with its times counted likewise.
     """
 
     name: str
@@ -41,8 +42,10 @@ class Review:
     probability: Floats | None
     warnings: tuple[str, ...]
     simulated: bool
-    scorings: dict[str, Scoring]
-    reference: Reference | None
+    scorings: dict[str, Scoring] = field(default_factory=dict)
+    reference: Reference | None = None
+    reference_ahi: float | None = None
+    saved: Scoring | None = None
 
 
 def page_content(review: Review) -> Json:
@@ -65,7 +68,7 @@ def page_content(review: Review) -> Json:
         "scorerEvents": by_scorer,
         "scorerUnusable": _spans(review.scorings["events"].unusable if "events" in review.scorings else None),
         "scorerMinutes": _marked_minutes(review.reference),
-        "isSavedReview": "events" in review.scorings and review.scorings["events"].period is not None,
+        "saved": review.saved and _saved_marks(review.saved),
         "labels": {"model": MODEL_LABELLED, "reviewed": REVIEWED},
     }
     return content | {"storageKey": hashlib.sha256(json.dumps(content).encode()).hexdigest()}
@@ -100,6 +103,11 @@ def _events(review: Review) -> tuple[list[Json], list[Json] | None]:
     for position, event in enumerate(by_scorer):
         event["match"] = "found" if position in partners else "missed"
     return by_model, by_scorer
+
+
+def _saved_marks(saved: Scoring) -> Json:
+    events = [span | {"label": label} for span, label in zip(_spans(saved.events), saved.event_labels, strict=True)]
+    return {"events": events, "rejected": _spans(saved.rejected), "unusable": _spans(saved.unusable)}
 
 
 def _marked_minutes(reference: Reference | None) -> list[Json] | None:

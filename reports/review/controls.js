@@ -1,6 +1,6 @@
 // Buttons, keys, mouse and touch, and the lines of text that follow them.
 import { clockText } from "./drawing.js";
-import { Edits, middleOf, SHORTEST_S } from "./edits.js";
+import { Edits, isFromAnotherModel, middleOf, SHORTEST_S } from "./edits.js";
 import { download } from "./saving.js";
 import { View } from "./view.js";
 
@@ -34,6 +34,7 @@ function refresh(message) {
   const mark = view.selected?.lane === "marks" ? view.selection : null;
   for (const id of ["reject", "begins", "lasts"]) byId(id).disabled = !mark;
   byId("reject").firstChild.textContent = mark?.isRejected ? "Restore " : "Reject ";
+  byId("confirm").disabled = mark?.source !== "model";
   byId("begins").value = mark ? Math.round(mark.from) : "";
   byId("lasts").value = mark ? Math.round(mark.to - mark.from) : "";
   byId("undo").disabled = edits.history.length === 0;
@@ -49,11 +50,12 @@ function select(lane, at) {
   refresh();
 }
 
-// The marks and the scorer's missed events in order of time, each with its lane and position.
+// The marks, and the scorer's missed events that have not been accepted. In order of time, with lane and position.
 function stops() {
   const marks = edits.marks.map((span, at) => ({ span, lane: "marks", at })).filter(({ span }) => span);
   const scored = (content.scorerEvents ?? []).map((span, at) => ({ span, lane: "scorer", at }));
-  return [...marks, ...scored.filter(({ span }) => span.match !== "found")].toSorted((a, b) => a.span.from - b.span.from);
+  const open = scored.filter(({ span }) => span.match !== "found" && !edits.hasAccepted(span));
+  return [...marks, ...open].toSorted((a, b) => a.span.from - b.span.from);
 }
 
 function step(direction, isWanted = () => true) {
@@ -82,6 +84,7 @@ function add(kind, span) {
   if (kind === "event" && content.leftOut.some(({ from, to }) => from <= middle && middle < to)) {
     return refresh("This time is left out, so an event cannot count here.");
   }
+  if (kind === "event" && edits.covers({ from: middle, to: middle })) return refresh("There is already an event here.");
   return select("marks", edits.add(kind, withinNight(span)));
 }
 
@@ -96,6 +99,18 @@ function reject() {
   if (view.selected?.lane !== "marks" || !view.selection) return;
   edits.toggleRejected(view.selected.at);
   refresh();
+}
+
+function confirmEvent() {
+  if (view.selected?.lane !== "marks" || !view.selection) return;
+  edits.confirm(view.selected.at);
+  refresh();
+}
+
+function save() {
+  const { events } = edits.tally();
+  const whose = content.scorerEvents ? " They are the model’s with your changes, and not the scorer’s." : "";
+  refresh(`Saved ${events} events as ${download(edits)}.${whose}`);
 }
 
 function undo() {
@@ -122,10 +137,11 @@ const ACTIONS = {
   "zoom-in": [() => view.zoom(1 / ZOOM_STEP), "+", "="],
   "zoom-out": [() => view.zoom(ZOOM_STEP), "-"],
   reject: [reject, "r", "Delete"],
+  confirm: [confirmEvent, "c"],
   add: [() => addHere("event"), "a"],
   unusable: [() => addHere("unusable"), "u"],
   undo: [undo, "z"],
-  save: [() => refresh(`Saved as ${download(edits)}.`), "s"],
+  save: [save, "s"],
   earlier: [() => pan(-0.5), "ArrowLeft"],
   later: [() => pan(0.5), "ArrowRight"],
 };
@@ -133,6 +149,7 @@ const ACTIONS = {
 function onKey(event) {
   const isUndoOrSave = event.key === "z" || event.key === "s";
   const isTheBrowsers = event.altKey || ((event.ctrlKey || event.metaKey) && !isUndoOrSave);
+  if (event.key === "Enter" && event.target instanceof HTMLInputElement) view.windowCanvas.focus();
   if (isTheBrowsers || event.target instanceof HTMLInputElement) return;
   const [action] = Object.values(ACTIONS).find(([, ...keys]) => keys.includes(event.key)) ?? [];
   if (!action) return;
@@ -230,4 +247,5 @@ view.windowCanvas.addEventListener("pointermove", onPointerMove);
 view.windowCanvas.addEventListener("wheel", onWheel, { passive: false });
 document.addEventListener("keydown", onKey);
 window.addEventListener("resize", () => view.drawSoon());
+byId("other-model").hidden = !isFromAnotherModel(content);
 refresh();

@@ -154,7 +154,8 @@ export class Painter {
     }
     const middle = (this.span.from + this.span.to) / 2;
     const here = shown.find(({ from, to }) => from <= middle && middle < to);
-    this.title(`Stages, from W down to N3${here && lane.namesStage ? `: ${here.stage} in the middle` : ""}`, lane);
+    const now = here && lane.namesStage ? `. Now: ${here.stage}` : "";
+    this.title(`Sleep stages, with W at the top${now}`, lane);
   }
 
   // `look` is a key of FILLS. Disagreements stand taller, so that they show without colour when they are thin.
@@ -167,7 +168,7 @@ export class Painter {
     } else {
       this.shade(span, top, height, FILLS[look]);
       this.outline(span, top, height, 0.6);
-      const caption = width > 50 ? `${SIGNS[look]} ${words}`.trim() : SIGNS[look];
+      const [caption] = this.lines(`${SIGNS[look]} ${words}`.trim(), width - 6);
       this.clipped(left, top, width, height, () => this.text(caption, left + 3, top + height / 2 - 6, COLOURS.ink));
     }
     if (isSelected) this.outline(span, top, height, 3);

@@ -1,5 +1,6 @@
 // The reader's marks, with undo. A mark is an event or an unusable stretch, from and to a second of the night.
-// Its `source` is "model", "resized" or "added". A mark of the model is never removed, only `isRejected`.
+// Its `source` is "model", "confirmed", "resized" or "added".
+// A mark of the model is never removed, only `isRejected`.
 
 export const SHORTEST_S = 1;
 const UNDO_STEPS = 200;
@@ -8,24 +9,34 @@ const MIN_HOURS = 1;
 const isSameSpan = (a, b) => Math.abs(a.from - b.from) < 0.02 && Math.abs(a.to - b.to) < 0.02;
 export const middleOf = (span) => (span.from + span.to) / 2;
 
-// The model's events, or what an earlier review saved of them.
+const overlap = (a, b) => a.from < b.to && b.from < a.to;
+
+// The model's events, or those of a saved review. That may have begun with another model, so it is taken as it stands.
 function firstMarks(content) {
-  const marks = content.modelEvents.map((event) => ({ ...event, kind: "event", source: "model", isRejected: false }));
-  if (!content.isSavedReview) return marks;
-  const saved = content.scorerEvents ?? [];
-  for (const mark of marks) mark.isRejected = !saved.some((event) => isSameSpan(event, mark));
-  const changed = saved.filter((event) => !marks.some((mark) => isSameSpan(mark, event)));
-  for (const { from, to, label } of changed) {
-    const isTheModels = label === content.labels.model;
-    const beforeResizing = marks.find((mark) => mark.isRejected && mark.from < to && from < mark.to);
-    if (beforeResizing && !isTheModels) Object.assign(beforeResizing, { from, to, source: "resized", isRejected: false });
-    else marks.push({ from, to, kind: "event", source: isTheModels ? "model" : "added" });
-  }
-  for (const { from, to } of content.scorerUnusable) {
-    const isTheModels = content.leftOut.some((stretch) => isSameSpan(stretch, { from, to }));
-    if (!isTheModels) marks.push({ from, to, kind: "unusable", source: "added" });
-  }
-  return marks;
+  const { saved, modelEvents } = content;
+  if (!saved) return modelEvents.map((event) => ({ ...event, kind: "event", source: "model" }));
+  const markOf = ({ from, to }, source) => {
+    const match = modelEvents.find((event) => isSameSpan(event, { from, to }))?.match;
+    return { from, to, match, kind: "event", source };
+  };
+  const isLeftOut = (span) => content.leftOut.some((stretch) => isSameSpan(stretch, span));
+  return [
+    ...saved.events.map((event) => markOf(event, savedSource(event, content))),
+    ...saved.rejected.map((event) => ({ ...markOf(event, "model"), isRejected: true })),
+    ...saved.unusable.filter((span) => !isLeftOut(span)).map((span) => ({ ...span, kind: "unusable", source: "added" })),
+  ];
+}
+
+function savedSource(event, { labels, modelEvents }) {
+  if (event.label === labels.model) return "model";
+  if (modelEvents.some((own) => isSameSpan(own, event))) return "confirmed";
+  return modelEvents.some((own) => overlap(own, event)) ? "resized" : "added";
+}
+
+// Whether a saved review holds events of some other model than the one on this page.
+export function isFromAnotherModel({ saved, modelEvents, labels }) {
+  const byModel = saved?.events.filter((event) => event.label === labels.model) ?? [];
+  return byModel.some((event) => !modelEvents.some((own) => isSameSpan(own, event)));
 }
 
 export class Edits {
@@ -72,6 +83,21 @@ export class Edits {
     const mark = this.marks[at];
     if (isSameSpan(mark, { from, to })) return;
     this.set(at, { ...mark, from, to, source: mark.source === "added" ? "added" : "resized" });
+  }
+
+  confirm(at) {
+    const mark = this.marks[at];
+    if (mark.source === "model") this.set(at, { ...mark, source: "confirmed", isRejected: false });
+  }
+
+  // Whether an event that counts lies on this span.
+  covers(span) {
+    return this.ofKind("event").some((event) => overlap(event, span) && this.isCounted(event));
+  }
+
+  // Whether an event was added on this span.
+  hasAccepted(span) {
+    return this.ofKind("event").some((event) => event.source === "added" && overlap(event, span));
   }
 
   toggleRejected(at) {

@@ -42,6 +42,7 @@ def write_review(
     *,
     scoring: Scoring | PathLike | None = None,
     hypnogram: Scoring | PathLike | None = None,
+    resume: Scoring | PathLike | None = None,
     offset_s: float | None = None,
     labels: PathLike | None = None,
     sensor: str | None = None,
@@ -54,21 +55,28 @@ def write_review(
     """Score a night as `score` does, write a page on which to check and correct its events, and return the result.
 
     Args:
-        scoring: A scorer's events to show beside the model's, or the file that such a page saved. Unless `start` or
-            `end` is given, only the time that it covers is scored, as in `compare`.
+        scoring: A scorer's events to show beside the model's. Unless `start` or `end` is given, only the time that it
+            covers is scored, as in `compare`.
         hypnogram: The sleep stages, where the scoring does not hold them.
-        offset_s: Seconds to add to the times of those two, as in a cohort.
+        resume: The file that such a page saved, to go on with that review. It may also be given as `scoring`.
+        offset_s: Seconds to add to the times of `scoring` and `hypnogram`, as in a cohort.
         labels: A TOML file with your own spellings of events and stages.
     """
-    files = [given for given in (source, model, scoring, hypnogram) if isinstance(given, str | os.PathLike)]
+    files = [given for given in (source, model, scoring, hypnogram, resume) if isinstance(given, str | os.PathLike)]
     check_writable(out, files)
     how = Reading(sensor, channel, rate_hz, start, end, ByHand(**by_hand))
-    scorings = _scorings(source, scoring, hypnogram, labels)
+    scoring, hypnogram, resume = (_read(given, labels) for given in (scoring, hypnogram, resume))
+    if scoring and not resume and _is_saved_review(scoring):
+        scoring, resume = None, scoring
+    if resume and not _is_saved_review(resume):
+        raise InputError(f"{resume.name}: was not saved by a review page. Give a scorer's events with --scoring.")
+
     lazy, chosen = open_with_model(source, model, how, one_night=True)
     axis = TimeAxis.of(lazy)
-    placed = place(scorings, offset_s, axis)
-    if (scoring or hypnogram) and start is None and end is None:
-        from_s, to_s = used_span(placed, None, None, axis)
+    placed = place(_by_column(source, scoring, hypnogram, labels), offset_s, axis)
+    saved = place({"events": resume}, None, axis) if resume else None
+    if (scoring or hypnogram or resume) and start is None and end is None:
+        from_s, to_s = used_span(saved or placed, None, None, axis)
         if to_s - from_s < axis.seconds:
             how = replace(how, start=axis.first_s + from_s, end=axis.first_s + to_s)
 
@@ -76,33 +84,42 @@ def write_review(
     from_s = analysis.night.recording.first_s - axis.first_s
     to_s = min(from_s + analysis.night.recording.seconds, axis.seconds)
     review = _beside_scoring(_review_of(analysis), placed, (from_s, to_s), axis.seconds)
+    if saved and saved.scorings:
+        review = replace(review, saved=saved.scorings["events"].shifted(-from_s))
     write_atomic(out, _html(review))
     return analysis.score
 
 
-def _scorings(
-    source: Source, scoring: Scoring | PathLike | None, hypnogram: Scoring | PathLike | None, labels: PathLike | None
+def _read(given: Scoring | PathLike | None, labels: PathLike | None) -> Scoring | None:
+    if given is None or isinstance(given, Scoring):
+        return given
+    return read_scoring(given, labels=labels)
+
+
+def _is_saved_review(scoring: Scoring) -> bool:
+    """Only apneakit's own files state the period that was scored."""
+    return scoring.period is not None
+
+
+def _by_column(
+    source: Source, scoring: Scoring | None, hypnogram: Scoring | None, labels: PathLike | None
 ) -> dict[str, Scoring]:
-    """By cohort column. With no hypnogram, the stages in an EDF+ recording's own annotations stand in."""
-
-    def read(given: Scoring | PathLike) -> Scoring:
-        return given if isinstance(given, Scoring) else read_scoring(given, labels=labels)
-
+    """As a cohort holds them. With no hypnogram, the stages in an EDF+ recording's own annotations stand in."""
     found = {}
     if scoring:
-        marks = read(scoring)
-        parts = {"events": marks.events, "epochs": marks.epochs, "hypnogram": marks.stages}
-        found = {column: marks for column, part in parts.items() if part is not None}
+        parts = {"events": scoring.events, "epochs": scoring.epochs, "hypnogram": scoring.stages}
+        found = {column: scoring for column, part in parts.items() if part is not None}
         if not found:
-            raise InputError(f"{marks.name}: holds no scored events, epochs or stages. {' '.join(marks.notes)}".strip())
+            notes = " ".join(scoring.notes)
+            raise InputError(f"{scoring.name}: holds no scored events, epochs or stages. {notes}".strip())
     if hypnogram:
-        found["hypnogram"] = read(hypnogram)
-        if found["hypnogram"].stages is None:
-            raise InputError(f"{found['hypnogram'].name}: holds no sleep stages. Give it with --scoring.")
+        if hypnogram.stages is None:
+            raise InputError(f"{hypnogram.name}: holds no sleep stages. Give it with --scoring.")
+        found["hypnogram"] = hypnogram
     if not found and isinstance(source, str | os.PathLike) and Path(source).is_file():
         with suppress(InputError):
             if kind_of(Path(source)) is FileKind.EDF:
-                found["hypnogram"] = read(source)
+                found["hypnogram"] = read_scoring(source, labels=labels)
     return found
 
 
@@ -121,8 +138,6 @@ def _review_of(analysis: Analysis) -> Review:
         probability=score.probability,
         warnings=score.warnings,
         simulated=score.simulated,
-        scorings={},
-        reference=None,
     )
 
 
@@ -132,7 +147,17 @@ def _beside_scoring(review: Review, placed: Placed, span_s: Span, whole_s: float
     scorings = {column: scoring.shifted(-from_s) for column, scoring in placed.scorings.items()}
     notes = [note for column in ("events", "epochs") if column in scorings for note in scorings[column].notes]
     warnings = dict.fromkeys([*reference.notes, *notes, *review.warnings])
-    return replace(review, scorings=scorings, reference=reference, warnings=tuple(warnings))
+    review = replace(review, scorings=scorings, reference=reference, warnings=tuple(warnings))
+    if review.reference_ahi is None:
+        return replace(review, reference_ahi=_scored_ahi(scorings))
+    return review
+
+
+def _scored_ahi(scorings: dict[str, Scoring]) -> float | None:
+    """The scorer's events per hour of sleep, where both are known."""
+    if "events" not in scorings or "hypnogram" not in scorings:
+        return None
+    return replace(scorings["hypnogram"], events=scorings["events"].events).ahi
 
 
 def review_html(analysis: Analysis) -> str:
@@ -149,7 +174,7 @@ def tested_night_html(tested: TestedNight, model: str) -> str:
         night = estimate(tested.frozen or load_model("timeline", sensor=night.sensor), night).night
     review = Review(
         name=row.night,
-        model=model,
+        model=f"{model} (with this night held out)" if tested.is_held_out else model,
         night=night,
         ahi=outcome.ahi,
         interval=outcome.interval,
@@ -158,8 +183,7 @@ def tested_night_html(tested: TestedNight, model: str) -> str:
         probability=outcome.probability,
         warnings=(),
         simulated=row.simulated,
-        scorings={},
-        reference=None,
+        reference_ahi=row.ahi,
     )
     return _html(_beside_scoring(review, placed, span_s, lazy.seconds))
 

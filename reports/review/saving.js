@@ -1,7 +1,7 @@
 // The reviewed scoring as the CSV file that apneakit reads back. Its times are on the recording file's own axis.
 
 const COLUMNS = "onset_s,duration_s,label,source";
-const SOURCES = { model: "model", resized: "resized in review", added: "added in review" };
+const SOURCES = { model: "model", confirmed: "confirmed in review", resized: "resized in review", added: "added in review" };
 
 function eventRow(edits, event) {
   if (!edits.isCounted(event)) return { ...event, label: "rejected event", source: "rejected in review" };

@@ -16,6 +16,7 @@ NOT_SCORED = (600, 1320)
 NOT_THERE = (960, 1680, 2400)
 """The scorer's events in steady breathing."""
 FLAT_S = (7020, 7200)
+SOURCES = ("added in review", "confirmed in review", "rejected in review")
 
 
 @pytest.fixture
@@ -164,8 +165,58 @@ def test_corrections_are_counted_kept_saved_and_read_back(browser, night, width,
     apneakit.write_review(night, "again.html", scoring="saved.csv")
     with opened(browser, "again.html") as (page, errors, _):
         assert counted(page) == reviewed
+        assert page.is_hidden("#other-model")
         again = save(page, "again.csv")
     assert again == rows
+
+
+@pytest.mark.slow
+def test_accepting_a_missed_event_moves_on_and_adds_it_once(browser, night):
+    apneakit.write_review(night, "review.html", scoring="scorer.csv")
+    with opened(browser) as (page, errors, _):
+        for key in "dc" + "daa" + "dr" + "da" + "da":
+            page.keyboard.press(key)
+        rows = save(page, "saved.csv")
+    assert not errors
+    onsets = {source: [float(row["onset_s"]) for row in rows if row["source"] == source] for source in SOURCES}
+    assert onsets["added in review"] == list(NOT_THERE)
+    assert onsets["confirmed in review"] == pytest.approx([NOT_SCORED[0]], abs=10)
+    assert onsets["rejected in review"] == pytest.approx([NOT_SCORED[1]], abs=10)
+
+
+@pytest.mark.slow
+def test_a_review_that_is_resumed_with_another_model_keeps_its_marks(browser, night):
+    apneakit.write_review(night, "review.html", "envelope")
+    with opened(browser) as (page, errors, _):
+        for key in "nrnc":
+            page.keyboard.press(key)
+        rows = save(page, "saved.csv")
+
+    options = ("--scoring", "scorer.csv", "--resume", "saved.csv", "--out", "again.html")
+    assert cli("review", night, *options).returncode == 0
+    with opened(browser, "again.html") as (page, errors, _):
+        assert page.is_visible("#other-model")
+        assert "3 missed" in page.inner_text("#matches")
+        again = save(page, "again.csv")
+    assert not errors
+
+    def events(rows):
+        return [(row["onset_s"], row["duration_s"], row["label"]) for row in rows if "event" in row["label"]]
+
+    assert events(again) == events(rows)
+    assert [label for *_, label in events(rows)][:2] == ["rejected event", "reviewed event"]
+
+
+def test_only_a_saved_review_can_be_resumed(night):
+    with pytest.raises(apneakit.InputError, match=r"scorer\.csv.*--scoring"):
+        apneakit.write_review(night, "review.html", resume="scorer.csv")
+
+
+def test_the_page_gives_the_laboratorys_ahi(night):
+    write("stages.csv", "onset_s,duration_s,stage\n0,1800,W\n1800,5400,N2\n")
+    apneakit.write_review(night, "review.html", scoring="scorer.csv", hypnogram="stages.csv")
+    scored = len(DIPS) - len(NOT_SCORED) + len(NOT_THERE)
+    assert f"result: <b>AHI {scored / 1.5:.1f}" in Path("review.html").read_text("utf-8")
 
 
 @pytest.mark.slow

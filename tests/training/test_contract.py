@@ -38,6 +38,7 @@ def test_contract(sensor, name, simulated):
         [s.ahi for s in scores], abs=1e-3
     )
     assert "has seen" in frozen.verdict
+    assert "cannot say which model to use" in frozen.verdict
     assert done.model.metadata["metrics"]["mae"] == done.held_out.mae
     assert not [night for night in cohort.nights if night.subject.encode() in done.model.content]
 

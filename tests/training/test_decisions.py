@@ -45,7 +45,7 @@ def test_the_verdict_is_short_and_the_tree_is_shown(simulated):
     )
     assert len(found.verdict.split()) <= 60
     assert f"{second.mae - best.mae:.1f} less than" in found.verdict
-    assert f"nearer on {nearer} of 10 nights" in found.verdict
+    assert f" {nearer} of 10 nights" in found.verdict
     assert "best learned model" in found.verdict
 
     model = apneakit.train(simulated("beats"), "two-stage-all", track=False).model

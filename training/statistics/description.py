@@ -91,7 +91,7 @@ def methods_paragraph(
         )
     if fitted:
         sentences.append(
-            f"{_listed(fitted)} fitted and tested by {validation} (seed {seed}), "
+            f"{_listed(fitted)} fitted and tested on held-out nights, by {validation} (seed {seed}), "
             + ("with settings searched inside each training fold." if tune else "with no search of settings.")
         )
         sentences.append("Constants, calibration and intervals came from each fold's training nights alone.")
@@ -112,8 +112,8 @@ def methods_paragraph(
             "All 95% intervals take the subject as the unit: a jackknife for the mean error and the ICC, Wilson's "
             "interval for sensitivity and specificity, and Newcombe's for the AUC.",
             "Intervals of differences in mean absolute error have Bonferroni's correction. The most accurate model was "
-            "tested against each other one by a paired t test of each subject's error in √(AHI + 1), stepping down "
-            "through the studentized range at a level of 5%.",
+            "tested against each other one by a paired t test of each subject's error in √(AHI + 1), with a step-down "
+            "procedure on the studentized range to keep the overall level at 5%.",
         ]
     return " ".join(sentences)
 

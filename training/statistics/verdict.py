@@ -32,6 +32,8 @@ def accuracy_verdict(
     else:
         second = models[1] if len(models) > 1 else BASELINE
         words = _lead(best, second, against[second], errors, nights, subjects)
+        if second != BASELINE and against[BASELINE].winner != best:
+            words.append(f"It does not clearly beat {_SAME_FOR_ALL}.")
 
     of_other_kind = [name for name in models if {is_rule[name], is_rule[best]} == {True, False}]
     if of_other_kind:
@@ -42,15 +44,26 @@ def accuracy_verdict(
 def _lead(best: str, second: str, pair: Pair, errors: dict[str, float], nights: int, subjects: int) -> list[str]:
     nearer = pair.nights_nearer[0 if pair.a == best else 1]
     rival = _SAME_FOR_ALL if second == BASELINE else second
+    share = f"and nearer on {nearer}" if 2 * nearer > nights else f"but nearer on only {nearer}"
     measured = (
-        f"it is off by {errors[best]:.1f} events/h, {errors[second] - errors[best]:.1f} less than {rival}, and nearer "
-        f"on {nearer} of {counted(nights, 'night')}."
+        f"it is off by {errors[best]:.1f} events/h, {errors[second] - errors[best]:.1f} less than {rival}, "
+        f"{share} of {counted(nights, 'night')}."
     )
     if pair.winner == best:
         return [f"Use {best}: {measured}", "That lead is clear, at 95% confidence."]
-    doubt = f"But {counted(subjects, 'subject')} cannot tell that from chance"
-    doubt += f"; about {_roughly(pair.subjects_needed):,} could." if pair.subjects_needed else "."
+    doubt = f"{counted(subjects, 'subject')} cannot tell that from chance"
+    doubt += f"; about {roughly(pair.subjects_needed):,} could." if pair.subjects_needed else "."
     return [f"Prefer {best}: {measured}", doubt]
+
+
+def unfair_verdict(why: str, results: dict[str, ModelResult]) -> str:
+    """A model that is tested on its own training nights leads for that reason, so none is recommended."""
+    errors = {name: result.mae for name, result in results.items() if result.mae is not None}
+    best = min(errors, key=errors.__getitem__)
+    return (
+        f"This comparison is not fair: {why}. So it cannot say which model to use. "
+        f"On these nights, {best} has the lowest error, at {errors[best]:.1f} events/h."
+    )
 
 
 def _rule_against_learned(rule_leads: bool, *, is_clear: bool) -> str:
@@ -71,7 +84,7 @@ def _without_errors(results: dict[str, ModelResult]) -> str:
     return " ".join(words)
 
 
-def _roughly(subjects: int) -> int:
+def roughly(subjects: int) -> int:
     step = next(step for under, step in _ROUNDING if subjects < under)
     return math.ceil(subjects / step) * step
 
