@@ -83,15 +83,16 @@ def on_cortex_m4(column: Column, folder: Path) -> dict[str, str]:
     emulated = printed(folder, "make", "cortex-m4-night", f"NIGHT=night.csv {recording.rate_hz or ''}")
     (ahi,) = re.findall(r"AHI ([\d.]+)", emulated)
     (delay_min,) = re.findall(r"about (\d+) minutes", (folder / "CONTRACT.md").read_text("utf-8"))
+    scored = apneakit.score(recording, column.model)
     return {
         "RAM, state and statics (kB)": number(int(costs["RAM"]) / 1000),
         "Flash, with libm (kB)": number(int(costs["Flash"]) / 1000),
         "Stack (bytes)": costs["Stack"],
-        "Instructions for 8 h (millions)": f"{int(costs['Instructions per night']):,}",
-        "Slowest push (millions)": costs["Slowest push"],
-        "Finishing (millions)": costs["Finishing"],
+        "Instructions for 8 h, with finishing (millions)": f"{int(costs['Instructions per night']):,}",
+        "Instructions in the slowest push (millions)": costs["Slowest push"],
+        "Instructions in `apneakit_finish` (millions)": costs["Finishing"],
         "Delay of events (minutes)": delay_min,
-        "A real night's AHI there, and from `score`": f"{ahi}, {apneakit.score(recording, column.model).ahi:.2f}",
+        "One real night's AHI: on the emulator, and from `score`": f"{ahi}, {scored.ahi:.2f}",
     }
 
 
@@ -120,9 +121,9 @@ def on_real_nights(column: Column, folder: Path) -> dict[str, str]:
     return {
         "Real recordings, and those with an index": f"{len(found)}, {np.isfinite(gaps).sum()}",
         "Largest difference from `score` (events/h)": number(np.nanmax(gaps), 2),
-        "Refusals that differ": str(int((1 - same_refusals).sum())),
-        "Moved by a later start, at most (share of the limit)": number(np.nanmax(moved), 2),
-        "Moved by over half of the limit": str((moved > 0.5).sum()),
+        "Nights that only one of the two refuses, or for another reason": str(int((1 - same_refusals).sum())),
+        "Largest change from a later start (share of the limit)": number(np.nanmax(moved), 2),
+        "Nights that changed by over half of the limit": str((moved > 0.5).sum()),
     }
 
 

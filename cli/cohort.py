@@ -1,3 +1,4 @@
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated
 
@@ -7,6 +8,8 @@ from ..recordings.errors import counted
 from ..recordings.notices import notices_of
 from .shared import options
 from .shared.output import say, table, warn
+
+_SHOWN_COLUMNS = ("night", "subject", "sensor", "channel", "ahi", "events", "epochs", "hypnogram")
 
 
 def command(
@@ -53,10 +56,19 @@ def command(
         keep_rows=keep_rows,
     )
     warn(notices_of(made))
-    columns = ("night", "subject", "sensor", "channel", "ahi", "events", "epochs", "hypnogram")
-    table(columns, ([str(row.get(column, "-")) for column in columns] for row in made.rows), text_columns=len(columns))
+    _show_rows(made.rows)
     if made.unpaired:
         say("\nNot paired:")
         for file, reason in made.unpaired.items():
             say(f"  {file}: {reason}")
     say(f"\nWrote {made.path} with {counted(len(made.rows), 'night')}.")
+
+
+def _show_rows(rows: Sequence[Mapping[str, object]]) -> None:
+    """A table of what differs between the nights, after a line with what they all share."""
+    cells = {column: [str(row.get(column, "-")) for row in rows] for column in _SHOWN_COLUMNS}
+    cells = {column: values for column, values in cells.items() if set(values) != {"-"}}
+    for column in ("sensor", "channel"):
+        if len(set(cells.get(column, ()))) == 1:
+            say(f"{column}: {cells.pop(column)[0]}")
+    table(list(cells), zip(*cells.values(), strict=True), text_columns=len(cells))

@@ -47,7 +47,12 @@ def command(
         bool, typer.Option("--same-person", help="Treat all nights as one person's, and add their mean and range.")
     ] = False,
     windowed: Annotated[
-        bool, typer.Option("--windowed", help="Give the mean AHI of 3-hour windows, without the outliers.")
+        bool,
+        typer.Option(
+            "--windowed",
+            help="Give the mean AHI of overlapping 3-hour windows, without the extreme ones. "
+            "The two-stage paper does this for nights at home.",
+        ),
     ] = False,
     jobs: options.Jobs = 1,
     cluster: options.Cluster = None,

@@ -39,7 +39,8 @@ def require(extra: str, purpose: str, *modules: str) -> None:
     """Say what to install unless `modules`, by default all those of `extra`, are present."""
     if any(find_spec(module) is None for module in modules or _EXTRAS[extra]):
         raise MissingExtraError(
-            f"{purpose} needs the {extra} extra. In apneakit's source folder, run: pip install '.[{extra}]'"
+            f"{purpose} needs the {extra} extra. In apneakit's source folder, run: pip install '.[{extra}]'. "
+            "With a wheel, write its file name in place of the dot."
         )
 
 

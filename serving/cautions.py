@@ -15,7 +15,7 @@ from .estimate import Estimate
 from .model import Model
 
 # When a warning is given. These are our own choices, and none changes an index.
-_SHORT_NIGHT_HOURS = 4
+SHORT_NIGHT_HOURS = 4
 _MIN_NOTED_HOURS = 0.05
 _MIN_USABLE_SHARE = 0.95
 _USUAL_PER_MINUTE = {"heart": (35, 120), "breathing": (7.5, 28)}
@@ -99,7 +99,7 @@ def about_signal(found: Estimate) -> list[Notice]:
     warnings += night.sensor_type.about_signal(night)
     if np.isnan(found.ahi):
         return warnings
-    if found.counted_hours < _SHORT_NIGHT_HOURS:
+    if found.counted_hours < SHORT_NIGHT_HOURS:
         sentence = f"Only {found.counted_hours:.1f} h could be analysed. Under 4 h may not represent the night."
         warnings.append(Notice("short_night", sentence, hours=found.counted_hours))
     warnings += night.sensor_type.about_index(night, found.ahi)

@@ -190,7 +190,11 @@ def first_second_of(score: Score) -> float:
 
 
 def shown_name(score: Score) -> str:
-    return f"{score.file} (simulated)" if score.simulated else score.file
+    """The file's name, marked if the night is simulated, or the nights that the model learned from."""
+    if not score.simulated:
+        return score.file
+    is_only_the_model = "simulated_model" in score.warning_codes and "simulated_night" not in score.warning_codes
+    return f"{score.file} (simulated model)" if is_only_the_model else f"{score.file} (simulated)"
 
 
 def plottable(score: Score, analyse_again: Callable[[], "Analysis"]) -> Score:

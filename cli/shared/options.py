@@ -62,7 +62,8 @@ Seed = Annotated[
 HoldOut = Annotated[
     str | None,
     typer.Option(
-        help="Leave each value of this column out of training in turn, such as each site. Give cohort for each file."
+        help="Leave each value of this column out of training in turn, such as each site. "
+        "The word 'cohort' leaves out each cohort file."
     ),
 ]
 SkipBad = Annotated[bool, typer.Option("--skip-bad", help="Go on without the nights that cannot be read.")]

@@ -105,7 +105,7 @@ def _blocks(columns: list[list[str]], room: int) -> list[list[list[str]]]:
 def progress() -> Iterator[Callable[[str, int, int], None]]:
     """A bar per task on a terminal, and otherwise a line as each task ends."""
     if not sys.stderr.isatty():
-        yield lambda task, done, total: note(f"{task}: {done} done") if done == total > 1 else None
+        yield lambda task, done, total: note(f"{task}: {done} of {total} done") if done == total > 1 else None
         return
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn

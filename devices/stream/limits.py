@@ -11,15 +11,15 @@ from ...recordings import limits
 from ...recordings.signals.dominant_rhythm import POSSIBLE_BREATHING_HZ
 
 NO_INDEX_REASONS = {
-    "has_index": "There is one.",
+    "has_index": "The night has an AHI.",
     "not_started": "A pointer is null, or apneakit_start was not called.",
     "bad_rate": "The rate is not a number between the limits above.",
     "too_long": "The night went on for more than APNEAKIT_MAX_HOURS.",
     "already_finished": "The first call of apneakit_finish gave the result.",
     "too_short": "The recording lasts under an hour.",
-    "too_little_usable": "Under an hour is usable: see left_out_hours.",
+    "too_little_usable": "Under an hour is usable so far. At the night's end, see left_out_hours.",
     "too_little_clear": "Single breaths stand above the noise for under an hour.",
-    "no_steady_breathing": "Few events, and no steady breathing between them. From here on, `refused` is 1.",
+    "no_steady_breathing": "No steady breathing shows. For this reason and those below it, `refused` is 1.",
     "only_hum": "What looks like fast breathing is a hum that is far faster.",
     "wrong_time_base": "The signal's one rhythm is too slow or too fast for breathing: check the rate.",
     "too_coarse": "The converter's steps are too coarse to show breathing.",

@@ -13,6 +13,7 @@ from ...models.graph.program import IGNORED, Outputs, Series
 from ...models.graph.uncertainty import uncertainty
 from ...reports.style import render
 from ...serving.calibration import adaptations
+from ...serving.cautions import SHORT_NIGHT_HOURS
 from ...serving.model import Model
 from ...serving.uncertainty import RIVAL_OUTPUTS
 from ..inputs import DEVICE_INPUTS
@@ -59,6 +60,8 @@ def stream_files(
         "indices": [name for name in RIVAL_OUTPUTS if name in outputs],
         "delay_min": round(tables.delay_s / 60),
         "tolerance": TOLERANCE,
+        "short_night_hours": SHORT_NIGHT_HOURS,
+        "cautions": _cautions(model),
     }
     values = {
         "m": model.metadata,
@@ -81,6 +84,19 @@ def stream_files(
     }
     files = {path.partition("/")[2]: render(path, "apneakit.devices", **values) + "\n" for path in _TEMPLATES}
     return files, facts
+
+
+def _cautions(model: Model) -> list[str]:
+    """What `score` would say of this model on every night. The sentences are fixed, so they are safe in C source."""
+    metadata = model.metadata
+    cautions = []
+    if metadata["cohort"]["simulated"]:
+        cautions.append("This model was trained on simulated nights. Its results say nothing about a real person.")
+    if metadata.get("carried_over"):
+        cautions.append("This model learned from belts, and has not been validated against PSG on this sensor.")
+    if metadata.get("no_better_than"):
+        cautions.append("This model failed its test on held-out subjects. Do not rely on it.")
+    return cautions
 
 
 def _report(outputs: Outputs) -> dict[str, Series]:

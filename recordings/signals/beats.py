@@ -160,6 +160,6 @@ def _unit_s(name: str, label: str, usual_interval: float, rate_hz: float | None)
             return unit_s
     beats = f"the beats in {label}" if label else "the beats"
     raise InputError(
-        f"{name}: {beats} would lie {usual_interval:g} apart, which is no heartbeat "
-        "in the column's unit. Give times or intervals in s or ms, or sample numbers with --rate."
+        f"{name}: {beats} would lie {usual_interval:g} apart, which is too short or too long "
+        "for heartbeats in the column's unit. Give times or intervals in s or ms, or sample numbers with --rate."
     )

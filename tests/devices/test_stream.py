@@ -135,6 +135,17 @@ def test_a_night_may_last_16_hours_and_a_longer_one_says_so(package):
         assert printed in done.stdout
 
 
+def test_the_example_reads_a_column_of_seconds_and_warns_as_score_does(package):
+    run(package("bed"), "make", "stream")
+    samples = breathing(2, rate=4)
+    np.savetxt("night.csv", np.c_[np.arange(len(samples)) / 4, samples], delimiter=",", header="t_s,bed", comments="")
+    done = subprocess.run([package("bed") / "stream", "night.csv", "4"], capture_output=True, text=True)
+    assert "(normal)" in done.stdout
+    assert "Under 4 h" in done.stderr
+    assert "not been validated" in done.stderr
+    assert "not been validated" in (package("bed") / "apneakit.h").read_text()
+
+
 @pytest.mark.parametrize("sensor", SENSORS)
 def test_the_library_is_small_and_has_no_heap_and_no_changing_globals(package, sensor, tmp_path):
     header = (package(sensor) / "apneakit.h").read_text()

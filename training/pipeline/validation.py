@@ -147,7 +147,7 @@ def held_out(
 
     fits = []
     outcomes: dict[int, Outcome] = {}
-    for fitted, of_fold in workers.each(f"Fitting {candidate.name}", run_fold, folds, threads=True):
+    for fitted, of_fold in workers.each(f"Folds of {candidate.name}", run_fold, folds, threads=True):
         fits.append(fitted)
         outcomes |= of_fold
     notes = list(dict.fromkeys(note for fitted in fits for note in fitted.estimator.notes_))
@@ -187,7 +187,7 @@ def place_rule_events(results: Sequence[HeldOut], study: Study, folds: Sequence[
     if not wanted:
         return
     jobs = [(study.nights[at].row, [extractor for _, extractor in wanted[at]]) for at in wanted]
-    for at, night in zip(wanted, extract(jobs, workers, "Placing events"), strict=True):
+    for at, night in zip(wanted, extract(jobs, workers, "Listing each night's events"), strict=True):
         if isinstance(night, InputError):
             raise night
         for result, extractor in wanted[at]:

@@ -13,7 +13,8 @@ static int read_cells(const char *line, int columns, double *values) {
 
 static int names_a_time(const char *header) {
     header += strspn(header, "\xEF\xBB\xBF\" "); /* A spreadsheet's byte order mark, and quotes. */
-    return strchr(header, ',') && (*header == 't' || *header == 'T') && !strncmp(header + 1, "ime", 3);
+    if (!strchr(header, ',') || (*header != 't' && *header != 'T')) return 0;
+    return !strncmp(header + 1, "ime", 3) || header[1] == '_' || header[1] == ',' || header[1] == '"';
 }
 
 static int fail(const char *path, const char *why) {

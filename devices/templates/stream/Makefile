@@ -2,7 +2,7 @@
 # make stream       builds the example that scores a CSV file sample by sample
 # make example      builds the example that gives a whole night at 4 Hz to apneakit_score
 # make cortex-m4    runs the vectors on an emulated Cortex-M4, and prints RAM, flash, stack and instructions
-# make cortex-m4-night NIGHT="night.csv{{ " 32" if needs_rate }}"    scores a file of yours there
+# make cortex-m4-night NIGHT="/path/to/night.csv{{ " 32" if needs_rate }}"    scores a file of yours there
 # The last two need Debian's gcc-arm-none-eabi, libnewlib-arm-none-eabi and qemu-system-arm, or their like.
 # For another Linux:  make check CC=arm-linux-gnueabihf-gcc LDFLAGS=-static RUN=qemu-arm
 
@@ -47,8 +47,9 @@ cortex-m4: check.elf library.elf
 		print "RAM: " {{ c.state_bytes }} + $$2 + $$3 " bytes (state and statics)"; \
 		print "Flash: " $$1 + $$2 " bytes" }'
 
+# A night with no index ends with status 3, which is a result and no failure.
 cortex-m4-night: stream.elf
-	$(QEMU) -kernel stream.elf -append "$$NIGHT"
+	$(QEMU) -kernel stream.elf -append "$$NIGHT" || [ $$? -eq 3 ]
 
 clean:
 	rm -f *.o *.elf example stream run-vectors

@@ -1,8 +1,16 @@
-/* One night's apnea-hypopnea index (AHI), from samples as they come. CONTRACT.md says more, and LICENSE has the terms.
+/* Estimates a night's apnea-hypopnea index (AHI) from samples as they come. The AHI, or "index", is the number of
+ * breathing events per hour. CONTRACT.md says more, and LICENSE has the terms.
+{% for caution in c.cautions %}
+ *
+ * WARNING: {{ caution }}
+{% endfor %}
  *
  *     static apneakit_state state;
  *     apneakit_start(&state, rate_hz);
+ *
+ *     float sample[APNEAKIT_CHANNELS] = {{ "{x, y, z}" if c.channels == 3 else "{reading}" }};
  *     apneakit_push(&state, sample);      for each sample
+ *
  *     apneakit_finish(&state, &result);
  *
  * The state is all the memory there is, beside the stack. Calls on one state must not overlap. */
@@ -29,7 +37,7 @@ typedef union {
     void *aligned_as_a_pointer;
 } apneakit_state;
 
-/* Why there is no index. */
+/* Whether the night has an AHI, and if not, why. */
 typedef enum {
 {% for name, meaning in no_index_reasons.items() %}
     {{ "%-29s" | format("APNEAKIT_" + name | upper + ("" if loop.last else ",")) }} /* {{ meaning }} */
@@ -52,7 +60,7 @@ typedef struct {
     float recording_hours;
     float left_out_hours[APNEAKIT_LEFT_OUT_REASONS];
     uint32_t events;       /* How many were found. 0 with no index. */
-    float events_per_hour; /* Those over `analyzed_hours`, before any calibration. NaN with no index. */
+    float events_per_hour; /* `events` divided by `analyzed_hours`, or NaN. Show `ahi`, which is calibrated. */
 {% for name in c.indices %}
     float {{ name }};            /* Falls of SpO2 by {{ name[-1] }} points or more, per hour. NaN with no index. */
 {% endfor %}
@@ -73,7 +81,8 @@ typedef void (*apneakit_event_handler)(const apneakit_event *event, void *contex
 int apneakit_start(apneakit_state *state, double rate_hz);
 
 /* Optional, after apneakit_start. apneakit_push and apneakit_finish then call `handler` for each event, in order, about
- * {{ c.delay_min }} minutes after it. It must not use the state. If the night ends with no index, its events mean nothing. */
+ * {{ c.delay_min }} minutes after the event has ended. The handler must not call any function here on the same state.
+ * If the night ends with no index, discard its events. */
 void apneakit_on_event(apneakit_state *state, apneakit_event_handler handler, void *context);
 
 {% if sensor.input_kind == "intervals" %}
@@ -84,12 +93,14 @@ void apneakit_on_event(apneakit_state *state, apneakit_event_handler handler, vo
 {% elif sensor.input_kind == "saturation" %}
 /* Takes one reading of SpO2, in percent or as a fraction, with the oximeter's codes left in. Give NaN if it is missing.
 {% else %}
-/* Takes one raw sample, in any unit. Give NaN for each sample that is missing. Of a bed's channels, give the sum.
+/* Takes one raw sample, in any unit. Give NaN for each sample that is missing.{{ " Sum the bed's channels first." if m.sensor == "bed" }}
 {% endif %}
- * Returns 0, or -1 if the night takes no more: apneakit_finish then says why. */
+ * `sample` points to an array of floats, even where there is one channel.
+ * Returns 0, or -1 if the sample was not taken, as after APNEAKIT_MAX_HOURS. apneakit_finish then gives the reason. */
 int apneakit_push(apneakit_state *state, const float sample[APNEAKIT_CHANNELS]);
 
-/* The result of the night up to about {{ c.delay_min }} minutes ago. The night goes on. Returns as apneakit_finish does. */
+/* The result of the night up to about {{ c.delay_min }} minutes ago. The night goes on. Returns as apneakit_finish does.
+ * An index needs an hour of usable signal, so there is none in the first {{ c.delay_min + 60 }} minutes at least. */
 int apneakit_so_far(apneakit_state *state, apneakit_result *result);
 
 /* Ends the night. It takes as long as pushing {{ c.delay_min }} minutes of signal.

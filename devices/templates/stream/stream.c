@@ -2,10 +2,10 @@
  *
 {% if needs_rate %}
  * A row per raw sample, and a column per channel. An empty cell or "nan" is a missing sample.
- * One line of column names may come first. Under it, a first column named time or time_s is checked against the rate.
+ * One line of column names may come first. Under it, a first column named time, time_s, t or t_s is checked against the rate.
 {% else %}
  * A row per heartbeat, with the time since the beat before, in seconds.
- * One line of column names may come first. Under it, a first column named time or time_s is skipped.
+ * One line of column names may come first. Under it, a first column named time, time_s, t or t_s is skipped.
 {% endif %}
  * The exit status is 0 with an index, 3 without one, and 1 for a file that cannot be read.
  */
@@ -19,6 +19,7 @@
 #define NEEDS_RATE {{ needs_rate | int }}
 #define MAX_RATE_ERROR 0.01 /* Of the time so far, besides a second of jitter. It moves the index by as much. */
 #define NO_INDEX 3
+#define SHORT_NIGHT_HOURS {{ c.short_night_hours }}
 
 static apneakit_state state;
 
@@ -41,7 +42,8 @@ static int push_file(const char *path, FILE *file, double rate_hz) {
                 timed = names_a_time(line);
                 continue;
             }
-            fprintf(stderr, "%s: line %ld is not %s{{ "three numbers" if c.channels == 3 else "one number" }}. Remove other columns, and write decimal points.\n",
+            fprintf(stderr, "%s: line %ld is not %s{{ "three numbers" if c.channels == 3 else "one number" }}. "
+                    "Give CSV text with only the signal, or with a column time_s before it. Write decimal points.\n",
                     path, number, timed ? "a time in seconds and " : "");
             return 1;
         }
@@ -58,6 +60,17 @@ static int push_file(const char *path, FILE *file, double rate_hz) {
     return 0;
 }
 
+/* From 1 to 99, since no model here can claim more. */
+static double shown_percent(float chance) { return fmin(fmax(100.0 * chance, 1), 99); }
+
+static void print_warnings(const apneakit_result *r) {
+{% for caution in c.cautions %}
+    fputs("warning: {{ caution }}\n", stderr);
+{% endfor %}
+    if (!isnan(r->ahi) && r->analyzed_hours < SHORT_NIGHT_HOURS)
+        fprintf(stderr, "warning: Under %d h could be analysed, which may not represent the night.\n", SHORT_NIGHT_HOURS);
+}
+
 static void print_result(const apneakit_result *r) {
     static const char *const classes[] = {"normal", "mild", "moderate", "severe"};
     if (isnan(r->ahi)) {
@@ -67,7 +80,7 @@ static void print_result(const apneakit_result *r) {
     }
     printf(", from %.2f usable hours of %.2f.\n", r->analyzed_hours, r->recording_hours);
     if (!isnan(r->ahi_interval[0])) printf("90%% interval: %.1f to %.1f\n", r->ahi_interval[0], r->ahi_interval[1]);
-    if (!isnan(r->chance_over[1])) printf("Chance of 15 or more: %.2f\n", r->chance_over[1]);
+    if (!isnan(r->chance_over[1])) printf("Chance of 15 or more: %.0f%%\n", shown_percent(r->chance_over[1]));
     for (int reason = 0; reason < APNEAKIT_LEFT_OUT_REASONS; reason++) {
         const float hours = r->left_out_hours[reason];
         if (hours > 0) printf("Left out as %s: %.3f h\n", apneakit_left_out_name((apneakit_left_out)reason), hours);
@@ -81,7 +94,7 @@ int main(int argc, char **argv) {
     apneakit_on_event(&state, print_event, NULL);
 
     FILE *file = fopen(argv[1], "r");
-    if (!file) return fail(argv[1], "cannot be opened. Check its name.");
+    if (!file) return fail(argv[1], "cannot be opened. Check its name. With make, give the file's full path.");
     const int is_unreadable = push_file(argv[1], file, rate_hz);
     fclose(file);
     if (is_unreadable) return 1;
@@ -89,5 +102,6 @@ int main(int argc, char **argv) {
     apneakit_result result;
     apneakit_finish(&state, &result);
     print_result(&result);
+    print_warnings(&result);
     return isnan(result.ahi) ? NO_INDEX : 0;
 }
