@@ -55,7 +55,8 @@ def chosen_span(lazy: LazyRecording, start: When | None, end: When | None) -> Sp
     if begins_after_the_end or to_s - from_s < 1 <= lazy.seconds:
         asked = " ".join(f"{flag} {when}" for flag, when in (("--from", start), ("--to", end)) if when is not None)
         raise InputError(
-            f"{lazy.header.name}: {asked} lies outside the recording, which runs {_extent(lazy)}. Choose within that."
+            f"{lazy.header.name}: {asked} leaves nothing of the recording, which runs {_extent(lazy)}. "
+            "Choose within that."
         )
     return from_s, to_s
 

@@ -40,7 +40,7 @@ def test_a_laboratory_that_counts_less_never_turns_listed_events_into_0(simulate
 def test_the_report_says_how_the_count_becomes_the_index():
     x = breathing(3, dips=regular_dips(3, 300, 20), noise=0.05)
     apneakit.write_night_report(x, "night.html", sensor="belt", rate_hz=10)
-    assert "lists 36 events in 3.0 h, which is 12.0 an hour; the AHI of" in Path("night.html").read_text("utf-8")
+    assert "lists 36 events in 3.0 h, which is 12.0 an hour. The AHI of" in Path("night.html").read_text("utf-8")
 
 
 def test_faint_hours_do_not_dilute_the_index_and_widen_the_interval():

@@ -171,7 +171,7 @@ def test_beats_as_times_or_intervals_in_any_unit(header, values, rate):
 
 
 def test_heart_rates_are_not_taken_for_intervals():
-    with pytest.raises(InputError, match="no heartbeat"):
+    with pytest.raises(InputError, match="too long for heartbeats"):
         read_recording(write("night.csv", "\n".join(map(str, 60 / INTERVALS))), sensor="beats")
 
 

@@ -110,7 +110,7 @@ def test_the_command_gives_a_table_lines_of_json_features_and_one_report(days, b
     with open_page(browser, Path("week.html").resolve().as_uri()) as (page, errors, _):
         assert page.locator("tbody tr").count() == 4
         assert page.inner_text("h1") == "Nights: <b>week.edf"
-        assert "00:00" in page.locator("svg").text_content()
+        assert "00:00" in page.locator("svg:visible").text_content()
     assert not errors
     lines = cli("score", days, "--nights", "--json", "--from", "23:30", "--to", "05:00").stdout.splitlines()
     assert [strict_json(line)["start"] for line in lines] == [f"2031-03-{day:02d}T23:30:00" for day in (9, 10, 11, 12)]
