@@ -37,6 +37,8 @@ The likeliest curve through pure noise stands at about 2.4, and reaches 3.5.
 """
 _MIN_SURE_WINDOWS = 20
 _MIN_STILL_SHARE = 0.8
+_WINDOWS_AT_ONCE = 256
+"""A whole day's spectra at once would take over 100 MB."""
 
 
 def still_windows(still: Mask) -> Mask:
@@ -61,21 +63,16 @@ def wrist_heart_rates(axes: Floats, highest_hz: float, still: Mask) -> Floats:
 
 def _spectrogram(axes: Floats, highest_hz: float, still: Mask, kept: Mask) -> Floats:
     """`[windows, rates]`: how strongly the ringing comes and goes at each rate, in standard deviations of noise."""
-    from scipy import fft
-    from scipy.signal.windows import tukey
-
-    size = _SPECTRUM_S * _POWER_HZ
-    taper = tukey(size).astype(np.float32)
     quiet = np.repeat(still, _POWER_HZ)
     known = _trend(quiet * 1.0) + 1e-9
     total = np.zeros((len(kept), 2 * _BPM[-1] + 1))
-    for band in [(low_hz, high_hz) for low_hz, high_hz in _BANDS_HZ if low_hz < highest_hz - 2]:
-        for row in bandpass(axes, RATE_HZ, band):
-            power = np.square(row).reshape(-1, RATE_HZ // _POWER_HZ).mean(axis=1)
+    bands = [(low_hz, high_hz) for low_hz, high_hz in _BANDS_HZ if low_hz < highest_hz - 2]
+    for band in bands:
+        for axis in axes:  # One at a time, since filtering a whole day takes several times its memory.
+            power = np.square(bandpass(axis, RATE_HZ, band)).reshape(-1, RATE_HZ // _POWER_HZ).mean(axis=1)
             power = np.minimum(power / (power[quiet].mean() + 1e-37), _MAX_POWER)
             power = np.where(quiet, power - _trend(power * quiet) / known, 0)
-            frames = windows(np.pad(power, (size - WINDOW_S * _POWER_HZ) // 2), size, HOP_S * _POWER_HZ)
-            spectra = np.abs(fft.rfft(frames[: len(kept)] * taper, 60 * _BINS_PER_BPM * _POWER_HZ)) ** 2
+            spectra = _spectra(power, len(kept))
             spectra /= np.median(spectra[:, _BPM], axis=1, keepdims=True) + 1e-30
             total += spectra / _noise_shape(spectra[kept])
     total /= np.median(total[:, _BPM[0] :], axis=1, keepdims=True) + 1e-30
@@ -86,6 +83,22 @@ def _spectrogram(axes: Floats, highest_hz: float, still: Mask, kept: Mask) -> Fl
     excess = np.maximum(z.max(axis=1, keepdims=True) / _MAX_Z, 1)
     limited: Floats = kept[:, None] * np.maximum(z / excess, -2)
     return limited
+
+
+def _spectra(power: Floats, count: int) -> Floats:
+    """Of the minute around each of the first `count` windows."""
+    from scipy import fft
+    from scipy.signal.windows import tukey
+
+    size = _SPECTRUM_S * _POWER_HZ
+    taper = tukey(size).astype(np.float32)
+    frames = windows(np.pad(power, (size - WINDOW_S * _POWER_HZ) // 2), size, HOP_S * _POWER_HZ)[:count]
+    length = 60 * _BINS_PER_BPM * _POWER_HZ
+    spectra = np.empty((len(frames), length // 2 + 1))
+    for first in range(0, len(frames), _WINDOWS_AT_ONCE):
+        part = slice(first, first + _WINDOWS_AT_ONCE)
+        spectra[part] = np.abs(fft.rfft(frames[part] * taper, length)) ** 2
+    return spectra
 
 
 def _trend(row: Floats) -> Floats:
