@@ -51,7 +51,7 @@ def _lead(best: str, second: str, pair: Pair, errors: dict[str, float], nights: 
     )
     if pair.winner == best:
         return [f"Use {best}: {measured}", "That lead is clear, at 95% confidence."]
-    doubt = f"{counted(subjects, 'subject')} cannot tell that from chance"
+    doubt = f"The {counted(subjects, 'subject')} cannot tell that from chance"
     doubt += f"; about {roughly(pair.subjects_needed):,} could." if pair.subjects_needed else "."
     return [f"Prefer {best}: {measured}", doubt]
 
