@@ -49,7 +49,7 @@ def _autocorrelation(rows: Floats, size: int, hop: int, lag_count: int) -> Float
 
 @lru_cache(maxsize=4)
 def _transforms(size: int, lag_count: int) -> tuple[Floats, Floats, Floats]:
-    """Three matrices. At this size, products with them take a third as long as fast Fourier transforms.
+    """Three matrices. At this size, products with them are quicker than fast Fourier transforms.
 
     Returns:
         From a window to the cosine and sine parts of its spectrum; from their squares to the sum of products at each

@@ -10,33 +10,34 @@ const isSameSpan = (a, b) => Math.abs(a.from - b.from) < 0.02 && Math.abs(a.to -
 export const middleOf = (span) => (span.from + span.to) / 2;
 
 const overlap = (a, b) => a.from < b.to && b.from < a.to;
+const sameAmong = (spans, span) => spans.find((other) => isSameSpan(other, span));
 
 // The model's events, or those of a saved review. That may have begun with another model, so it is taken as it stands.
 function firstMarks(content) {
   const { saved, modelEvents } = content;
   if (!saved) return modelEvents.map((event) => ({ ...event, kind: "event", source: "model" }));
   const markOf = ({ from, to }, source) => {
-    const match = modelEvents.find((event) => isSameSpan(event, { from, to }))?.match;
+    const match = sameAmong(modelEvents, { from, to })?.match;
     return { from, to, match, kind: "event", source };
   };
-  const isLeftOut = (span) => content.leftOut.some((stretch) => isSameSpan(stretch, span));
+  const markedUnusable = saved.unusable.filter((span) => !sameAmong(content.leftOut, span));
   return [
     ...saved.events.map((event) => markOf(event, savedSource(event, content))),
     ...saved.rejected.map((event) => ({ ...markOf(event, "model"), isRejected: true })),
-    ...saved.unusable.filter((span) => !isLeftOut(span)).map((span) => ({ ...span, kind: "unusable", source: "added" })),
+    ...markedUnusable.map((span) => ({ ...span, kind: "unusable", source: "added" })),
   ];
 }
 
 function savedSource(event, { labels, modelEvents }) {
   if (event.label === labels.model) return "model";
-  if (modelEvents.some((own) => isSameSpan(own, event))) return "confirmed";
+  if (sameAmong(modelEvents, event)) return "confirmed";
   return modelEvents.some((own) => overlap(own, event)) ? "resized" : "added";
 }
 
 // Whether a saved review holds events of some other model than the one on this page.
 export function isFromAnotherModel({ saved, modelEvents, labels }) {
   const byModel = saved?.events.filter((event) => event.label === labels.model) ?? [];
-  return byModel.some((event) => !modelEvents.some((own) => isSameSpan(own, event)));
+  return byModel.some((event) => !sameAmong(modelEvents, event));
 }
 
 export class Edits {

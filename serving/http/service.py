@@ -175,7 +175,7 @@ def _described(name: str, model: Model) -> dict[str, Any]:
 
 
 def listen(host: str, port: int, token: str | None) -> socket.socket:
-    """The service's socket. The address to listen on. Any but loopback needs --token."""
+    """The service's socket. Any address but loopback needs a token."""
     try:
         loopback = host == "localhost" or ipaddress.ip_address(host).is_loopback
     except ValueError:
